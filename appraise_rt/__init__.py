@@ -1,0 +1,1 @@
+"""appraise-rt: a patient monitor recorder and the APPRAISE hemorrhage test."""

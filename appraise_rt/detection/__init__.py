@@ -1,0 +1,1 @@
+"""Checked vitals to results: the ensemble, the sequential tests and the ward alarms."""

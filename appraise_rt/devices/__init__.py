@@ -1,0 +1,1 @@
+"""Bytes to readings: profiles, framing, and one module a protocol."""

@@ -1,0 +1,56 @@
+"""What every protocol's driver offers. A driver does no I/O and reads no clock."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from appraise_rt.readings import Reading
+
+
+@dataclass(slots=True)
+class DriverCounts:
+    frames: int = 0  # decoded
+    bad_frames: int = 0  # pieces that were not a good frame
+    dropped_bytes: int = 0
+    unmapped: Counter[str] = field(default_factory=Counter)  # parameters seen and not read
+
+
+class Driver(ABC):
+    """Decodes a monitor's frames, and says what to send to it.
+
+    The two halves are apart on purpose. Readings depend only on the pieces given to `decode` and
+    on their host times, never on calls to the sending half, which a replay does not make.
+    """
+
+    terminators: bytes  # any one of these ends a frame, and none stands inside one
+    max_frame: int  # bytes on the wire
+
+    def __init__(self) -> None:
+        self.counts = DriverCounts()
+
+    @abstractmethod
+    def decode(self, piece: bytes, host: float) -> list[Reading]:
+        """Read the bytes between two terminators, which may be garbage or have garbage in front.
+
+        `host` is the host's monotonic time in seconds; it stands still for a raw dump.
+        """
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]:
+        """All that `decode` has learnt, as fresh JSON values; a case's capture begins with it."""
+
+    @abstractmethod
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Take up from a `snapshot`, of this release or an earlier one."""
+
+    def port_opened(self) -> None:  # noqa: B027 (a monitor that only talks needs none)
+        """Start the conversation afresh."""
+
+    def requests(self, host: float) -> bytes:
+        """The bytes to send now. Called after every read, and at least four times a second."""
+        return b""
+
+    def farewell(self) -> bytes:
+        """The bytes to send before closing the port."""
+        return b""

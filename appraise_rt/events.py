@@ -1,0 +1,154 @@
+"""What the product says. These classes are the source of the published JSON Schema."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal, TypedDict
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+State = Literal["undecided", "low_risk", "high_risk", "no_data"]
+VITALS = ("hr", "rr", "spo2", "temp", "sbp", "dbp", "map")
+
+
+def _unless_empty(default: bool | None = None) -> Any:
+    """A field that the JSON leaves out while it has nothing to say."""
+    return Field(default=default, exclude_if=lambda value: value is default)
+
+
+class _Record(BaseModel):
+    # Unknown keys are ignored: journals add their own, and later releases may add fields.
+    model_config = ConfigDict(
+        frozen=True, validate_by_name=True, serialize_by_alias=True, defer_build=True
+    )
+
+
+class Checked(_Record):
+    """One of the monitor's numbers, and the gate's verdict on it."""
+
+    value: float
+    reliable: bool
+    quality: int = Field(ge=0, le=3)
+    reason: str
+    derived: bool = _unless_empty(False)  # counted from the waves; the input had no number
+
+
+class _Event(_Record):
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    type: str
+    case: str | None
+    t: int | None  # seconds since the case began; null outside a case
+    time: datetime | None
+
+
+class _CaseEvent(_Event):
+    case: str
+    t: int
+
+
+class _CaseEdge(_CaseEvent):
+    software: str
+    profile: str
+    model: str
+    model_hash: str
+
+
+class CaseStarted(_CaseEdge):
+    """A patient's signal appeared."""
+
+    type: Literal["case_started"] = "case_started"
+    blinded: bool = True
+
+
+class CaseEnded(_CaseEdge):
+    """The case is over; nothing of it reaches the next."""
+
+    type: Literal["case_ended"] = "case_ended"
+    reason: str
+
+
+class Vitals(_CaseEvent):
+    """One second's numbers. A cuff reading stands only in the second when it first appears."""
+
+    type: Literal["vitals"] = "vitals"
+    hr: Checked | None = _unless_empty()
+    rr: Checked | None = _unless_empty()
+    spo2: Checked | None = _unless_empty()
+    temp: Checked | None = _unless_empty()
+    sbp: Checked | None = _unless_empty()
+    dbp: Checked | None = _unless_empty()
+    map: Checked | None = _unless_empty()
+
+    def reliable(self, vital: str) -> float | None:
+        """The value of one of `VITALS`, if it is present and can be trusted."""
+        checked: Checked | None = getattr(self, vital)
+        return checked.value if checked is not None and checked.reliable else None
+
+
+class _Scored(_CaseEvent):
+    llr: float
+    inputs: dict[str, float | None]  # the window's means; null for a vital with none
+    model: str
+    simulated: bool  # the model was fitted to simulated patients
+
+
+class Decision(_Scored):
+    """A result: the sequential test's state after one more score."""
+
+    type: Literal["decision"] = "decision"
+    score: float | None
+    state: State
+
+
+class Notification(_Scored):
+    """A result: the state changed into `high_risk`."""
+
+    type: Literal["notification"] = "notification"
+    id: str
+    score: float
+    contributions: dict[str, float]  # how much each input added to the score
+
+
+class Alarm(_CaseEvent):
+    """A result: a ward strategy fired."""
+
+    type: Literal["alarm"] = "alarm"
+    vital: str
+    kind: Literal["high", "low", "rising", "falling"]
+    value: float
+    threshold: float
+    strategy: str
+
+
+class Technical(_Event):
+    """An equipment condition started or cleared. It never depends on a result."""
+
+    type: Literal["technical"] = "technical"
+    code: str
+    active: bool
+    detail: str | None = _unless_empty()
+
+
+Result = Decision | Notification | Alarm
+Event = CaseStarted | CaseEnded | Vitals | Decision | Notification | Alarm | Technical
+
+EVENT: TypeAdapter[Event] = TypeAdapter(
+    Annotated[Event, Field(discriminator="type")], config=ConfigDict(defer_build=True)
+)
+
+
+class Stamp(TypedDict):
+    case: str
+    t: int
+    time: datetime | None
+
+
+@dataclass(frozen=True, slots=True)
+class CaseClock:
+    """Stamps a case's events. `time` is `start` plus `t`, so a clock that is set cannot move it."""
+
+    case: str
+    start: datetime | None = None
+
+    def at(self, t: int) -> Stamp:
+        time = None if self.start is None else self.start + timedelta(seconds=t)
+        return {"case": self.case, "t": t, "time": time}

@@ -1,0 +1,121 @@
+"""What a monitor said, before anything is judged.
+
+`t` is stream time in seconds: it comes from the monitor's clock or from counting its frames and
+samples, has an arbitrary origin, and does not run backwards from one `Numerics` to the next.
+
+A `Numerics` closes its second. The pipeline judges that second at once, on the waves and cuff
+reading that came before it, so a source yields those first. A source that is alive with nothing
+to show yields an empty `Numerics`, which keeps the clock running.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Samples = NDArray[np.float64]
+
+
+class Wave(StrEnum):
+    ECG = "ecg"
+    PLETH = "pleth"
+    RESP = "resp"
+
+
+class Flag(StrEnum):
+    """A condition that the monitor reports. The value is its `technical` code."""
+
+    ECG_LEAD_OFF = "ecg_lead_off"
+    SPO2_PROBE_OFF = "spo2_probe_off"
+    CUFF_FAILED = "cuff_failed"
+    ASYSTOLE = "monitor_asystole"
+    DEMO_MODE = "monitor_demo_mode"
+
+
+@dataclass(frozen=True, slots=True)
+class Numerics:
+    """The continuous numbers on the screen; None where there is none."""
+
+    t: float
+    hr: float | None = None  # /min
+    rr: float | None = None  # /min
+    spo2: float | None = None  # %
+    pulse: float | None = None  # /min, from the oximeter
+    temp: float | None = None  # degrees Celsius
+    flags: frozenset[Flag] = frozenset()
+
+
+@dataclass(frozen=True, slots=True)
+class Cuff:
+    """One cuff reading in mmHg, yielded once however often the monitor repeats it.
+
+    `fresh` is False for a reading that was already on the screen when the source first looked,
+    or looked again after a gap, and that the monitor does not say is recent.
+    """
+
+    t: float
+    sbp: float | None = None
+    dbp: float | None = None
+    map: float | None = None
+    pulse: float | None = None  # /min, from the cuff
+    fresh: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class WaveBlock:
+    """Evenly spaced samples from `t` on, in any unit; NaN where the monitor had none.
+
+    A block continues the last one of its wave unless `gap` says that samples were lost between.
+    """
+
+    t: float
+    wave: Wave
+    rate: float  # Hz
+    samples: Samples
+    gap: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ClockTime:
+    """What the monitor's clock read at `t`; yielded at first and whenever that tie changes."""
+
+    t: float
+    time: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class ClockJump:
+    """The monitor's clock moved `by` seconds more than the stream did.
+
+    `unbroken` says that the frames ran on without a break, so that only the clock was set.
+    Otherwise nobody knows how much time passed, or whether this is the same patient.
+    """
+
+    t: float
+    by: float
+    unbroken: bool
+
+
+@dataclass(frozen=True, slots=True)
+class PatientLeft:
+    t: float
+    reason: Literal["standby", "discharge"]
+
+
+Reading = Numerics | Cuff | WaveBlock | ClockTime | ClockJump | PatientLeft
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """One patient's readings from a file: one case, with `t` = 0 at its first sample."""
+
+    name: str
+    readings: Iterable[Reading]
+    source: str = "readings"  # stands as the profile in `case_started`
+    start: datetime | None = None  # the time at t = 0, where the file has a clock
+    spacing: float = 1.0  # the usual seconds between numerics
+    derive: bool = False  # there are no numerics: take the rates from the waves

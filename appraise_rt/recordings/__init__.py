@@ -1,0 +1,1 @@
+"""Captures, WFDB records and tables in; exports out."""

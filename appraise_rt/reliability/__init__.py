@@ -1,0 +1,1 @@
+"""Each second, which of the monitor's numbers to trust."""

@@ -1,0 +1,1 @@
+"""Simulated patients, and the monitor's side of each protocol."""

@@ -1,0 +1,23 @@
+"""Where the simulated patient meets a simulated monitor: one second of what the screen shows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from appraise_rt.readings import Cuff, Numerics, Samples, Wave
+
+
+@dataclass(frozen=True, slots=True)
+class Screen:
+    """Second `t`, counted from 0.
+
+    `waves` holds the samples k / rate that fall in (t - 1, t], at the rates that the monitor asked
+    for: ECG in mV, pleth and respiration within about -1 to 1, NaN while a sensor is off.
+    """
+
+    t: int
+    numerics: Numerics
+    waves: Mapping[Wave, Samples]
+    cuff: Cuff | None = None  # the reading on display; its `t`, maybe negative, is when it ended
+    cuff_measuring: bool = False
+    mode: Literal["monitoring", "standby", "discharge"] = "monitoring"

@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.mosquitto import Mosquitto
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of real recordings. Once it is named, a missing file is a failure."""
+    folder = os.environ.get("APPRAISE_REFERENCE_DATA")
+    if not folder:
+        pytest.skip("APPRAISE_REFERENCE_DATA does not name the folder of real recordings")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def mosquitto():
+    """A running broker on a free loopback port."""
+    with Mosquitto() as broker:
+        yield broker

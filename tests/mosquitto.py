@@ -1,0 +1,87 @@
+"""A real Mosquitto on loopback, and `mosquitto_sub` listening to it."""
+
+import getpass
+import json
+import socket
+import subprocess
+import tempfile
+import threading
+from pathlib import Path
+
+from tests.helpers import free_port, program, wait_for
+
+
+class Mosquitto:
+    def __init__(self, settings="allow_anonymous true"):
+        self.port = free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self._folder = tempfile.TemporaryDirectory()
+        self._config = Path(self._folder.name) / "mosquitto.conf"
+        self._config.write_text(
+            f"user {getpass.getuser()}\nmax_queued_messages 0\nset_tcp_nodelay true\n"
+            f"listener {self.port} 127.0.0.1\n{settings}\n"
+        )
+        self._process = None
+        self._subscribers = []
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        for subscriber in self._subscribers:
+            subscriber.stop()
+        self.stop()
+        self._folder.cleanup()
+
+    def start(self):
+        command = [program("mosquitto"), "-c", self._config]
+        self._process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+        wait_for(self._listening, "Mosquitto to listen")
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait()
+
+    def subscribe(self, topic="appraise/#", *options):
+        self._subscribers.append(Subscriber(self.port, topic, options))
+        return self._subscribers[-1]
+
+    def _listening(self):
+        assert self._process.poll() is None, "Mosquitto refused its settings"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Subscriber:
+    """Collects `messages`, as pairs of topic and parsed payload. It is subscribed once made."""
+
+    def __init__(self, port, topic, options):
+        self.messages = []
+        self._subscribed = False
+        command = [program("stdbuf"), "-oL", program("mosquitto_sub"), "-h", "127.0.0.1"]
+        command += ["-p", str(port), "-t", topic, "-q", "1", "-d", "-F", "> %t %p"]
+        self._process = subprocess.Popen(
+            [*command, *map(str, options)], stdout=subprocess.PIPE, text=True
+        )
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+        wait_for(lambda: self._subscribed, "mosquitto_sub to subscribe")
+
+    def payloads(self, part):
+        """The payloads of the topics that contain `part`."""
+        return [payload for topic, payload in list(self.messages) if part in topic]
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+        self._reader.join()
+        self._process.stdout.close()
+
+    def _read(self):
+        for line in self._process.stdout:
+            if line.startswith("Subscribed"):
+                self._subscribed = True
+            elif line.startswith("> ") and line.endswith("\n"):
+                _, topic, payload = line.split(" ", 2)
+                self.messages.append((topic, json.loads(payload)))
