@@ -1,0 +1,44 @@
+"""Whether a cuff reading hangs together: Reifman's two checks, with limits that keep shock."""
+
+from appraise_rt.readings import Cuff
+from appraise_rt.reliability import verdicts
+from appraise_rt.reliability.verdicts import Verdict
+
+# The project's own choice, in mmHg.
+RANGES = {"sbp": (30, 300), "dbp": (10, 220), "map": (15, 250)}
+# The usual floor of 20 mmHg would throw away 62/48, so the floor follows the systolic.
+MIN_PULSE_PRESSURE_SHARE = 0.1
+MAX_PULSE_PRESSURE_SHARE = 0.85
+MEAN_POSITION = (0.05, 0.85)  # between diastolic (0) and systolic (1); about 1/3 is usual
+PULSE_TOLERANCE = 0.25  # share of the heart rate; a cuff counts over its whole deflation
+
+
+def judge_cuff(pressures: dict[str, float], cuff: Cuff, heart_rate: float | None) -> Verdict:
+    """One verdict for all of a reading's `pressures`. `heart_rate` is a trusted one, if any."""
+    if not cuff.fresh:
+        return verdicts.CUFF_STALE
+    if not all(RANGES[name][0] <= value <= RANGES[name][1] for name, value in pressures.items()):
+        return verdicts.OUT_OF_RANGE
+    rising = [pressures[name] for name in ("dbp", "map", "sbp") if name in pressures]
+    if rising != sorted(set(rising)):
+        return verdicts.CUFF_ORDER
+    if not _well_spaced(pressures):
+        return verdicts.CUFF_SPACING
+    if not cuff.pulse or heart_rate is None:
+        return verdicts.CUFF_PLAUSIBLE
+    if abs(cuff.pulse - heart_rate) > PULSE_TOLERANCE * heart_rate:
+        return verdicts.CUFF_PULSE_DISAGREES
+    return verdicts.CUFF_CONFIRMED
+
+
+def _well_spaced(pressures: dict[str, float]) -> bool:
+    if "sbp" not in pressures or "dbp" not in pressures:
+        return True
+    pulse_pressure = pressures["sbp"] - pressures["dbp"]
+    share = pulse_pressure / pressures["sbp"]
+    if not MIN_PULSE_PRESSURE_SHARE <= share <= MAX_PULSE_PRESSURE_SHARE:
+        return False
+    if "map" not in pressures:
+        return True
+    position = (pressures["map"] - pressures["dbp"]) / pulse_pressure
+    return MEAN_POSITION[0] <= position <= MEAN_POSITION[1]

@@ -1,0 +1,41 @@
+"""Every verdict that the gate can give: a stable `reason` code and the quality that goes with it.
+
+Quality 3 is confirmed by a second source, 2 is believable, 1 is doubtful and 0 is false.
+"""
+
+from typing import NamedTuple
+
+from appraise_rt.events import Checked
+
+RELIABLE = 2  # the lowest quality that is used
+
+
+class Verdict(NamedTuple):
+    reason: str
+    quality: int
+
+    @property
+    def reliable(self) -> bool:
+        return self.quality >= RELIABLE
+
+    def on(self, value: float, derived: bool = False) -> Checked:
+        return Checked(
+            value=value,
+            reliable=self.reliable,
+            quality=self.quality,
+            reason=f"derived_{self.reason}" if derived else self.reason,
+            derived=derived,
+        )
+
+
+NO_WAVEFORM = Verdict("no_waveform_range_and_change_only", 2)
+OUT_OF_RANGE = Verdict("out_of_range", 0)
+IMPLAUSIBLE_CHANGE = Verdict("implausible_change", 1)
+SENSOR_OFF = Verdict("sensor_off", 0)
+
+CUFF_CONFIRMED = Verdict("cuff_pulse_agrees", 3)
+CUFF_PLAUSIBLE = Verdict("cuff_plausible", 2)
+CUFF_PULSE_DISAGREES = Verdict("cuff_pulse_disagrees", 1)
+CUFF_SPACING = Verdict("cuff_spacing", 1)
+CUFF_ORDER = Verdict("cuff_order", 0)
+CUFF_STALE = Verdict("cuff_stale", 0)
