@@ -1,0 +1,71 @@
+"""One patient of a study: the vitals that the gate passed, and what the labels say."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appraise_rt.events import VITALS, CaseClock, Checked, Vitals
+
+Floats = NDArray[np.float64]
+Seconds = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class ClinicalEvent:
+    """A row of `events.csv`: something that happened to the patient, in case time."""
+
+    kind: str
+    start: float
+    end: float
+    grade: str | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Patient:
+    """Times are seconds since the case began. A label that the cohort lacks is None."""
+
+    name: str
+    outcome: int  # 1 for major bleeding, 0 for a control
+    t: Seconds  # every second that has data, reliable or not, in order
+    values: Mapping[str, Floats]  # by vital, one for each of `t`; NaN unless present and reliable
+    spacing: float = 1.0  # the usual seconds between numerics
+    start: datetime | None = None  # the time at t = 0, where the recording has a clock
+    ended: int | None = None  # where the case ran on after its last data
+    prbc_units: float | None = None  # red cells given in the first 24 h
+    site: str | None = None
+    hemorrhagic_injury: bool | None = None
+    died_before_admission: bool | None = None
+    arrival: float | None = None  # at the hospital
+    surgery: float | None = None  # negative if it came before the recording
+    other: Mapping[str, str] = field(default_factory=dict)  # the remaining columns of labels.csv
+    events: tuple[ClinicalEvent, ...] = ()
+
+    @property
+    def end(self) -> int:
+        """The case's last second."""
+        if self.ended is not None:
+            return self.ended
+        return int(self.t[-1]) if len(self.t) else 0
+
+    def series(self, vital: str, until: float = np.inf) -> tuple[Seconds, Floats]:
+        """The times and values of one vital's reliable numbers, up to and including `until`."""
+        values = self.values.get(vital)
+        if values is None:
+            return self.t[:0], np.empty(0)
+        kept = ~np.isnan(values) & (self.t <= until)
+        return self.t[kept], values[kept]
+
+    def vitals(self) -> Iterator[Vitals]:
+        """The reliable numbers as events again, for a live `Detector` or `WardAlarms`."""
+        clock = CaseClock(self.name, self.start)
+        columns = {vital: self.values[vital].tolist() for vital in VITALS if vital in self.values}
+        for row, t in enumerate(self.t.tolist()):
+            checked = {
+                vital: Checked(value=column[row], reliable=True, quality=3, reason="ok")
+                for vital, column in columns.items()
+                if column[row] == column[row]  # not NaN
+            }
+            yield Vitals(**clock.at(t), **checked)
