@@ -1,0 +1,66 @@
+"""The ensemble: the mean of the linear members whose inputs are all present.
+
+A mean of linear functions is linear, so each pattern of available inputs has one line.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
+
+from appraise_rt.detection.model import Input, Member
+
+if TYPE_CHECKING:
+    from appraise_rt.readings import Samples
+
+Pattern = tuple[Input, ...]  # the available inputs, in the model's order
+Values = TypeVar("Values", float, "Samples")
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    intercept: float
+    weights: dict[Input, float]
+
+    def score(self, means: Mapping[Input, Values]) -> Values:
+        """The same operations in the same order on numbers and on arrays, so the same bits."""
+        first, *others = (weight * means[name] for name, weight in self.weights.items())
+        score = self.intercept + first
+        for term in others:
+            score = score + term
+        return score
+
+
+class Ensemble:
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = [Line(member.intercept, dict(member.weights)) for member in members]
+        self._lines: dict[Pattern, Line] = {}
+
+    def line(self, pattern: Pattern) -> Line:
+        if pattern not in self._lines:
+            usable = [each for each in self._members if set(each.weights) <= set(pattern)]
+            self._lines[pattern] = Line(
+                sum(each.intercept for each in usable) / len(usable),
+                {
+                    name: sum(each.weights.get(name, 0.0) for each in usable) / len(usable)
+                    for name in pattern
+                },
+            )
+        return self._lines[pattern]
+
+    def score(self, means: Mapping[Input, float]) -> float:
+        """`means` holds the available inputs: one at least."""
+        return self.line(tuple(means)).score(means)
+
+    def contributions(
+        self, seconds: Sequence[Mapping[Input, float]], typical: Mapping[Input, float]
+    ) -> dict[str, float]:
+        """What each input adds to the mean score of `seconds` by differing from `typical`.
+
+        The rest of the score is the baseline: that of `typical`, given the same inputs.
+        """
+        added: dict[str, float] = {}
+        for means in seconds:
+            for name, weight in self.line(tuple(means)).weights.items():
+                share = weight * (means[name] - typical[name]) / len(seconds)
+                added[name] = added.get(name, 0.0) + share
+        return added

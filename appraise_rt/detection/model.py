@@ -1,0 +1,235 @@
+"""The model file: an ensemble, how its scores become decisions, and where it came from."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from itertools import combinations
+from pathlib import Path
+from typing import Annotated, Any, Final, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from appraise_rt.errors import InputError, explain
+from appraise_rt.files import read_text
+
+Input = Literal["hr", "rr", "spo2", "sbp", "dbp", "pp"]  # pp: pulse pressure, SBP minus DBP
+Strategy = Literal[
+    "moving_window", "time_averaging", "sprt", "sprt_unequal", "rasprt", "cusum", "threshold"
+]
+INPUTS: tuple[Input, ...] = get_args(Input)
+STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
+
+FORMAT: Final = 1
+SHIPPED = ("default", "chen2013", "reifman")
+SHIPPED_FOLDER = Path(__file__).parent / "models"
+NOTICE = "Investigational. These weights are not clinically validated."
+
+MOVING_WINDOW_S = 120  # Chen 2013
+MAX_WINDOW_S = 6 * 3600  # a window keeps its values, so this bounds the memory
+MAX_TRAINING_S = 4 * 3600  # training tries hundreds of limits on every decision in this time
+
+# The ranges are far wider than any fit needs; they keep the arithmetic finite.
+_Number = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Spread = Annotated[float, Field(ge=1e-3, le=1e6)]
+_ErrorRate = Annotated[float, Field(ge=1e-100, lt=0.5)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class Timing(_Part):
+    """When decisions are made, and on which stretch of data."""
+
+    window_s: int | None = Field(ge=1, le=MAX_WINDOW_S)  # None: since the case began
+    first_s: int = Field(ge=0, le=3600)
+    interval_s: int = Field(ge=1, le=3600)
+    smoothing_s: int = Field(ge=1)  # a decision takes the mean of this many per-second scores
+    training_s: int = Field(le=MAX_TRAINING_S)  # the start of each case that training reads
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.smoothing_s > self.interval_s:
+            raise ValueError("smoothing_s may not exceed interval_s")
+        if self.training_s < self.first_s:
+            raise ValueError("training_s must reach the first decision, at first_s")
+        return self
+
+
+class Member(_Part):
+    """One least-squares classifier; each weight is per unit of its vital."""
+
+    intercept: _Number
+    weights: dict[Input, _Number] = Field(min_length=1)
+
+
+class Distributions(_Part):
+    """The scores of control and of bleeding patients, as two Gaussians."""
+
+    control_mean: _Number
+    control_sd: _Spread
+    bleeding_mean: _Number
+    bleeding_sd: _Spread
+    pooled_sd: _Spread
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.bleeding_mean < self.control_mean:
+            raise ValueError("bleeding_mean may not be below control_mean")
+        return self
+
+
+class Bounds(_Part):
+    """An SPRT's A and B: by Wald's criteria from `alpha` and `beta`, or given outright."""
+
+    alpha: _ErrorRate | None = None
+    beta: _ErrorRate | None = None
+    upper: _Number | None = None
+    lower: _Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.resolve()
+        return self
+
+    def resolve(self) -> tuple[float, float]:
+        """A and B."""
+        match self.alpha, self.beta, self.upper, self.lower:
+            case float(alpha), float(beta), None, None:
+                return math.log((1 - beta) / alpha), math.log(beta / (1 - alpha))
+            case None, None, float(upper), float(lower):
+                return upper, lower
+        raise ValueError("give either alpha and beta, or upper and lower")
+
+
+class Cusum(_Part):
+    upper: _Number = Field(ge=0)
+    offset: _Number
+
+
+class Limits(_Part):
+    """Every strategy's parameters, so that changing `strategy` alone gives a working model."""
+
+    sprt: Bounds
+    sprt_unequal: Bounds
+    rasprt: Bounds
+    cusum: Cusum
+    threshold: _Number
+
+
+class Origin(_Part):
+    """What the model was fitted to."""
+
+    simulated: bool
+    notice: str
+    software: str
+    seed: int
+    controls: int = Field(ge=0)
+    bleeding: int = Field(ge=0)
+    held_out: int = Field(ge=0)
+    fingerprints: str  # one short hash of each training patient's vitals, with spaces between
+
+
+class Model(_Part):
+    """All that the detector needs. `load_model` reads one; `train` makes one."""
+
+    format: Literal[1]
+    name: str = Field(min_length=1, max_length=100)
+    strategy: Strategy
+    inputs: tuple[Input, ...] = Field(min_length=1)
+    timing: Timing
+    limits: Limits
+    typical_control: dict[Input, _Number]
+    members: tuple[Member, ...]
+    scores: Distributions
+    scores_by_pattern: dict[str, Distributions]  # for RASPRT; keys as in "hr+sbp"
+    origin: Origin
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        inputs = set(self.inputs)
+        if len(inputs) < len(self.inputs):
+            raise ValueError("inputs names a vital twice")
+        if set(self.typical_control) != inputs:
+            raise ValueError("typical_control must give one value for each of the inputs")
+        subsets = [set(member.weights) for member in self.members]
+        if not all(subset <= inputs for subset in subsets):
+            raise ValueError("a member weighs a vital that is not among the inputs")
+        if not all({name} in subsets for name in inputs):
+            raise ValueError("each input needs a member that uses it alone")
+        if set(self.scores_by_pattern) != {"+".join(each) for each in patterns(self.inputs)}:
+            raise ValueError("scores_by_pattern needs each subset of the inputs, in their order")
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the model was fitted to simulated patients."""
+        return self.origin.simulated
+
+    @property
+    def hash(self) -> str:
+        """SHA-256 of the content, however the file was laid out."""
+        content = json.dumps(self.model_dump(exclude_defaults=True), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()
+
+    @property
+    def window_s(self) -> int | None:
+        """The window in force: two of Chen's methods are defined by theirs."""
+        if self.strategy == "moving_window":
+            return MOVING_WINDOW_S
+        return None if self.strategy == "time_averaging" else self.timing.window_s
+
+    def with_strategy(self, strategy: Strategy) -> "Model":
+        """The same ensemble, deciding another way."""
+        return self.model_copy(update={"strategy": strategy})
+
+    def with_timing(self, **changes: int | None) -> "Model":
+        timing = Timing.model_validate(self.timing.model_dump() | changes)
+        return self.model_copy(update={"timing": timing})
+
+    def to_text(self) -> str:
+        """The content of a model file."""
+        return json.dumps(self.model_dump(exclude_defaults=True), indent=2) + "\n"
+
+
+def patterns(inputs: Iterable[Input]) -> list[tuple[Input, ...]]:
+    """Every way in which some of `inputs` can be available, the smallest first."""
+    names = tuple(inputs)
+    return [each for size in range(len(names)) for each in combinations(names, size + 1)]
+
+
+def load_model(name_or_path: str) -> Model:
+    """A shipped model by its name, or any other by its file's path."""
+    path = Path(name_or_path)
+    if name_or_path in SHIPPED:
+        path = SHIPPED_FOLDER / f"{name_or_path}.json"
+    elif not path.exists():
+        raise InputError(
+            f"there is no model '{name_or_path}'. "
+            f"Use {', '.join(SHIPPED)}, or the path of a file that `appraise-rt train` wrote."
+        )
+    try:
+        return Model.model_validate(_read_content(path))
+    except ValidationError as error:
+        problems = explain(error, f"{path} is not a valid model")
+        raise InputError(f"{problems}. Correct the file, or train the model again.") from None
+
+
+def _read_content(path: Path) -> dict[str, Any]:
+    cure = "Use a file that `appraise-rt train` wrote."
+    try:
+        content = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path} is damaged or is not a model file: the JSON breaks at line {error.lineno} "
+            f"({error.msg}). {cure}"
+        ) from None
+    if not isinstance(content, dict) or not isinstance(content.get("format"), int):
+        raise InputError(f"{path} is not a model file: it has no format number. {cure}")
+    if content["format"] > FORMAT:
+        raise InputError(
+            f"{path} is in model format {content['format']}, and this release reads up to "
+            f"{FORMAT}. Upgrade appraise-rt, or train the model again with this release."
+        )
+    return content

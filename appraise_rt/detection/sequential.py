@@ -1,0 +1,164 @@
+"""The tests that turn a series of scores into decisions.
+
+Each score is weighed as evidence and added to a sum. A decision is held until the other is taken.
+
+    strategy                 evidence                   above upper           below lower
+    sprt                     log ratio, one variance    high risk, restart    low risk, restart
+    sprt_unequal             log ratio, two variances   high risk             low risk, restart
+    rasprt                   that, for each pattern     high risk             low risk, restart
+    cusum                    score - offset             high risk             low risk, restart
+    the other three          no sum: high risk while the score is above the threshold, else low
+
+Sums are whole numbers of ticks, so that `n` equal steps are exactly one step `n` times as long.
+"""
+
+import math
+from dataclasses import dataclass
+
+from appraise_rt.detection.ensemble import Pattern, Values
+from appraise_rt.detection.model import Distributions, Model, patterns
+from appraise_rt.events import State
+
+TICKS = 2**40  # in one unit of the sum; a power of two, so that scaling rounds nothing
+CHEN_THRESHOLD = 0.5  # half way between the members' targets
+
+
+@dataclass(frozen=True, slots=True)
+class Evidence:
+    """A parabola in the score, which is first clamped to the side on which it rises."""
+
+    square: float
+    slope: float
+    constant: float
+    least: float = -math.inf
+    most: float = math.inf
+
+    def of_clamped(self, score: Values) -> Values:
+        return (self.square * score + self.slope) * score + self.constant
+
+    def ticks(self, score: float) -> int:
+        return round(self.of_clamped(min(max(score, self.least), self.most)) * TICKS)
+
+
+def log_ratio(mean0: float, sd0: float, mean1: float, sd1: float) -> Evidence:
+    """The log of the ratio of two Gaussian densities, bleeding (1) over control (0)."""
+    square = (1 / sd0**2 - 1 / sd1**2) / 2
+    slope = mean1 / sd1**2 - mean0 / sd0**2
+    constant = math.log(sd0 / sd1) + (mean0**2 / sd0**2 - mean1**2 / sd1**2) / 2
+    if square == 0:
+        return Evidence(square, slope, constant)
+    # Past the vertex a healthier score would count as more bleeding, or a sicker one as less.
+    vertex = -slope / (2 * square)
+    if square > 0:
+        return Evidence(square, slope, constant, least=vertex)
+    return Evidence(square, slope, constant, most=vertex)
+
+
+def evidence_by_pattern(model: Model) -> dict[Pattern, Evidence]:
+    """How the model's strategy weighs a score, for each pattern of available inputs."""
+
+    def weigh(scores: Distributions) -> Evidence:
+        if model.strategy == "cusum":
+            return Evidence(0.0, 1.0, -model.limits.cusum.offset)
+        pooled = model.strategy == "sprt"
+        return log_ratio(
+            scores.control_mean,
+            scores.pooled_sd if pooled else scores.control_sd,
+            scores.bleeding_mean,
+            scores.pooled_sd if pooled else scores.bleeding_sd,
+        )
+
+    every = patterns(model.inputs)
+    if model.strategy == "rasprt":
+        return {each: weigh(model.scores_by_pattern["+".join(each)]) for each in every}
+    return dict.fromkeys(every, weigh(model.scores))
+
+
+class ThresholdTest:
+    def __init__(self, threshold: float) -> None:
+        self._threshold = threshold
+        self.state: State = "undecided"
+        self.llr = 0.0  # it keeps no sum
+
+    def step(self, score: float, pattern: Pattern) -> None:
+        self.state = "high_risk" if score > self._threshold else "low_risk"
+
+    def coast(self, score: float, pattern: Pattern, limit: int) -> int:
+        """As `SumTest.coast`; the same score can only give the same state."""
+        return limit
+
+
+class SumTest:
+    def __init__(
+        self, evidence: dict[Pattern, Evidence], upper: float, lower: float, *, restart_high: bool
+    ) -> None:
+        self._evidence = evidence
+        self._upper = round(upper * TICKS)
+        self._lower = round(lower * TICKS)
+        self._restart_high = restart_high
+        self._sum = 0
+        self.state: State = "undecided"
+        self.llr = 0.0  # the sum that the last step reached, before any restart
+
+    def step(self, score: float, pattern: Pattern) -> None:
+        reached = self._sum + self._evidence[pattern].ticks(score)
+        self.llr = reached / TICKS
+        self.state = self._state_at(reached)
+        restart = self._restart_high if reached > self._upper else reached < self._lower
+        self._sum = 0 if restart else reached
+
+    def coast(self, score: float, pattern: Pattern, limit: int) -> int:
+        """Repeat the last step up to `limit` times at once, stopping short of a change of state.
+
+        Returns how many steps were taken. `llr` is up to date again after the next `step`.
+        """
+        ticks = self._evidence[pattern].ticks(score)
+        left = limit
+        while True:
+            plain = self._plain_steps(ticks, left)
+            self._sum += plain * ticks
+            left -= plain
+            if left == 0 or self._state_at(self._sum + ticks) != self.state:
+                return limit - left
+            # This step confirms the held decision and restarts the sum; so may whole cycles.
+            self._sum = 0
+            left -= 1
+            cycle = self._plain_steps(ticks, left) + 1
+            if self._state_at(cycle * ticks) == self.state:
+                left %= cycle
+
+    def _state_at(self, reached: int) -> State:
+        if reached > self._upper:
+            return "high_risk"
+        return "low_risk" if reached < self._lower else self.state
+
+    def _plain_steps(self, ticks: int, limit: int) -> int:
+        """How many of the next `limit` steps neither restart the sum nor change the state."""
+        least, most = self._lower, self._upper
+        if self.state == "high_risk" and not self._restart_high:
+            least = min(self._lower, self._upper + 1)
+            most = self._sum + limit * abs(ticks)  # out of reach
+        if not least <= self._sum + ticks <= most:
+            return 0
+        if ticks == 0:
+            return limit
+        return min(limit, ((most if ticks > 0 else least) - self._sum) // ticks)
+
+
+def make_test(model: Model) -> ThresholdTest | SumTest:
+    """The model's test, before its first score."""
+    limits = model.limits
+    match model.strategy:
+        case "moving_window" | "time_averaging":
+            return ThresholdTest(CHEN_THRESHOLD)
+        case "threshold":
+            return ThresholdTest(limits.threshold)
+        case "cusum":
+            upper, lower = limits.cusum.upper, 0.0
+        case "sprt":
+            upper, lower = limits.sprt.resolve()
+        case "sprt_unequal":
+            upper, lower = limits.sprt_unequal.resolve()
+        case "rasprt":
+            upper, lower = limits.rasprt.resolve()
+    return SumTest(evidence_by_pattern(model), upper, lower, restart_high=model.strategy == "sprt")

@@ -1,0 +1,103 @@
+"""The means of the reliable values in a window, and whether any of them is still fresh.
+
+A value from second `s` is in a window of `w` seconds at `t` when `s <= t < s + w`; freshness ends
+the same way. Sums are kept in whole millionths, so that a week of adding and removing values
+leaves no rounding behind, and a sum taken in any other order comes out the same.
+"""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from appraise_rt.detection.model import Input, Model
+
+CONTINUOUS_STALE_S = 60
+CUFF_STALE_S = 360
+CUFF_INPUTS = ("sbp", "dbp", "pp")
+MILLIONTHS = 1_000_000
+LARGEST_VALUE = 10_000  # beyond this a number is no vital sign, even with the gate off
+SPARSE_S = 15 * 60  # rows further apart than this make a table sparse
+
+
+@dataclass(frozen=True, slots=True)
+class Spans:
+    """How long values count, once the spacing of the rows is allowed for."""
+
+    window_s: int | None
+    fresh_s: dict[Input, int]
+    smoothing_s: int
+    sparse: bool
+
+    @classmethod
+    def of(
+        cls, model: Model, continuous_stale_s: float, cuff_stale_s: float, spacing: float
+    ) -> "Spans":
+        def stretched(seconds: float) -> int:
+            return math.ceil(max(seconds, 2 * spacing))
+
+        sparse = spacing > SPARSE_S
+        return cls(
+            window_s=None if model.window_s is None else stretched(model.window_s),
+            fresh_s={
+                name: stretched(cuff_stale_s if name in CUFF_INPUTS else continuous_stale_s)
+                for name in model.inputs
+            },
+            # Smoothing would report each new row with the score of the row before it.
+            smoothing_s=1 if sparse else model.timing.smoothing_s,
+            sparse=sparse,
+        )
+
+
+class Windows:
+    """One window for each input. Values may be added ahead of the time that is asked about."""
+
+    def __init__(self, spans: Spans) -> None:
+        self._spans = spans
+        self._ahead: deque[tuple[int, Input, int]] = deque()
+        self._inside: deque[tuple[int, Input, int]] = deque()  # by the second that they leave
+        self._totals = dict.fromkeys(spans.fresh_s, 0)
+        self._counts = dict.fromkeys(spans.fresh_s, 0)
+        self._now = 0
+        self._stale_at = 0
+
+    def add(self, t: int, values: Mapping[Input, float | None]) -> None:
+        for name in self._totals:
+            value = values.get(name)
+            if value is not None and abs(value) <= LARGEST_VALUE:
+                self._ahead.append((t, name, round(value * MILLIONTHS)))
+
+    def move_to(self, now: int) -> None:
+        self._now = now
+        while self._ahead and self._ahead[0][0] <= now:
+            t, name, value = self._ahead.popleft()
+            self._totals[name] += value
+            self._counts[name] += 1
+            self._stale_at = max(self._stale_at, t + self._spans.fresh_s[name])
+            if self._spans.window_s is not None:
+                self._inside.append((t + self._spans.window_s, name, value))
+        while self._inside and self._inside[0][0] <= now:
+            _, name, value = self._inside.popleft()
+            self._totals[name] -= value
+            self._counts[name] -= 1
+
+    def means(self) -> dict[Input, float]:
+        """Of the inputs that have a value in the window."""
+        return {
+            name: self._totals[name] / (count * MILLIONTHS)
+            for name, count in self._counts.items()
+            if count
+        }
+
+    @property
+    def fresh(self) -> bool:
+        return self._now < self._stale_at and any(self._counts.values())
+
+    def next_arrival(self) -> float:
+        """The second of the first value that is still ahead; infinity if there is none."""
+        return self._ahead[0][0] if self._ahead else math.inf
+
+    def next_change(self) -> float:
+        """While fresh: the next second at which a value arrives, leaves or turns stale."""
+        departure = self._inside[0][0] if self._inside else math.inf
+        return min(self.next_arrival(), departure, self._stale_at)
