@@ -1,3 +1,77 @@
+"""`appraise-rt simulate`."""
+
+import math
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from appraise_rt.errors import InputError
+
 app = typer.Typer()
+
+SCENARIO_HELP = "stable, hemorrhage, late-bleed, noisy, two-patients or back-to-back."
+
+
+@app.command()
+def simulate(
+    scenario: Annotated[str, typer.Option(metavar="NAME", help=SCENARIO_HELP)],
+    profile: Annotated[
+        str, typer.Option(metavar="NAME", help="The monitor: a profile's name or path.")
+    ] = "propaq-style",
+    minutes: Annotated[
+        float | None, typer.Option(metavar="M", help="The length; each scenario has a default.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="K", min=0, help="Chooses the patient.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the monitor's raw bytes here.")
+    ] = None,
+    pty: Annotated[
+        Path | None, typer.Option(metavar="LINK", help="Play to a pseudo-terminal, linked here.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="With --pty: times real time (default 1).")
+    ] = None,
+) -> None:
+    """Play a simulated patient on a simulated monitor, to a file or a pseudo-terminal."""
+    from appraise_rt.devices.profiles import load_profile
+    from appraise_rt.simulator import stream, terminal
+
+    if (out is None) == (pty is None):
+        raise InputError("say where the bytes go: give either --out FILE or --pty LINK.")
+    if speed is not None and (pty is None or not speed > 0):
+        raise InputError("--speed goes with --pty, and takes a number above 0.")
+    monitor = load_profile(profile)
+    seconds = _seconds(scenario, minutes)
+    what = f"{seconds / 60:g} min of '{scenario}' (simulated, seed {seed}) as {monitor.name}"
+
+    if out is not None:
+        data = stream.simulate(scenario, monitor, seconds, seed)
+        with out.open("wb") as file:
+            file.writelines(data)
+        print(f"Wrote {what} to {out}.", file=sys.stderr)
+    if pty is not None:
+        print(f"Playing {what} once a reader opens {pty}.", file=sys.stderr)
+        with suppress(KeyboardInterrupt):
+            for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(stop, signal.default_int_handler)
+            terminal.play(scenario, monitor, seconds, seed, pty, speed or 1)
+
+
+def _seconds(name: str, minutes: float | None) -> int:
+    from appraise_rt.simulator.scenarios import find_scenario
+
+    scenario = find_scenario(name)
+    if minutes is None:
+        return 60 * scenario.minutes
+    if not 1 <= 60 * minutes < math.inf:
+        raise InputError(f"--minutes {minutes:g} is no length. Ask for a second or more.")
+    if minutes < scenario.least_minutes:
+        print(
+            f"note: '{name}' needs {scenario.least_minutes} min to tell its whole story.",
+            file=sys.stderr,
+        )
+    return round(60 * minutes)

@@ -1,0 +1,65 @@
+"""The stories that the simulator tells. Each fits itself to the length asked for."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from appraise_rt.errors import InputError
+from appraise_rt.readings import Wave
+from appraise_rt.simulator.bedside import Gap, Moment, Stay, enact
+from appraise_rt.simulator.patient import Bleed
+from appraise_rt.simulator.screen import Screen
+
+Story = list[Stay | Gap]
+
+BLEEDING_ON_ARRIVAL = Bleed(onset=-1500, full=480)  # three quarters of the way into shock at first
+SENSORS_OFF = Gap(330)  # longer than the 5 min that end a case
+DISCHARGE = Gap(45, discharge=True)  # too short to end a case by itself
+SHORTEST_STAY_S = 150  # a little more than it takes to reach a first decision
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    story: Callable[[int], Story]  # for a length in seconds
+    minutes: int  # the length when none is asked for
+    least_minutes: int = 0  # any shorter, and the story's end is cut off
+
+
+def _late_bleed(seconds: int) -> Story:
+    # Shock must fill most of the time, or a model that averages from the start would never notice.
+    onset = max(0.3 * seconds, SHORTEST_STAY_S)
+    return [Stay(seconds, Bleed(onset, full=onset + min(0.12 * seconds, 600)))]
+
+
+def _handover(seconds: int, gap: Gap) -> Story:
+    first = max((seconds - gap.seconds) // 2, SHORTEST_STAY_S)
+    return [Stay(first, BLEEDING_ON_ARRIVAL), gap, Stay(seconds - gap.seconds - first)]
+
+
+SCENARIOS = {
+    "stable": Scenario(lambda seconds: [Stay(seconds)], 20),
+    "hemorrhage": Scenario(lambda seconds: [Stay(seconds, BLEEDING_ON_ARRIVAL)], 20),
+    "late-bleed": Scenario(_late_bleed, 40, least_minutes=15),
+    "noisy": Scenario(lambda seconds: [Stay(seconds, rough=True)], 20),
+    "two-patients": Scenario(lambda seconds: _handover(seconds, SENSORS_OFF), 40, least_minutes=15),
+    "back-to-back": Scenario(lambda seconds: _handover(seconds, DISCHARGE), 30, least_minutes=10),
+}
+
+
+def find_scenario(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise InputError(f"there is no scenario '{name}'. Choose one of: {', '.join(SCENARIOS)}.")
+    return SCENARIOS[name]
+
+
+def moments(
+    scenario: str, seed: int, seconds: int, rates: Mapping[Wave, float]
+) -> Iterator[Moment]:
+    """Each second's screen, and the truth behind it."""
+    return islice(enact(find_scenario(scenario).story(seconds), seed, rates), seconds)
+
+
+def screens(
+    scenario: str, seed: int, seconds: int, rates: Mapping[Wave, float]
+) -> Iterator[Screen]:
+    return (moment.screen for moment in moments(scenario, seed, seconds, rates))

@@ -1,0 +1,30 @@
+"""Plays a scenario to a pseudo-terminal, as a monitor on a serial cable would."""
+
+import time
+from pathlib import Path
+
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.simulator.monitors import make_monitor
+from appraise_rt.simulator.port import open_port
+from appraise_rt.simulator.scenarios import screens
+from appraise_rt.simulator.stream import START
+
+CATCH_UP_S = 0.25  # we make up for being this late; after a longer wait the pace starts afresh
+
+
+def play(
+    scenario: str, profile: Profile, seconds: int, seed: int, link: Path, speed: float
+) -> None:
+    """Return when the reader has had it all. The patient's time passes only while it reads."""
+    monitor = make_monitor(profile, START)
+    coming = screens(scenario, seed, seconds, monitor.rates)
+    with open_port(link, monitor.receive) as port:
+        due = time.monotonic()
+        for screen in coming:
+            port.listen_until(due)
+            while not monitor.asked:
+                port.listen_until(time.monotonic() + 0.1)
+            port.write(monitor.send(screen))
+            now = time.monotonic()
+            due = (due if now - due < CATCH_UP_S else now) + 1 / speed
+        port.drain()
