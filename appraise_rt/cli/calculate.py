@@ -1,3 +1,139 @@
+"""`appraise-rt calculate`: the formulas for planning a study and reading its results."""
+
+import math
+from typing import Annotated, Any
+
 import typer
 
 app = typer.Typer()
+calculate = typer.Typer(no_args_is_help=True, help="Predictive values, alarm load, sample sizes.")
+app.add_typer(calculate, name="calculate")
+
+
+def fraction(text: str) -> float:
+    """A share as `0.95` or `95%`. A bare 95 is refused, since a bare 1 could then mean either."""
+    text = str(text).strip()
+    value = amount(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if value > 1:
+        raise typer.BadParameter(f"{text} is more than all. Write a share as 0.95 or as 95%.")
+    return value
+
+
+def amount(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise typer.BadParameter(f"'{text}' is not a number. Write it like 0.5.") from None
+    if not 0 <= value < 1e12:  # also refuses NaN
+        raise typer.BadParameter(f"{text} is out of range. Give a number from 0 up.")
+    return value
+
+
+def fraction_option(meaning: str) -> Any:
+    return typer.Option(parser=fraction, metavar="SHARE", help=meaning)
+
+
+def amount_option(meaning: str) -> Any:
+    return typer.Option(parser=amount, metavar="NUMBER", help=meaning)
+
+
+Specificity = Annotated[float, fraction_option("As 0.95 or 95%.")]
+Alpha = Annotated[float, fraction_option("Two-sided: each goal is tested at half of it.")]
+Power = Annotated[float, fraction_option("The chance of showing that the goal is met.")]
+
+
+@calculate.command()
+def ppv(
+    sensitivity: Annotated[float, fraction_option("As 0.95 or 95%.")],
+    specificity: Specificity,
+    prevalence: Annotated[list[float], fraction_option("As 0.01 or 1%. May be repeated.")],
+) -> None:
+    """The positive and negative predictive values at a prevalence."""
+    from appraise_rt.study import calculators
+
+    for share in prevalence:
+        positive = _percent(calculators.ppv(sensitivity, specificity, share))
+        negative = _percent(calculators.npv(sensitivity, specificity, share))
+        print(f"prevalence {100 * share:g}%: PPV {positive}, NPV {negative}")
+
+
+@calculate.command()
+def false_positives(
+    specificity: Specificity,
+    per_minute: Annotated[float, amount_option("Tests a minute: the heart rate, for beats.")],
+    beds: Annotated[int, typer.Option(min=1, help="Monitored beds in the unit.")] = 1,
+) -> None:
+    """The false positives a day, for one patient and for a unit."""
+    from appraise_rt.study.calculators import false_positives_a_day
+
+    print(f"{false_positives_a_day(specificity, per_minute):,.1f} per patient per day")
+    if beds > 1:
+        print(f"{false_positives_a_day(specificity, per_minute, beds):,.1f} per day in {beds} beds")
+
+
+@calculate.command()
+def chance_tpf(
+    fpr: Annotated[float, amount_option("False marks per recording.")],
+    window: Annotated[float, amount_option("Minutes in which a mark matches an event.")],
+    length: Annotated[float, amount_option("Minutes in a recording.")],
+) -> None:
+    """The share of events that marks placed at random would hit."""
+    from appraise_rt.study import calculators
+
+    print(f"chance TPF {calculators.chance_tpf(fpr, window, length):.4f}")
+
+
+@calculate.command()
+def sample_size_tpf(
+    goal: Annotated[float, fraction_option("The TPF that must be beaten.")],
+    expected: Annotated[float, fraction_option("The TPF that you expect.")],
+    mean_events: Annotated[float, amount_option("The mean number of events a subject.")],
+    mean_square_events: Annotated[float, amount_option("The mean of that number's square.")],
+    correlation: Annotated[float, fraction_option("Between the hits of one subject's events.")],
+    alpha: Alpha = 0.05,
+    power: Power = 0.8,
+) -> None:
+    """The subjects needed to show a true-positive fraction above a goal."""
+    from appraise_rt.study.calculators import subjects_for_tpf
+
+    subjects = subjects_for_tpf(
+        goal,
+        expected,
+        mean_events=mean_events,
+        mean_square_events=mean_square_events,
+        correlation=correlation,
+        alpha=alpha,
+        power=power,
+    )
+    _print_subjects(subjects)
+
+
+@calculate.command()
+def sample_size_fpr(
+    goal: Annotated[float, amount_option("The false marks per recording to stay under.")],
+    expected: Annotated[float, amount_option("The false marks per recording that you expect.")],
+    mean_inverse: Annotated[float, amount_option("The mean of 1 / (a subject's recordings).")],
+    between_variance: Annotated[float, amount_option("The variance of the subjects' own rates.")],
+    alpha: Alpha = 0.05,
+    power: Power = 0.8,
+) -> None:
+    """The subjects needed to show a false-positive rate below a goal."""
+    from appraise_rt.study.calculators import subjects_for_fpr
+
+    subjects = subjects_for_fpr(
+        goal,
+        expected,
+        mean_inverse=mean_inverse,
+        between_variance=between_variance,
+        alpha=alpha,
+        power=power,
+    )
+    _print_subjects(subjects)
+
+
+def _percent(share: float) -> str:
+    return "undefined" if math.isnan(share) else f"{share:.2%}"
+
+
+def _print_subjects(subjects: float) -> None:
+    print(f"{math.ceil(subjects)} subjects ({subjects:.2f}, rounded up)")
