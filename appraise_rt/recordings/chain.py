@@ -1,0 +1,31 @@
+"""What captures and journals share: each record is chained to the one before it by a hash."""
+
+import hashlib
+from typing import NamedTuple
+
+
+class Tip(NamedTuple):
+    """The end of a chained file, from which to append or to go on reading."""
+
+    records: int = 0
+    size: int = 0  # bytes
+    link: str = ""  # the last record's hash, in hexadecimal
+
+
+class Flaw(NamedTuple):
+    """Something wrong with a chained file. A `torn` end is what a crash leaves."""
+
+    text: str
+    torn: bool = False
+
+
+def next_link(link: str, record: bytes, size: int) -> bytes:
+    return hashlib.blake2b(link.encode() + record, digest_size=size).digest()
+
+
+def out_of_order(noun: str, expected: int, found: int) -> Flaw:
+    if found < expected:
+        return Flaw(f"{noun} {found} is out of order or repeated, after {noun} {expected - 1}")
+    if found == expected + 1:
+        return Flaw(f"{noun} {expected} is missing or moved")
+    return Flaw(f"{noun}s {expected} to {found - 1} are missing or moved")

@@ -1,0 +1,176 @@
+"""Replays serial streams: the service's captures, and raw dumps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from appraise_rt.detection.model import Model, load_model
+from appraise_rt.devices.identify import identify
+from appraise_rt.devices.profiles import Profile, profile_names
+from appraise_rt.errors import InputError
+from appraise_rt.events import EVENT, CaseClock, CaseStarted, Event
+from appraise_rt.pipeline import OnReading
+from appraise_rt.recordings.capture import (
+    CaptureReader,
+    Header,
+    Kind,
+    Record,
+    is_capture,
+    read_header,
+)
+from appraise_rt.session import Session
+from appraise_rt.settings import Settings, Setup
+
+__all__ = ["is_capture", "kept_setup", "play", "replay_capture", "replay_dump", "session_of"]
+
+OnNote = Callable[[str], None]
+
+_BLOCK_BYTES = 1 << 16  # also enough frames of any protocol to tell which it is
+_IDENTIFY_BLOCKS = 32  # how far into a dump to look for them
+
+
+def kept_setup(path: Path) -> Setup:
+    return read_header(path).setup
+
+
+def session_of(header: Header, setup: Setup | None = None, prefix: str = "case") -> Session:
+    """A session as it stood when the capture began, or one like it with another `setup`."""
+    setup = setup or header.setup
+    same_driver = setup.profile == header.setup.profile
+    session = Session(setup, prefix, header.handover if same_driver else None)
+    if header.case is not None:
+        session.pipeline.upcoming = CaseClock(header.case, header.start)
+    return session
+
+
+def play(session: Session, record: Record) -> list[Event]:
+    """The events that one record of a capture gives."""
+    match record.kind:
+        case Kind.RECEIVED:
+            return [e for step in session.feed(record.payload, record.host) for e in step.events]
+        case Kind.END:
+            return session.pipeline.end(record.payload.decode())
+        case Kind.CONDITION:
+            return [EVENT.validate_json(record.payload)]
+        case Kind.RECOVERED:
+            events = [EVENT.validate_json(line) for line in record.payload.splitlines()]
+            return session.pipeline.absorb(events)
+    return []
+
+
+def replay_capture(
+    path: Path,
+    *,
+    profile: Profile | None = None,
+    model: Model | None = None,
+    settings: Settings | None = None,
+    on_reading: OnReading | None = None,
+    on_note: OnNote | None = None,
+) -> Iterator[Event]:
+    """Replay with what the capture kept, but for what is given here."""
+    given = {"profile": profile, "model": model, "settings": settings}
+    changes = {name: value for name, value in given.items() if value is not None}
+    prefix = path.resolve().parent.name
+    reader = CaptureReader(path)
+    records: Iterable[Record] = reader
+    try:
+        header = read_header(path)
+    except InputError:
+        if profile is None:
+            raise
+        header = None
+        setup = Setup.model_validate({"model": model or load_model("default"), **changes})
+        session = Session(setup, prefix)
+    else:
+        setup = header.setup.model_copy(update=changes)
+        session = session_of(header, setup, prefix)
+    if header is None or setup != header.setup:  # those events came from another analysis
+        records = (record for record in reader if record.kind != Kind.RECOVERED)
+    yield from _replay(path, session, records, on_reading, on_note)
+    if on_note is not None and reader.flaws:
+        on_note(f"capture: {reader.flaws[0].text}; every sound record was replayed")
+
+
+def replay_dump(
+    path: Path,
+    *,
+    profile: Profile | None = None,
+    model: Model,
+    settings: Settings | None = None,
+    on_reading: OnReading | None = None,
+    on_note: OnNote | None = None,
+) -> Iterator[Event]:
+    """Replay the bytes that a monitor sent, saved with no arrival times."""
+    if next(_blocks(path), None) is None:
+        raise InputError(f"{path} is empty. Give a file that holds a recording.")
+    if profile is None:
+        profile = _identify(_blocks(path))
+        if profile is None:
+            raise InputError(
+                f"{path} is in no protocol that is known. If it is a monitor's dump, give "
+                f"--profile: {', '.join(profile_names())}, or a TOML file."
+            )
+        if on_note is not None:
+            on_note(f"recognised as {profile.name}")
+    session = Session(
+        Setup(profile=profile, model=model, settings=settings or Settings()), path.stem
+    )
+    yield from _replay(path, session, _blocks(path), on_reading, on_note)
+
+
+def _blocks(path: Path) -> Iterator[Record]:
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            yield Record(Kind.RECEIVED, 0.0, block)
+
+
+def _identify(records: Iterable[Record]) -> Profile | None:
+    block, tried = b"", 0
+    for record in records:
+        if record.kind == Kind.RECEIVED:
+            block += record.payload
+        if len(block) >= _BLOCK_BYTES:
+            if (profile := identify(block)) or (tried := tried + 1) == _IDENTIFY_BLOCKS:
+                return profile
+            block = b""
+    return identify(block)
+
+
+def _replay(
+    path: Path,
+    session: Session,
+    records: Iterable[Record],
+    on_reading: OnReading | None,
+    on_note: OnNote | None,
+) -> Iterator[Event]:
+    session.pipeline.on_reading = on_reading
+    received = cases = 0
+    for record in records:
+        received += len(record.payload) if record.kind == Kind.RECEIVED else 0
+        for event in play(session, record):
+            cases += isinstance(event, CaseStarted)
+            yield event
+    yield from session.pipeline.end("end_of_input")
+    counts = session.driver.counts
+    # A weak checksum passes now and then on another protocol's bytes, so a frame proves little.
+    if received and not cases and counts.frames * session.driver.max_frame < received / 2 + 1:
+        raise _wrong_profile(path, session.pipeline.setup.profile)
+    if on_note is not None:
+        on_note(
+            f"{counts.frames} good frames, {counts.bad_frames} bad, "
+            f"{counts.dropped_bytes} bytes dropped"
+        )
+        if counts.unmapped:
+            seen = ", ".join(f"{name} ({n})" for name, n in counts.unmapped.most_common())
+            on_note(f"seen and not read: {seen}")
+        if not cases:
+            on_note("no patient's signal appears")
+
+
+def _wrong_profile(path: Path, tried: Profile) -> InputError:
+    found = _identify(CaptureReader(path) if is_capture(path) else _blocks(path))
+    cure = (
+        f"It looks like {found.name}: give --profile {found.name}."
+        if found and found.name != tried.name
+        else f"Check the line settings, or give another --profile: {', '.join(profile_names())}."
+    )
+    return InputError(f"{path} does not decode under the profile {tried.name}. {cure}")

@@ -1,0 +1,107 @@
+"""Where the MQTT broker is, and how to connect to it."""
+
+import logging
+import os
+import socket
+import ssl
+from pathlib import Path
+from typing import Self
+from urllib.parse import urlsplit
+
+import aiomqtt
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+
+from appraise_rt.errors import InputError
+from appraise_rt.files import read_text
+
+EMBEDDED = "embedded"
+TIMEOUT_S = 10  # for a connection, and for each acknowledgement
+CREDENTIAL = "mqtt-password"  # the name under which systemd may hand over the password
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+# The client logs topics and the length of its queue, either of which would tell of a result.
+_SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)
+
+
+class BrokerSettings(BaseModel):
+    """The config's `[mqtt]` table."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    url: str
+    username: str | None = None
+    password_file: Path | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _names_a_broker(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("an address must hold no password: use username and password_file")
+        parts = urlsplit(url)
+        extras = parts.path.strip("/") or parts.query or parts.fragment
+        named = parts.scheme in _PORTS and parts.hostname and parts.port != 0 and not extras
+        if not named and url != EMBEDDED:
+            raise ValueError("give mqtt://HOST:PORT, mqtts://HOST:PORT or embedded")
+        return url
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if (self.ca_file or self.cert_file) and not self.secure:
+            raise ValueError("certificates need an mqtts:// address")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if self.password_file and not self.username:
+            raise ValueError("password_file needs username")
+        return self
+
+    @property
+    def secure(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    def password(self) -> str | None:
+        path = self.password_file
+        if path is None and self.username and (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
+            path = Path(folder, CREDENTIAL) if Path(folder, CREDENTIAL).exists() else None
+        return None if path is None else read_text(path).rstrip("\r\n") or None
+
+    def tls(self) -> ssl.SSLContext | None:
+        """A context that checks the broker's certificate and name; nothing turns that off."""
+        if not self.secure:
+            return None
+        reading = self.ca_file
+        try:
+            context = ssl.create_default_context(cafile=self.ca_file)
+            if reading := self.cert_file:
+                context.load_cert_chain(reading, self.key_file, password="")  # never prompt
+        except OSError as error:
+            raise InputError(
+                f"cannot load the certificate {reading}: {error.strerror}. "
+                "Give readable PEM files, and a key with no passphrase."
+            ) from None
+        return context
+
+
+def connect(
+    settings: BrokerSettings, identifier: str, will: aiomqtt.Will | None = None
+) -> aiomqtt.Client:
+    """A client to enter with `async with`."""
+    address = urlsplit(settings.url)
+    if address.hostname is None:
+        raise InputError("give the broker's address as mqtt://HOST:PORT or mqtts://HOST:PORT.")
+    return aiomqtt.Client(
+        address.hostname,
+        address.port or _PORTS[address.scheme],
+        username=settings.username,
+        password=settings.password(),
+        identifier=identifier,
+        will=will,
+        tls_context=settings.tls(),
+        timeout=TIMEOUT_S,
+        keepalive=2 * TIMEOUT_S,
+        logger=_SILENT,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )

@@ -1,0 +1,49 @@
+"""How the unit is, for technicians and clinicians. Nothing here depends on a result."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+LinkState = Literal["up", "silent", "garbled", "no_port"]
+DiskState = Literal["ok", "low", "failed"]
+BatteryState = Literal["mains", "battery", "low", "unknown"]
+BrokerState = Literal["connected", "disconnected", "none"]
+
+
+class Status(BaseModel):
+    """The `status` topic's payload. A unit that is offline says no more than that."""
+
+    model_config = ConfigDict(frozen=True, validate_by_name=True, serialize_by_alias=True)
+
+    schema_version: Literal[1] = Field(default=1, alias="schema")
+    unit: str
+    online: bool
+    time: datetime | None = None
+    blinded: bool = True
+    link: LinkState = "no_port"
+    recording: bool = False
+    case: str | None = None
+    disk: DiskState = "ok"
+    battery: BatteryState = "unknown"
+    broker: BrokerState = "none"
+    conditions: dict[str, str] = {}  # by code, the detail
+    unmapped: list[str] = []  # parameters that the monitor sends and the driver does not read
+
+    def payload(self) -> str:
+        wanted = None if self.online else {"schema_version", "unit", "online"}
+        return self.model_dump_json(include=wanted)
+
+    def checks(self) -> dict[str, tuple[bool, str]]:
+        """By part: whether it is well, and how it is."""
+        return {
+            "link": (self.link == "up", self.link.replace("_", " ")),
+            "recording": (self.recording, "yes" if self.recording else "no"),
+            "disk": (self.disk == "ok", self.disk),
+            "battery": (self.battery != "low", self.battery),
+            "broker": (self.broker != "disconnected", self.broker),
+        }
+
+    @property
+    def well(self) -> bool:
+        return self.online and all(well for well, _ in self.checks().values())

@@ -1,0 +1,79 @@
+"""A monitor's bytes in, events out. The service, its recovery and replay all drive this."""
+
+import traceback
+from collections.abc import Iterator
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from appraise_rt.case import shows_patient
+from appraise_rt.devices.framing import Framer, Piece
+from appraise_rt.devices.registry import make_driver
+from appraise_rt.events import Event, Technical
+from appraise_rt.pipeline import Pipeline
+from appraise_rt.readings import ClockTime
+from appraise_rt.settings import Setup
+
+
+class Handover(BaseModel):
+    """What a session knows between cases, from which another can go on in the same way."""
+
+    model_config = ConfigDict(frozen=True)
+
+    driver: dict[str, Any]
+    monitor_time: ClockTime | None
+
+
+class Step(NamedTuple):
+    """A piece of the stream that gave events."""
+
+    piece: Piece
+    events: list[Event]
+    before: Handover | None  # if the piece started a case, what was known before it
+
+
+class Session:
+    def __init__(self, setup: Setup, prefix: str = "case", start: Handover | None = None) -> None:
+        self.driver = make_driver(setup.profile)
+        self.pipeline = Pipeline(setup, prefix)
+        self.frame_host = 0.0  # the host's time at the last good frame
+        self.signal_host = 0.0  # and at the last that showed a patient
+        self._framer = Framer(self.driver)
+        if start is not None:
+            self.driver.restore(start.driver)
+            self.pipeline.monitor_time = start.monitor_time
+
+    def handover(self) -> Handover:
+        return Handover(driver=self.driver.snapshot(), monitor_time=self.pipeline.monitor_time)
+
+    def feed(self, chunk: bytes, host: float) -> Iterator[Step]:
+        """Take the bytes that arrived at `host`, a frame at a time."""
+        for piece in self._framer.split(chunk):
+            before = self.handover() if self.pipeline.case is None else None
+            events: list[Event] = []
+            try:
+                for event in self._take(piece, host):
+                    events.append(event)  # one by one, to keep those before a fault
+            except Exception as error:  # a bug must not stop the recording, nor pass unsaid
+                events += self._fault(error)
+            if events:
+                yield Step(piece, events, before if self.pipeline.case else None)
+
+    def _take(self, piece: Piece, host: float) -> Iterator[Event]:
+        frames = self.driver.counts.frames
+        readings = self.driver.decode(piece.body, host)
+        if self.driver.counts.frames > frames:
+            self.frame_host = host
+        if any(map(shows_patient, readings)):
+            self.signal_host = host
+        return self.pipeline.take(readings)
+
+    def _fault(self, error: Exception) -> list[Technical]:
+        case = self.pipeline.case
+        if case is None:  # then it counts as one more frame that did not decode
+            self.driver.counts.bad_frames += 1
+            return []
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        detail = f"{type(error).__name__} at {PurePath(where.filename).name}:{where.lineno}"
+        return case.conditions.pulse("analysis_fault", max(case.t, 0), detail)
