@@ -1,0 +1,79 @@
+"""The part of a driver that is the same for all: counting frames, and keeping snapshots."""
+
+import struct
+from abc import abstractmethod
+from functools import cache
+from typing import Any, Generic, TypeVar
+
+from pydantic import TypeAdapter, ValidationError
+
+from appraise_rt.devices.driver import Driver
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.devices.stream import Stream
+from appraise_rt.errors import explain
+from appraise_rt.readings import Reading
+
+MAX_UNMAPPED = 200  # names; far more than a monitor has parameters
+OTHER_UNMAPPED = "others"
+
+State = TypeVar("State", bound=Stream)
+
+
+class BadFrame(ValueError):
+    """The bytes are no frame of this protocol."""
+
+
+class FrameDriver(Driver, Generic[State]):
+    """A driver that keeps all that it has learnt in `state`, a dataclass of plain values."""
+
+    start: bytes = b""  # what a frame begins with, if that is not a terminator too
+
+    def __init__(self, profile: Profile, state: State) -> None:
+        super().__init__()
+        self.profile = profile
+        self.state = state
+
+    @abstractmethod
+    def read(self, frame: bytes, host: float) -> list[Reading]:
+        """Read a frame, given without its start and terminator.
+
+        Raises BadFrame, or struct.error for one that ends too soon, before changing `state`.
+        """
+
+    def decode(self, piece: bytes, host: float) -> list[Reading]:
+        garbage, found, frame = piece.rpartition(self.start) if self.start else (b"", True, piece)
+        if garbage:
+            self.drop(garbage)
+        if found:
+            try:
+                readings = self.read(frame, host)
+            except (BadFrame, struct.error):
+                pass
+            else:
+                self.counts.frames += 1
+                return readings
+        self.drop(piece[len(garbage) :])
+        return []
+
+    def drop(self, data: bytes) -> None:
+        self.counts.bad_frames += 1
+        self.counts.dropped_bytes += len(data)
+
+    def note_unmapped(self, name: str) -> None:
+        """Count a parameter that the monitor gave a value for, and that is not read."""
+        unmapped = self.counts.unmapped
+        unmapped[name if name in unmapped or len(unmapped) < MAX_UNMAPPED else OTHER_UNMAPPED] += 1
+
+    def snapshot(self) -> dict[str, Any]:
+        return dict(_adapter(self.state.__class__).dump_python(self.state, mode="json"))
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        try:
+            self.state = _adapter(self.state.__class__).validate_python(snapshot)
+        except ValidationError as error:
+            raise explain(error, f"the kept state of the {self.profile.protocol} driver") from None
+
+
+@cache
+def _adapter(state: type) -> TypeAdapter[Any]:
+    return TypeAdapter(state)

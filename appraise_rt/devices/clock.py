@@ -1,0 +1,174 @@
+"""Stream time, from three witnesses: the monitor's clock, its frame counter and the host.
+
+The host is asked last, and only when the other two disagree. So a stream gives the same times as
+a raw dump, live at any speed, and in a burst after the host has stalled.
+
+| counter    | monitor's clock  | host               | time advances by       | jump     |
+|------------|------------------|--------------------|------------------------|----------|
+| any        | agrees with it   |                    | the clock              |          |
+| contiguous | stands still     |                    | the usual step         |          |
+| contiguous | disagrees        | was not silent     | the usual step         | unbroken |
+| contiguous | disagrees        | bears out clock    | the clock              |          |
+| contiguous | disagrees        | another silence    | the host               | broken   |
+| broken     | went forward     |                    | max(clock, host)       |          |
+| broken     | went back        |                    | max(usual step, host)  | broken   |
+
+A monitor without a clock has its frames counted, and the host's time is added only once the count
+has fallen behind it by the profile's `silence_s`. Time never runs backwards.
+"""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from appraise_rt.readings import ClockJump, ClockTime, Reading
+
+JITTER_S = 1.0  # a clock that shows whole seconds repeats or skips one now and then
+SAME_TIME_S = 2.0  # two accounts of one span that differ by no more than this agree
+SAME_TIME_SHARE = 0.05  # and so do those of a long span that differ by this share of it
+LONGEST_STEP_S = 60.0  # the slowest that a monitor can be set to send its numbers
+LAST_WALL_S = 2.0**33  # the year 2242: a clock beyond it, or before 1970, tells no time of day
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """How one kind of monitor keeps time."""
+
+    step_s: float  # the usual time between its updates
+    silence_s: float
+    other_steps_s: tuple[float, ...] = ()  # what it may use instead, whatever it was asked for
+    clock_wrap_s: float = 2.0**32
+    count_wrap: int = 2**32
+    whole_seconds: bool = True  # its clock shows no fractions
+
+
+class Tick(NamedTuple):
+    """What one frame says about time."""
+
+    stamp: float  # the monitor's clock, in seconds from any origin
+    steps: int | None  # updates since the last tick by the frame counter; None if it cannot say
+    wall: float | None  # the monitor's time of day, in seconds since 1970
+
+
+class _Verdict(NamedTuple):
+    advance: float
+    agreed: bool = False  # the clock and the counter told the same story
+    unbroken: bool | None = None  # as in `ClockJump`; None if there was no jump
+
+
+def signed(difference: float, wrap: float) -> float:
+    """The shortest way round a clock or counter that wraps."""
+    return (difference + wrap / 2) % wrap - wrap / 2
+
+
+@dataclass(slots=True)
+class StreamClock:
+    t: float = 0.0
+    host: float | None = None  # at the last tick
+    stamp: float | None = None  # at the last tick
+    step: float | None = None  # the time between updates, once seen to differ from the usual
+    moved: float | None = None  # how far the monitor's clock went at the last update
+    slip: float = 0.0  # jitter not passed on: the monitor's clock less the stream's
+    lag: float = 0.0  # how far a count of frames has fallen behind the host
+    tie: float | None = None  # the time of day at t = 0, as last announced
+
+    def count(self, pace: Pace, host: float, frames: int = 1) -> None:
+        """Advance by `frames` of a monitor that has no clock."""
+        if self.host is not None:
+            advance = frames * pace.step_s
+            self.lag = max(0.0, self.lag + host - self.host - advance)
+            if self.lag + pace.step_s > pace.silence_s:
+                advance, self.lag = advance + round(self.lag), 0.0
+            self._advance(advance)
+        self.host = host
+
+    def tick(self, pace: Pace, tick: Tick, host: float) -> list[Reading]:
+        """Advance to a frame of a monitor that has a clock."""
+        if self.stamp is None or self.host is None:
+            self.stamp, self.host = tick.stamp, host
+            return self._announce(tick.wall, agreed=False)
+        moved = round(signed(tick.stamp - self.stamp, pace.clock_wrap_s), 6)
+        waited = max(0.0, host - self.host)
+        self.stamp, self.host = tick.stamp, host
+        if tick.steps == 1 and moved == self.moved == 0:
+            self._advance(self.step or pace.step_s)
+            return []
+        verdict = self._judge(pace, moved, tick.steps, waited)
+        if tick.steps != 0:
+            self.moved = moved
+        self._advance(verdict.advance)
+        if verdict.unbroken is None:
+            return self._announce(tick.wall, verdict.agreed)
+        self.slip, self.tie = 0.0, None
+        jump = ClockJump(self.t, moved - verdict.advance, verdict.unbroken)
+        return [jump, *self._announce(tick.wall, agreed=False)]
+
+    def locate(self, pace: Pace, stamp: float) -> float | None:
+        """The stream time of a stamp close to the last tick's; None for any other."""
+        if self.stamp is None:
+            return None
+        ahead = signed(stamp - self.stamp, pace.clock_wrap_s)
+        return self.t + self.slip + ahead if -SAME_TIME_S <= ahead <= pace.silence_s else None
+
+    def _advance(self, seconds: float) -> None:
+        self.t = round(self.t + seconds, 6)  # so that sums of fractions meet whole seconds
+
+    def _judge(self, pace: Pace, moved: float, steps: int | None, waited: float) -> _Verdict:
+        step = self.step or pace.step_s
+        if self._agrees(pace, moved, steps):
+            smooth = steps == 1 and pace.whole_seconds and abs(self.slip + moved - step) <= JITTER_S
+            if smooth:
+                self.slip += moved - step
+            return _Verdict(step if smooth else moved, agreed=True)
+        if steps == 1 and self._changed_step(pace, moved):
+            return _Verdict(moved, agreed=True)
+        borne_out = abs(moved - waited) <= max(SAME_TIME_S, SAME_TIME_SHARE * waited)
+        if steps == 1:
+            if waited <= pace.silence_s:
+                return _Verdict(step, unbroken=True)
+            return (
+                _Verdict(moved)
+                if borne_out and moved > 0
+                else _Verdict(round(waited), unbroken=False)
+            )
+        if moved >= 0:
+            return _Verdict(moved if borne_out else max(moved, round(waited)))
+        return _Verdict(max(step, round(waited)), unbroken=False)
+
+    def _agrees(self, pace: Pace, moved: float, steps: int | None) -> bool:
+        if moved < 0:
+            return False
+        if steps is None:
+            return moved <= pace.silence_s
+        step = self.step or pace.step_s
+        excess = moved - steps * step
+        if excess > 0:  # the counter may have gone all the way round meanwhile
+            excess = signed(excess, pace.count_wrap * step)
+        return abs(excess) <= JITTER_S
+
+    def _changed_step(self, pace: Pace, moved: float) -> bool:
+        """Learn a new time between updates, if this monitor can have one and `moved` is one."""
+        if not pace.other_steps_s:
+            return False
+        known = (pace.step_s, *pace.other_steps_s)
+        if 0 <= moved <= max(known) + JITTER_S:
+            self.step = min(known, key=lambda step: abs(step - moved))
+        elif moved == self.moved and 0 < moved <= LONGEST_STEP_S:
+            self.step = moved
+        else:
+            return False
+        return True
+
+    def _announce(self, wall: float | None, agreed: bool) -> list[Reading]:
+        """Say what time of day it is, unless the last announcement still holds."""
+        if wall is None or not 0 <= wall <= LAST_WALL_S:
+            return []
+        readings: list[Reading] = []
+        if self.tie is not None:
+            by = wall - self.t - self.tie
+            if abs(by) <= SAME_TIME_S:
+                return []
+            if agreed:  # a time of day that is kept apart from the stamps was set
+                readings.append(ClockJump(self.t, by, unbroken=True))
+        self.tie = wall - self.t
+        return [*readings, ClockTime(self.t, datetime.fromtimestamp(wall, UTC))]

@@ -1,0 +1,52 @@
+"""Which profile some raw bytes are in."""
+
+from collections.abc import Iterable
+
+from appraise_rt.devices.driver import DriverCounts
+from appraise_rt.devices.framing import Framer
+from appraise_rt.devices.profiles import Profile, load_profile, profile_names
+from appraise_rt.devices.registry import make_driver
+
+CHUNK_BYTES = 16 << 10  # a few seconds of any monitor
+SURE_FRAMES = 5  # that many good frames do not come about by chance
+
+
+class Trial:
+    """One profile's driver, tried on a stream."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile = profile
+        self.driver = make_driver(profile)
+        self._framer = Framer(self.driver)
+
+    @property
+    def counts(self) -> DriverCounts:
+        return self.driver.counts
+
+    def feed(self, data: bytes, host: float = 0.0) -> None:
+        for piece in self._framer.split(data):
+            self.driver.decode(piece.body, host)
+
+
+def shipped_profiles() -> list[Profile]:
+    return [load_profile(name) for name in profile_names()]
+
+
+def best_trial(chunks: Iterable[bytes], profiles: Iterable[Profile]) -> Trial | None:
+    """The profile that finds the most good frames, reading only until that is beyond doubt."""
+    trials = [Trial(profile) for profile in profiles]
+    best = None
+    for chunk in chunks:
+        for trial in trials:
+            trial.feed(chunk)
+        best = max(trials, key=lambda trial: trial.counts.frames)
+        if best.counts.frames >= SURE_FRAMES:
+            break
+    return best if best and best.counts.frames else None
+
+
+def identify(data: bytes) -> Profile | None:
+    """The shipped profile that `data` is in; None if none of them finds a good frame."""
+    chunks = (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+    best = best_trial(chunks, shipped_profiles())
+    return best.profile if best else None

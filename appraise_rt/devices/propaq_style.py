@@ -1,0 +1,137 @@
+"""The `propaq-style` stream: this project's own format, and not the vendor's protocol.
+
+docs/propaq-style.md specifies it. Each second is a waves frame and then a numerics frame.
+"""
+
+import struct
+import zlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from appraise_rt.devices.base import BadFrame, FrameDriver
+from appraise_rt.devices.clock import Pace, Tick
+from appraise_rt.devices.cuff import RECENT_S, CuffDisplay
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.devices.stream import Mode, Stream
+from appraise_rt.devices.stuffing import Stuffing
+from appraise_rt.readings import Flag, Numerics, Reading, Samples, Wave
+
+START, END = b"\xa1", b"\xa2"  # rare as the high byte of a sample
+STUFFING = Stuffing(0xA3, START + END)
+VERSION = 1
+MAX_BODY = 1024  # bytes
+
+HEADER = struct.Struct("<BcHIIB")  # version, kind, length of the body, sequence, clock, mode
+CRC = struct.Struct("<I")
+WAVES, NUMERICS = b"W", b"N"
+MODES: tuple[Mode, ...] = ("monitoring", "standby", "discharge")
+
+# HR, RR, SpO2, pulse, temperature; the cuff's systolic, diastolic, mean, pulse; age, number; flags
+NUMERICS_BODY = struct.Struct("<9hHBB")
+PER_UNIT = (10, 10, 10, 10, 100, 10, 10, 10, 10)  # counts in one unit of each of the nine numbers
+NO_VALUE = -32768  # of a number or a sample
+FLAGS = (Flag.ECG_LEAD_OFF, Flag.SPO2_PROBE_OFF, Flag.CUFF_FAILED, Flag.ASYSTOLE, Flag.DEMO_MODE)
+
+BLOCK = struct.Struct("<BBH")  # channel, tick of the first sample, samples
+TICK_HZ = 364  # the monitor's internal rate
+SAMPLE_PER_UNIT = 1000
+
+
+class Channel(NamedTuple):
+    wave: Wave
+    ticks: int  # between samples
+
+    @property
+    def rate(self) -> float:
+        return TICK_HZ / self.ticks
+
+
+CHANNELS = {1: Channel(Wave.ECG, 2), 2: Channel(Wave.PLETH, 4), 3: Channel(Wave.RESP, 16)}
+
+
+class Header(NamedTuple):
+    kind: bytes
+    sequence: int  # the second that the frame belongs to
+    clock: int
+    mode: Mode
+
+
+def frame(header: Header, body: bytes) -> bytes:
+    """A frame as it goes on the wire."""
+    kind, sequence, clock, mode = header
+    data = HEADER.pack(VERSION, kind, len(body), sequence, clock, MODES.index(mode)) + body
+    return START + STUFFING.stuff(data + CRC.pack(zlib.crc32(data))) + END
+
+
+def unframe(stuffed: bytes) -> tuple[Header, bytes]:
+    data = STUFFING.unstuff(stuffed)
+    version, kind, length, sequence, clock, mode = HEADER.unpack_from(data)
+    end = HEADER.size + length
+    if data[end:] != CRC.pack(zlib.crc32(data[:end])) or version != VERSION or mode >= len(MODES):
+        raise BadFrame
+    return Header(kind, sequence, clock, MODES[mode]), data[HEADER.size : end]
+
+
+@dataclass(slots=True)
+class PropaqState(Stream):
+    sequence: int = 0
+
+
+class PropaqStyleDriver(FrameDriver[PropaqState]):
+    start = START
+    terminators = END
+    max_frame = len(START) + 2 * (HEADER.size + MAX_BODY + CRC.size)
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile, PropaqState())
+        self._pace = Pace(1.0, profile.silence_s)
+
+    def read(self, frame: bytes, host: float) -> list[Reading]:
+        header, body = unframe(frame)
+        if header.kind == NUMERICS:
+            fields = NUMERICS_BODY.unpack_from(body)
+            return self._begin(header, host) + self._numerics(fields)
+        if header.kind == WAVES:
+            blocks = self._blocks(body)
+            readings = self._begin(header, host)
+            for channel, tick, samples in blocks:
+                start = self.state.clock.t - 1 + tick / TICK_HZ
+                readings += self.state.wave(channel.wave, channel.rate, samples, start, 1 / TICK_HZ)
+            return readings
+        self.note_unmapped(f"frame kind 0x{header.kind.hex()}")
+        return []
+
+    def _begin(self, header: Header, host: float) -> list[Reading]:
+        steps = (header.sequence - self.state.sequence) % self._pace.count_wrap
+        self.state.sequence = header.sequence
+        readings = self.state.tick(self._pace, Tick(header.clock, steps, header.clock), host)
+        return readings + self.state.enter(header.mode)
+
+    def _numerics(self, fields: tuple[int, ...]) -> list[Reading]:
+        *counts, age, number, bits = fields
+        hr, rr, spo2, pulse, temp, sbp, dbp, mean, cuff_pulse = (
+            None if count == NO_VALUE else count / per_unit
+            for count, per_unit in zip(counts, PER_UNIT, strict=True)
+        )
+        flags = frozenset(flag for bit, flag in enumerate(FLAGS) if bits >> bit & 1)
+        return self.state.close(
+            Numerics(self.state.clock.t, hr, rr, spo2, pulse, temp, flags),
+            CuffDisplay(sbp, dbp, mean, cuff_pulse, mark=number, recent=age <= RECENT_S),
+        )
+
+    def _blocks(self, body: bytes) -> list[tuple[Channel, int, Samples]]:
+        blocks, offset = [], 0
+        while offset < len(body):
+            number, tick, count = BLOCK.unpack_from(body, offset)
+            first, offset = offset + BLOCK.size, offset + BLOCK.size + 2 * count
+            if offset > len(body):
+                raise BadFrame
+            if number in CHANNELS:
+                raw = np.frombuffer(body, "<i2", count, first)
+                samples = np.where(raw == NO_VALUE, np.nan, raw / SAMPLE_PER_UNIT)
+                blocks.append((CHANNELS[number], tick, samples))
+            else:
+                self.note_unmapped(f"wave {number}")
+        return blocks

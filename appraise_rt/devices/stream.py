@@ -1,0 +1,87 @@
+"""What every driver remembers of a stream, and the rules that hold for all protocols."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from appraise_rt.devices.clock import Pace, StreamClock, Tick
+from appraise_rt.devices.cuff import RECENT_S, CuffDisplay, CuffWatch
+from appraise_rt.devices.waves import WaveTrack
+from appraise_rt.readings import ClockJump, Flag, Numerics, PatientLeft, Reading, Samples, Wave
+
+Mode = Literal["monitoring", "standby", "discharge"]
+
+MAX_WAVE_LEAD_S = 60.0  # waves that run further ahead of the numerics have lost touch with them
+
+
+@dataclass(slots=True)
+class Stream:
+    """A driver's snapshot is these fields, so keep their names and give new ones a default."""
+
+    version: Literal[1] = 1
+    clock: StreamClock = field(default_factory=StreamClock)
+    cuff: CuffWatch = field(default_factory=CuffWatch)
+    waves: dict[Wave, WaveTrack] = field(default_factory=dict)
+    mode: Mode = "monitoring"
+    closed: float | None = None  # the time of the last Numerics
+
+    def tick(self, pace: Pace, tick: Tick, host: float) -> list[Reading]:
+        """Move on to a frame that carries the monitor's clock."""
+        before = self.clock.t
+        readings = self.clock.tick(pace, tick, host)
+        broken = any(isinstance(each, ClockJump) and not each.unbroken for each in readings)
+        if broken:
+            self.break_waves()
+        self._mind_the_gap(pace, before, broken)
+        return readings
+
+    def count(self, pace: Pace, host: float, frames: int = 1) -> None:
+        """Move on to a frame of a monitor without a clock."""
+        before = self.clock.t
+        self.clock.count(pace, host, frames)
+        self._mind_the_gap(pace, before, broken=False)
+
+    def _mind_the_gap(self, pace: Pace, before: float, broken: bool) -> None:
+        if broken or self.clock.t - before > max(RECENT_S, pace.silence_s):
+            self.cuff.look_away()
+
+    def enter(self, mode: Mode) -> list[Reading]:
+        """Note the monitor's mode, and say so when the patient leaves."""
+        changed, self.mode = mode != self.mode, mode
+        if mode == "monitoring" or not changed:
+            return []
+        self.break_waves()
+        self.cuff.ignore(None)
+        return [PatientLeft(self.clock.t, mode)]
+
+    def break_waves(self, *waves: Wave) -> None:
+        """Samples were lost, of `waves` or else of all."""
+        for wave, track in self.waves.items():
+            track.broken |= wave in waves or not waves
+
+    def wave(
+        self, wave: Wave, rate: float, samples: Samples, start: float | None, tolerance_s: float
+    ) -> list[Reading]:
+        """The next block of a wave; see `WaveTrack.place`."""
+        if self.mode != "monitoring" or not len(samples):
+            return []
+        if wave not in self.waves:
+            if start is None:
+                return []
+            self.waves[wave] = WaveTrack(start, rate)
+        track = self.waves[wave]
+        track.broken |= track.end > self.clock.t + MAX_WAVE_LEAD_S
+        block = track.place(wave, rate, samples, start, tolerance_s)
+        return [] if block is None else [block]
+
+    def close(self, numerics: Numerics, display: CuffDisplay | None) -> list[Reading]:
+        """End one update of the monitor. `display` is None if it said nothing of the cuff."""
+        readings: list[Reading] = []
+        if self.mode != "monitoring" or Flag.DEMO_MODE in numerics.flags:
+            self.cuff.ignore(display)
+            numerics = Numerics(numerics.t, flags=numerics.flags & {Flag.DEMO_MODE})
+        elif display is not None and (cuff := self.cuff.see(numerics.t, display)):
+            readings.append(cuff)
+        if numerics.t != self.closed:
+            self.closed = numerics.t
+            readings.append(numerics)
+        return readings

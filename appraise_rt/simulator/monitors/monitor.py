@@ -1,0 +1,59 @@
+"""What every simulated monitor offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import numpy as np
+
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.readings import Cuff, Samples, Wave
+from appraise_rt.simulator.screen import Screen
+
+
+class Monitor(ABC):
+    """The monitor's side of a protocol. As it stands here, one that talks unasked."""
+
+    rates: Mapping[Wave, float]  # Hz, of the waves that it needs on its screens
+
+    def __init__(self, profile: Profile, start: datetime) -> None:
+        self.profile = profile
+        # What its clock reads at second 0, in seconds since 1970. To set the clock, change this.
+        self.epoch = int((start if start.tzinfo else start.replace(tzinfo=UTC)).timestamp())
+
+    @property
+    def asked(self) -> bool:
+        """Whether it is sending."""
+        return True
+
+    def assume_asked(self) -> None:  # noqa: B027 (nothing to do for one that talks unasked)
+        """Send as if our driver were at the other end, for a file."""
+
+    def receive(self, data: bytes) -> None:  # noqa: B027
+        """Take bytes from the host, in any chunks."""
+
+    def replies(self) -> bytes:
+        """Answers that do not wait for the next second.
+
+        Write them after each `receive`: a monitor with a handshake is not `asked` until they arrive.
+        """
+        return b""
+
+    @abstractmethod
+    def send(self, screen: Screen) -> bytes:
+        """That second's bytes, after any `replies` not yet taken; none until it is asked."""
+
+
+def shown(screen: Screen) -> dict[str, float | None]:
+    """The screen's numbers by the names in `devices.units`. Off a patient, only the cuff stays."""
+    cuff = screen.cuff or Cuff(screen.t)
+    live = screen.mode == "monitoring"
+    names = ("hr", "rr", "spo2", "pulse", "temp")
+    numbers = {name: getattr(screen.numerics, name) if live else None for name in names}
+    return numbers | {"sbp": cuff.sbp, "dbp": cuff.dbp, "map": cuff.map, "cuff_pulse": cuff.pulse}
+
+
+def digitise(samples: Samples, low: int, high: int, missing: int, dtype: str) -> bytes:
+    """Samples that are already in counts, clipped as a converter would, in numpy's `dtype`."""
+    counts = np.where(np.isnan(samples), missing, np.clip(np.rint(samples), low, high))
+    return counts.astype(dtype).tobytes()
