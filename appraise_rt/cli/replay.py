@@ -1,3 +1,87 @@
+"""`replay`: recordings through the same pipeline as the live service."""
+
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
 import typer
 
+from appraise_rt.cli import inputs as options
+
+if TYPE_CHECKING:
+    from appraise_rt.events import Event
+
 app = typer.Typer()
+
+
+@app.command()
+def replay(
+    inputs: options.Inputs,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print the events as JSON Lines.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the events to DIR/<stem>.jsonl.")
+    ] = None,
+    profile: options.ProfileName = None,
+    model: options.ModelName = None,
+    ward: options.Ward = None,
+    config: options.Config = None,
+    gate: options.Gate = None,
+    column: options.Columns = None,
+    encoding: options.Encoding = None,
+    dates: options.Dates = None,
+    decimal: options.Decimal = None,
+    timezone: options.Timezone = None,
+) -> None:
+    """Analyse recordings and show the results. For investigators: nothing here is blinded."""
+    from appraise_rt.errors import InputError
+    from appraise_rt.recordings.batch import Watch, for_each
+    from appraise_rt.recordings.outputs import output_stems, staged
+    from appraise_rt.recordings.summary import printable, summarise
+
+    if as_json and out is not None:
+        raise InputError("--json and --out each say where the events go. Give one of them.")
+    request = options.make_request(
+        profile=profile,
+        model=model,
+        ward=ward,
+        config=config,
+        gate=gate,
+        column=column,
+        encoding=encoding,
+        dates=dates,
+        decimal=decimal,
+        timezone=timezone,
+    )
+    paths = list(dict.fromkeys(inputs))
+    stems = dict(zip(paths, output_stems(paths), strict=True))
+
+    def work(path: Path, watch: Watch) -> None:
+        events = watch(request.events(path))
+        if out is not None:
+            name = f"{stems[path]}.jsonl"
+            with staged(out) as scratch, (scratch / name).open("wb") as file:
+                _write_lines(events, file)
+            print(printable(f"{path} -> {out / name}"))
+        elif as_json:
+            _write_lines(events, sys.stdout.buffer)
+        else:
+            for line in summarise(events):
+                print(line)
+        sys.stdout.flush()
+
+    progress = sys.stderr.isatty() and not as_json
+    try:
+        if not for_each(paths, work, progress):
+            raise typer.Exit(2)
+    except BrokenPipeError:
+        # The reader, `head` perhaps, has had enough. Python must not try to flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _write_lines(events: Iterable["Event"], file: BinaryIO) -> None:
+    for event in events:
+        file.write(event.model_dump_json().encode() + b"\n")

@@ -1,0 +1,152 @@
+"""Replaying many inputs for a command: settings, remarks, progress, and going on past a bad one."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel, Field, ValidationError
+
+from appraise_rt.detection.model import Model
+from appraise_rt.detection.ward.settings import Strategy
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.errors import InputError, explain
+from appraise_rt.events import Event
+from appraise_rt.files import read_toml
+from appraise_rt.pipeline import OnReading
+from appraise_rt.recordings.hints import NO_HINTS, Hints
+from appraise_rt.recordings.names import Glossary
+from appraise_rt.recordings.replay import Kind, locate, replay
+from appraise_rt.recordings.streams import kept_setup
+from appraise_rt.recordings.summary import elapsed, printable
+from appraise_rt.settings import Settings
+
+PROGRESS_EVERY = 500  # events
+
+
+class _Config(BaseModel):
+    """The part of a service's config that a replay needs."""
+
+    analysis: Settings = Field(default_factory=Settings)
+
+
+def read_settings(config: Path) -> Settings:
+    tables = read_toml(config)
+    if "analysis" not in tables:
+        remark(config, "it has no [analysis] table, so the default settings hold.")
+    try:
+        return _Config.model_validate(tables).analysis
+    except ValidationError as error:
+        raise explain(error, str(config)) from None
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    columns = {}
+    for pair in pairs:
+        theirs, _, ours = pair.rpartition("=")
+        if not (theirs.strip() and ours.strip()):
+            raise InputError(f"--column {pair!r} needs two names, as in --column 'Puls=hr'.")
+        columns[theirs] = ours
+    Glossary(columns)  # refuses a name that is none of ours
+    return columns
+
+
+def remark(path: Path, text: str) -> None:
+    print(printable(f"note: {path}: {text}"), file=sys.stderr)
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """What the command line asks of every input. None leaves a choice to a capture."""
+
+    profile: Profile | None = None
+    model: Model | None = None
+    settings: Settings | None = None
+    strategies: tuple[Strategy, ...] | None = None
+    gate: bool | None = None
+    columns: dict[str, str] | None = None
+    hints: Hints = NO_HINTS
+
+    def events(self, path: Path, on_reading: OnReading | None = None) -> Iterator[Event]:
+        return replay(
+            path,
+            profile=self.profile,
+            model=self.model,
+            settings=self._settings(path),
+            columns=self.columns,
+            hints=self.hints,
+            on_reading=on_reading,
+            on_note=lambda text: remark(path, text),
+        )
+
+    def _settings(self, path: Path) -> Settings | None:
+        if self.strategies is None and self.gate is None:
+            return self.settings
+        kind, file = locate(path, serial=self.profile is not None, columns=self.columns)
+        base = self.settings or (kept_setup(file).settings if kind is Kind.CAPTURE else Settings())
+        fields = base.model_dump()
+        if self.strategies is not None:
+            fields["ward"]["strategies"] = self.strategies
+        if self.gate is not None:
+            fields["gate"] = self.gate
+        try:
+            return Settings.model_validate(fields)
+        except ValidationError as error:
+            raise explain(error, "--ward") from None
+
+
+Watch = Callable[[Iterable[Event]], Iterable[Event]]
+
+
+def for_each(inputs: Sequence[Path], work: Callable[[Path, Watch], None], progress: bool) -> bool:
+    """Do `work` on every input, and say whether all were good.
+
+    `work` passes its events through the function that it is given, which shows the progress.
+    """
+    failed = 0
+    with _progress(len(inputs)) if progress else contextlib.nullcontext(iter) as watch:
+        for path in inputs:
+            try:
+                work(path, watch)
+            except BrokenPipeError:
+                raise
+            except (InputError, OSError) as error:
+                failed += 1
+                print(printable(f"error: {_explained(path, error)}"), file=sys.stderr)
+    if failed and len(inputs) > 1:
+        print(f"error: {failed} of {len(inputs)} inputs failed.", file=sys.stderr)
+    return not failed
+
+
+def _explained(path: Path, error: Exception) -> str:
+    if isinstance(error, OSError):
+        return (
+            f"{error.filename or path}: {error.strerror}. Check the path, its rights and the disk."
+        )
+    return str(error) if path.stem in str(error) else f"{path}: {error}"
+
+
+@contextlib.contextmanager
+def _progress(inputs: int) -> Iterator[Watch]:
+    from rich.console import Console  # only a terminal pays for these
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn
+
+    columns = SpinnerColumn(), BarColumn(), MofNCompleteColumn()
+    with Progress(
+        *columns,
+        TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    ) as bar:
+        task = bar.add_task("reading", total=inputs)
+
+        def watch(events: Iterable[Event]) -> Iterator[Event]:
+            for count, event in enumerate(events):
+                if count % PROGRESS_EVERY == 0:
+                    bar.update(task, description=printable(f"{event.case} {elapsed(event.t or 0)}"))
+                yield event
+            bar.update(task, advance=1, description="reading")
+
+        yield watch

@@ -1,0 +1,49 @@
+"""What a user can say about a file that does not say it itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from appraise_rt.errors import InputError
+
+OnNote = Callable[[str], None]
+
+
+def ignore_note(text: str) -> None:
+    """The listener of a caller who wants no remarks."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hints:
+    """Settles what a table or a WFDB record leaves open. Most files need none."""
+
+    encoding: str | None = None  # of a table with no byte-order mark, such as "cp1251"
+    dates: Literal["dmy", "mdy"] | None = None  # how to read 01/02/2024
+    decimal: Literal["point", "comma"] | None = None  # how to read 1,234
+    timezone: str | None = None  # of times that name none, such as "Europe/Oslo"; else UTC
+
+    def __post_init__(self) -> None:
+        try:
+            "".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(
+                f"unknown encoding {self.encoding!r}. Give a name such as cp1250."
+            ) from None
+        try:
+            ZoneInfo("UTC" if self.timezone is None else self.timezone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"unknown time zone {self.timezone!r}. Give a name such as Europe/Oslo or UTC."
+            ) from None
+
+    @property
+    def zone(self) -> tzinfo:
+        return UTC if self.timezone is None else ZoneInfo(self.timezone)
+
+    def in_utc(self, written: datetime) -> datetime:
+        return written.replace(tzinfo=written.tzinfo or self.zone).astimezone(UTC)
+
+
+NO_HINTS = Hints()

@@ -1,0 +1,135 @@
+"""Rows of numbers, at any spacing, as each second's cuff reading and numerics."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appraise_rt.readings import Cuff, Numerics, Samples
+from appraise_rt.recordings.names import MMHG_PER_KPA
+
+CONTINUOUS = ("hr", "rr", "spo2", "pulse", "temp")
+CUFF = ("sbp", "dbp", "map")
+ARTERIAL = ("abp_sys", "abp_dia", "abp_mean")
+FIELDS = (*CONTINUOUS, *CUFF, "cuff_pulse", *ARTERIAL)
+
+SLACK_S = 1e-4  # the rounding error of a time; well under any sampling interval
+SPARSE_S = 120  # rows this far apart were each measured; closer ones may hold the last cuff value
+CUFF_CYCLE_S = 30  # no cuff measures twice within this time
+ARTERIAL_EVERY_S = 60  # an arterial line stands in for a cuff that cycles this often
+HOTTEST_C = 50.0  # no patient is this hot in Celsius, or this cold in Fahrenheit
+DECIMALS = 6  # keeps what was measured and drops the noise of scaling: 101.30000000000001
+
+Values = dict[str, float]
+Second = tuple[Cuff | None, Numerics]
+
+
+@dataclass(frozen=True, slots=True)
+class Rows:
+    """A run of rows: their case times, and for some of `FIELDS` their values (NaN for none)."""
+
+    times: Samples
+    values: Mapping[str, Samples]
+
+
+def second_of(times: Samples) -> NDArray[np.int64]:
+    """The second t with t - 1 < time <= t: the first that may know of a sample."""
+    return np.ceil(times - SLACK_S).astype(np.int64)
+
+
+def in_our_units(field: str, unit: str | None, values: Samples) -> Samples:
+    """Celsius and mmHg, with NaN for the zero or negative number that stands for no signal."""
+    values = np.where(values > 0, values, np.nan)
+    if unit == "kPa":
+        return np.round(values * MMHG_PER_KPA, 1)
+    if field == "temp" and unit != "C":
+        fahrenheit = (values > HOTTEST_C) | (unit == "F")
+        values = np.where(fahrenheit, np.round((values - 32) / 1.8, 2), values)
+    return np.round(values, DECIMALS)
+
+
+def fields_with_values(blocks: Iterable[Rows]) -> set[str]:
+    return {
+        field
+        for rows in blocks
+        for field, values in rows.values.items()
+        if np.isfinite(values).any()
+    }
+
+
+def uses_arterial_line(present: Collection[str]) -> bool:
+    """Line and cuff disagree, so they are never mixed: the line serves where there is no cuff."""
+    return any(field in present for field in ARTERIAL) and "sbp" not in present
+
+
+def arterial_remark(present: Collection[str]) -> str | None:
+    if uses_arterial_line(present):
+        return "no cuff pressure, so the arterial line stands in for it, once a minute."
+    if any(field in present for field in ARTERIAL):
+        return "the arterial pressure is not used where there is a cuff pressure."
+    return None
+
+
+def seconds(blocks: Iterable[Rows], spacing: float, arterial: bool) -> Iterator[Second]:
+    """One item for each second that has a row."""
+    pressures = _ArterialLine() if arterial else _HeldCuff(spacing)
+    for t, values in _merged(blocks):
+        get = values.get
+        yield (
+            pressures.new_reading(t, values) if values else None,
+            Numerics(t, get("hr"), get("rr"), get("spo2"), get("pulse"), get("temp")),
+        )
+
+
+def _merged(blocks: Iterable[Rows]) -> Iterator[tuple[int, Values]]:
+    """Rows that fall within one second become one, with each field's latest value."""
+    current: int | None = None
+    values: Values = {}
+    for rows in blocks:
+        columns = [column.tolist() for column in rows.values.values()]
+        for t, *row in zip(second_of(rows.times).tolist(), *columns, strict=True):
+            if t != current:
+                if current is not None:
+                    yield current, values
+                current, values = t, {}
+            for field, value in zip(rows.values, row, strict=True):
+                if not math.isnan(value):
+                    values[field] = value
+    if current is not None:
+        yield current, values
+
+
+class _HeldCuff:
+    """Tells a new cuff reading from the last one, which many files repeat on every row."""
+
+    def __init__(self, spacing: float) -> None:
+        self._may_hold = spacing < SPARSE_S
+        self._last: tuple[float | None, ...] = ()
+        self._last_shown = -math.inf
+        self._on_previous_row = False
+
+    def new_reading(self, t: int, values: Values) -> Cuff | None:
+        sbp, dbp, mean = shown = values.get("sbp"), values.get("dbp"), values.get("map")
+        if not any(shown):
+            self._on_previous_row = False
+            return None
+        held = self._may_hold and self._on_previous_row
+        repeated = shown == self._last and (held or t - self._last_shown < CUFF_CYCLE_S)
+        self._last, self._last_shown, self._on_previous_row = shown, t, True
+        return None if repeated else Cuff(t, sbp, dbp, mean, values.get("cuff_pulse"))
+
+
+class _ArterialLine:
+    """Samples a continuous pressure as a fast cuff would."""
+
+    def __init__(self) -> None:
+        self._due = 0
+
+    def new_reading(self, t: int, values: Values) -> Cuff | None:
+        sbp, dbp, mean = shown = [values.get(field) for field in ARTERIAL]
+        if t < self._due or not any(shown):
+            return None
+        self._due = (t // ARTERIAL_EVERY_S + 1) * ARTERIAL_EVERY_S
+        return Cuff(t, sbp, dbp, mean)

@@ -1,0 +1,62 @@
+"""Writing files that hold a patient's data: private, whole or not at all, and safely named."""
+
+import contextlib
+import os
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
+
+MAX_STEM = 120  # characters; file systems allow 255 bytes
+
+
+@contextlib.contextmanager
+def staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder, whose files move into `folder` with mode 0600 if all goes well."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    if (folder / CAPTURE_NAME).exists() and (folder / "events.jsonl").exists():
+        raise InputError(f"{folder} is a recorded case, which must not change. Give another --out.")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
+        yield Path(name)
+        for file in sorted(Path(name).iterdir()):
+            file.chmod(0o600)
+            file.replace(folder / file.name)
+
+
+class Stems:
+    """Hands out file names that differ, even on a file system that ignores letter case."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def claim(self, wanted: str, also: str = "") -> str:
+        """`also` is an ending with which the name must be free too."""
+        stem, copy = wanted, 1
+        while self._taken & (names := {stem.casefold(), (stem + also).casefold()}):
+            copy += 1
+            stem = f"{wanted}-{copy}"
+        self._taken |= names
+        return stem
+
+
+def safe_stem(name: str) -> str:
+    """A case's name, which may come from a table's cell, in letters, digits, `-` and `_`."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", name).strip("_-")[:MAX_STEM] or "case"
+
+
+def output_stems(inputs: Sequence[Path]) -> list[str]:
+    """Each input's stem; where several share one, their folder's name goes in front."""
+    paths = [Path(os.path.abspath(path)) for path in inputs]  # noqa: PTH100 - a link keeps its name
+    plain = [path.name if path.is_dir() else path.stem for path in paths]
+    counts, stems = Counter(stem.casefold() for stem in plain), Stems()
+    alone = {stem: stems.claim(stem) for stem in plain if counts[stem.casefold()] == 1}
+    return [
+        alone.get(stem) or stems.claim(f"{path.parent.name}-{stem}")
+        for path, stem in zip(paths, plain, strict=True)
+    ]

@@ -1,0 +1,107 @@
+"""Any supported input, through the one pipeline."""
+
+from collections.abc import Iterator, Mapping
+from enum import Enum, auto
+from os import PathLike
+from pathlib import Path
+
+from appraise_rt.detection.model import Model, load_model
+from appraise_rt.devices.profiles import Profile, load_profile
+from appraise_rt.errors import InputError
+from appraise_rt.events import Event
+from appraise_rt.pipeline import OnReading, analyse
+from appraise_rt.readings import Recording
+from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
+from appraise_rt.recordings.records import read_record
+from appraise_rt.recordings.streams import is_capture, replay_capture, replay_dump
+from appraise_rt.recordings.tables import is_table, read_table
+from appraise_rt.settings import Settings
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xls", ".xlsx", ".ods")  # workbooks, to refuse them well
+
+
+class Kind(Enum):
+    CAPTURE = auto()
+    DUMP = auto()
+    RECORD = auto()
+    TABLE = auto()
+
+
+def replay(
+    path: str | PathLike[str],
+    *,
+    profile: str | Profile | None = None,
+    model: str | Model | None = None,
+    settings: Settings | None = None,
+    columns: Mapping[str, str] | None = None,
+    hints: Hints = NO_HINTS,
+    on_reading: OnReading | None = None,
+    on_note: OnNote | None = None,
+) -> Iterator[Event]:
+    """The events of a case folder, capture, raw serial dump, WFDB record or table.
+
+    What is left as None is as a capture kept it, or else the default. `columns` maps a file's own
+    names to ours. `on_reading` sees what went into each case, and `on_note` gets remarks for
+    people, such as columns that were not understood. Bad input raises `InputError`.
+    """
+    profile = load_profile(profile) if isinstance(profile, str) else profile
+    model = load_model(model) if isinstance(model, str) else model
+    kind, file = locate(Path(path), serial=profile is not None, columns=columns)
+    if kind is Kind.CAPTURE:
+        return replay_capture(
+            file,
+            profile=profile,
+            model=model,
+            settings=settings,
+            on_reading=on_reading,
+            on_note=on_note,
+        )
+    model = model or load_model("default")
+    if kind is Kind.DUMP:
+        return replay_dump(
+            file,
+            profile=profile,
+            model=model,
+            settings=settings,
+            on_reading=on_reading,
+            on_note=on_note,
+        )
+    read = read_table if kind is Kind.TABLE else _one_record
+    recordings = read(file, columns=columns, hints=hints, on_note=on_note)
+    return (event for each in recordings for event in analyse(each, model, settings, on_reading))
+
+
+def _one_record(
+    header: Path, *, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote | None
+) -> Iterator[Recording]:
+    yield read_record(header, columns=columns, hints=hints, on_note=on_note)
+
+
+def locate(
+    path: Path, *, serial: bool = False, columns: Mapping[str, str] | None = None
+) -> tuple[Kind, Path]:
+    """What `path` holds, and the file to read. `serial` says that a profile was named."""
+    if path.is_dir():
+        if not (path / CAPTURE_NAME).is_file():
+            raise InputError(
+                f"{path} is a folder with no {CAPTURE_NAME}. Give a case's folder, such as "
+                "DATA_DIR/cases/*, or the recordings themselves."
+            )
+        return Kind.CAPTURE, path / CAPTURE_NAME
+    suffix = path.suffix.lower()
+    # A WFDB record also goes by its bare name, or by its signal file.
+    header = path.parent / f"{path.stem if suffix in ('.hea', '.dat', '.mat') else path.name}.hea"
+    if header.is_file() and (suffix == ".hea" or not (serial and path.exists())):
+        return Kind.RECORD, header
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise InputError(f"{path} is not a plain file. Save the recording to one, and give that.")
+    if is_capture(path):
+        return Kind.CAPTURE, path
+    if suffix == ".jsonl":
+        raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
+    if suffix in TABLE_SUFFIXES or (not serial and is_table(path, columns)):
+        return Kind.TABLE, path
+    return Kind.DUMP, path

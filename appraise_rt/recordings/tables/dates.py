@@ -1,0 +1,118 @@
+"""Dates and times of day in their usual spellings. A ValueError says what is wrong with one."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cached_property
+
+from appraise_rt.recordings.hints import Hints
+
+CLOCK = re.compile(
+    r"(?<![\d:])(?P<first>\d{1,4}):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?P<fraction>[.,]\d+)?"
+    r" ?(?:(?P<half>[ap])\.?m\b\.?)? ?(?P<zone>(?:z|utc|gmt)?(?:[-+]\d\d:?(?:\d\d)?)?)",
+    re.I,
+)
+CENTURY_PIVOT = 69  # as POSIX reads a year of two digits: 68 is 2068, and 69 is 1969
+
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+_FILLER = re.compile(r"t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/ ](\d\d?)[-/ ](?:\d{4}|\d\d)(?![\d:])")
+_COMPACT = re.compile(r"(\d{8})[T_ -]?(\d{4}|\d{6})")
+_NOT_A_DATE = "is not a date and time such as 2024-03-01 14:05:00"
+
+
+def seconds_of_day(clock: re.Match[str]) -> float:
+    """A match of `CLOCK` as hours, minutes and perhaps seconds."""
+    hours, minutes, whole = int(clock["first"]), int(clock["second"]), int(clock["third"] or 0)
+    if minutes > 59 or whole > 60 or (clock["half"] and hours > 12):
+        raise ValueError("is not a time of day")
+    if clock["half"]:
+        hours = hours % 12 + (12 if clock["half"].lower() == "p" else 0)
+    return hours * 3600 + minutes * 60 + whole + fraction(clock)
+
+
+def fraction(clock: re.Match[str]) -> float:
+    return float((clock["fraction"] or "0").replace(",", "."))
+
+
+class Timestamps:
+    """Reads a column of timestamps. `column` yields all of it, should 01/02/2024 need settling."""
+
+    def __init__(self, hints: Hints, column: Callable[[], Iterable[str]]) -> None:
+        self._hints = hints
+        self._column = column
+        self._last: tuple[str, date] | None = None
+
+    def read(self, text: str) -> datetime:
+        """Naive unless the text names its zone."""
+        compact = _COMPACT.fullmatch(text)
+        try:
+            return datetime.fromisoformat(f"{compact[1]}T{compact[2]}" if compact else text)
+        except ValueError:
+            clock = CLOCK.search(text)
+        day = self._date(text.replace(clock[0], " ") if clock else text)
+        midnight = datetime(day.year, day.month, day.day, tzinfo=_zone(clock) if clock else None)
+        if clock and int(clock["first"]) > 24:
+            raise ValueError(_NOT_A_DATE)
+        return midnight + timedelta(seconds=seconds_of_day(clock) if clock else 0)
+
+    def _date(self, text: str) -> date:
+        if self._last is None or self._last[0] != text:
+            year, month, day = self._parts(text)
+            if year < 100:
+                year += 2000 if year < CENTURY_PIVOT else 1900
+            try:
+                self._last = text, date(year, month, day)
+            except ValueError:
+                raise ValueError(f"would be day {day} of month {month}: no such date") from None
+        return self._last[1]
+
+    def _parts(self, text: str) -> tuple[int, int, int]:
+        digits = re.findall(r"\d+", text)
+        numbers = [int(each[:8]) for each in digits]
+        words = [
+            word for word in re.findall(r"[^\W\d_]+", text.lower()) if not _FILLER.fullmatch(word)
+        ]
+        if len(words) == 1 and len(numbers) == 2:
+            year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
+            return year, _month(words[0]), day
+        if words or len(numbers) != 3:
+            raise ValueError(_NOT_A_DATE)
+        first, second, third = numbers
+        if len(digits[0]) == 4:
+            return first, second, third
+        day_first = first == second or self._is_day_first(text)
+        return (third, second, first) if day_first else (third, first, second)
+
+    def _is_day_first(self, text: str) -> bool:
+        # Nobody writes the month first with dots.
+        order = self._hints.dates or ("dmy" if text.count(".") >= 2 else self._evident_order)
+        if order is None:
+            raise ValueError("may have the day or the month first. Give --dates dmy or --dates mdy")
+        return order == "dmy"
+
+    @cached_property
+    def _evident_order(self) -> str | None:
+        for text in self._column():
+            parts = _YEAR_LAST.search(text)
+            if parts and max(int(parts[1]), int(parts[2])) > 12:
+                return "dmy" if int(parts[1]) > 12 else "mdy"
+        return None
+
+
+def _month(word: str) -> int:
+    for number, name in enumerate(_MONTHS, start=1):
+        if len(word) >= 3 and name.startswith(word):
+            return number
+    raise ValueError(_NOT_A_DATE)
+
+
+def _zone(clock: re.Match[str]) -> tzinfo | None:
+    offset = re.search(r"([-+])(\d\d):?(\d\d)?", clock["zone"])
+    if offset is None:
+        return UTC if clock["zone"] else None
+    ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+    return timezone(ahead if offset[1] == "+" else -ahead)

@@ -1,0 +1,140 @@
+"""Which column of a table holds what."""
+
+import itertools
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from appraise_rt.readings import Wave
+from appraise_rt.recordings.hints import OnNote
+from appraise_rt.recordings.names import Glossary, Meaning, not_understood
+from appraise_rt.recordings.numerics import ARTERIAL, CUFF
+from appraise_rt.recordings.tables.cells import is_missing
+from appraise_rt.recordings.tables.sheet import Sheet
+from appraise_rt.recordings.timeline import MAX_LEADS
+
+COMBINED = {"bp": CUFF, "abp": ARTERIAL}  # a column of `120/80`, and the fields that it holds
+NEEDS = (
+    "a time column and a vital sign, as in 'time,hr,rr,spo2,sbp,dbp' "
+    "(map other names with --column 'Their name=hr')"
+)
+SAMPLE_ROWS = 1000
+
+_WAVES = frozenset(Wave)
+_NOT_MEASURED = frozenset({"time", "date", "case", "ignore"})
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    place: int
+    label: str
+    meaning: Meaning
+    may_be_wave: bool = False  # a bare RESP: the spacing of its values will tell
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    time: tuple[int, ...]  # one column, or the date's and the time's
+    time_unit: str | None
+    case: int | None
+    measured: tuple[Column, ...]  # of the ECG leads, the best comes first
+
+    @property
+    def has_waves(self) -> bool:
+        return any(column.meaning.field in _WAVES for column in self.measured)
+
+
+def is_header(glossary: Glossary, cells: list[str]) -> bool:
+    if len(cells) < 2:
+        return False
+    fields = {m.field for cell in cells if not cell[:1].isdigit() for m in glossary.meanings(cell)}
+    return bool(fields & {"time", "date"}) and bool(fields - _NOT_MEASURED)
+
+
+def find_layout(sheet: Sheet, glossary: Glossary, on_note: OnNote) -> tuple[Sheet, Layout]:
+    """Also returns the sheet, which starts a row later if the units have a row of their own."""
+    sample = list(itertools.islice(sheet.rows(), SAMPLE_ROWS))
+    units = [""] * len(sheet.header)
+    if sample and _is_units_row(sheet, glossary, sample[0][1]):
+        line, units = sample.pop(0)
+        sheet = replace(sheet, header_line=line)
+    if not sample:
+        raise sheet.error(sheet.header_line, "no rows follow the header. Check the export.")
+
+    found: dict[str, list[Column]] = defaultdict(list)
+    for place, label in enumerate(sheet.header):
+        options = glossary.meanings(label, "" if is_missing(units[place]) else units[place])
+        if options and _fits(options[0], [cells[place] for _, cells in sample]):
+            found[options[0].field].append(Column(place, label, options[0], len(options) > 1))
+    ignored = found.pop("ignore", [])
+    layout = _choose(sheet, found, sample[0][1])
+
+    used = {*layout.time, layout.case, *(column.place for column in (*layout.measured, *ignored))}
+    unused = [label for place, label in enumerate(sheet.header) if label and place not in used]
+    if unused:
+        on_note(not_understood("columns", unused))
+    return sheet, layout
+
+
+def _is_units_row(sheet: Sheet, glossary: Glossary, cells: list[str]) -> bool:
+    written = [pair for pair in zip(sheet.header, cells, strict=False) if not is_missing(pair[1])]
+    if any(re.match(r"[-+.]?\d(?!/min)", cell) for _, cell in written):
+        return False
+    return any(m.unit for label, cell in written for m in glossary.meanings(label, cell))
+
+
+def _fits(meaning: Meaning, cells: list[str]) -> bool:
+    """`BP` over single numbers may be a systolic, a mean or a wave: only the user knows."""
+    written = [cell for cell in cells if not is_missing(cell) and cell != "0"]
+    return meaning.field not in COMBINED or not written or any("/" in cell for cell in written)
+
+
+def _choose(sheet: Sheet, found: dict[str, list[Column]], first_row: list[str]) -> Layout:
+    for columns in found.values():
+        columns.sort(key=lambda column: column.meaning.rank)
+    places, unit = _time_columns(sheet, found.pop("date", []), found.pop("time", []), first_row)
+    case = _best(sheet, found.pop("case")).place if "case" in found else None
+    if "hr" not in found and "pulse" in found:
+        found["hr"] = [
+            replace(c, meaning=replace(c.meaning, field="hr")) for c in found.pop("pulse")
+        ]
+    for combined, (systolic, *_) in COMBINED.items():
+        if systolic in found:
+            found.pop(combined, None)
+    if len(rates := found.get("rr", [])) > 1 and rates[-1].may_be_wave and "resp" not in found:
+        found["resp"] = [replace(rates.pop(), meaning=Meaning("resp"), may_be_wave=False)]
+    leads = found.pop("ecg", [])[:MAX_LEADS]
+    measured = (*leads, *(_best(sheet, columns) for columns in found.values()))
+    if not measured:
+        raise sheet.error(sheet.header_line, f"the header must name {NEEDS}.")
+    return Layout(places, unit, case, measured)
+
+
+def _time_columns(
+    sheet: Sheet, dates: list[Column], times: list[Column], first_row: list[str]
+) -> tuple[tuple[int, ...], str | None]:
+    """Of several kinds of time, the one that says most: a date and a time before a count."""
+    if not times and not dates:
+        raise sheet.error(sheet.header_line, f"the header must name {NEEDS}.")
+    mapped = [column for column in times if column.meaning.rank < 0]
+    clocks = [column for column in times if ":" in first_row[column.place]]
+    stamps = [
+        column for column in clocks if re.search(r"\d{4}|\d/\d", first_row[column.place][:10])
+    ]
+    stamps = [column for column in stamps if not re.fullmatch(r"[\d:.,]+", first_row[column.place])]
+    time = _best(sheet, mapped or stamps or (clocks if dates else []) or times or dates)
+    if dates and time in clocks and time not in stamps:
+        return (_best(sheet, dates).place, time.place), None
+    return (time.place,), time.meaning.unit
+
+
+def _best(sheet: Sheet, columns: list[Column]) -> Column:
+    best, *others = columns
+    if others and others[0].meaning.rank == best.meaning.rank:
+        other = others[0].label
+        cure = "Rename one" if other == best.label else f"Drop one: --column '{other}=ignore'"
+        raise sheet.error(
+            sheet.header_line,
+            f"both {best.label!r} and {other!r} could be the {best.meaning.field}. {cure}.",
+        )
+    return best

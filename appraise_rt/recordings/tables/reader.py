@@ -1,0 +1,193 @@
+"""Reads a table of vital signs or waves. Every row is checked before the first is replayed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.readings import Recording
+from appraise_rt.recordings import numerics
+from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
+from appraise_rt.recordings.names import Glossary
+from appraise_rt.recordings.tables.cases import CaseRows
+from appraise_rt.recordings.tables.cells import is_missing, measurement, pressures
+from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_layout, is_header
+from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
+from appraise_rt.recordings.tables.spool import Spool
+from appraise_rt.recordings.tables.times import TimeColumn
+from appraise_rt.recordings.timeline import DAY_S, MAX_CASE_S, MIN_WAVE_HZ
+
+MAX_CASES = 100_000
+MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
+MAX_CLASHES = 0.25  # the share of rows that may contradict another row of the same instant
+MAX_NUMERICS_HZ = 10  # no monitor gives numbers faster
+
+
+def read_table(
+    path: Path,
+    *,
+    columns: Mapping[str, str] | None = None,
+    hints: Hints = NO_HINTS,
+    on_note: OnNote | None = None,
+) -> Iterator[Recording]:
+    """One recording for each case, in the order of their first rows."""
+    note, glossary = on_note or ignore_note, Glossary(columns)
+    sheet = open_sheet(path, partial(is_header, glossary), NEEDS, hints.encoding, note)
+    yield from _Table(sheet, glossary, hints, note).recordings()
+
+
+def is_table(path: Path, columns: Mapping[str, str] | None = None) -> bool:
+    """For a file whose name does not tell: whether it has the header of a table."""
+    glossary = Glossary(columns)
+    try:
+        open_sheet(path, partial(is_header, glossary), NEEDS)
+    except InputError:
+        return False
+    return True
+
+
+@dataclass(slots=True)
+class _Case:
+    """What has been seen of a case's rows so far."""
+
+    first: float
+    last: float
+    values: list[float]
+    rows: int = 1
+    clashes: int = 0
+    first_clash: int = 0  # a line
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, glossary: Glossary, hints: Hints, on_note: OnNote) -> None:
+        self._sheet, self._layout = find_layout(sheet, glossary, on_note)
+        self._on_note = on_note
+        self._times = TimeColumn(self._sheet, self._layout, hints, on_note)
+        self._columns = [part for column in self._layout.measured for part in _parts(column)]
+        self._spool = Spool(1 + len(self._columns))
+        self._cases: dict[str, _Case] = {}
+
+    def recordings(self) -> list[Recording]:
+        for line, cells in self._sheet.rows(self._on_note):
+            self._add(line, cells)
+        self._spool.flush()
+        cases = {n: CaseRows(partial(self._spool.blocks, n), self._columns) for n in self._cases}
+        for name, rows in cases.items():
+            if not rows.has_waves:
+                self._check_numerics(self._cases[name])
+        self._remark(list(cases.values()))
+        return [
+            rows.recording(name, self._times.date_of(self._cases[name].first))
+            for name, rows in cases.items()
+        ]
+
+    def _add(self, line: int, cells: list[str]) -> None:
+        values = self._values(line, cells)
+        name = self._sheet.path.stem if self._layout.case is None else cells[self._layout.case]
+        case = self._cases.get(name)
+        text = self._times.text(cells)
+        try:
+            time = self._times.seconds(text, case.last if case else math.nan)
+        except (ValueError, OverflowError) as problem:
+            if all(map(math.isnan, values)) and not any(map(str.isdigit, text[:1])):
+                return  # a footer, or a remark between the rows
+            raise self._sheet.error(line, f"the time {text[:40]!r} {problem}.") from None
+        if case is None:
+            case = self._open_case(line, name, _Case(time, time, values))
+        else:
+            self._advance(line, text, case, time, values)
+        self._spool.add(name, (time - case.first, *values))
+
+    def _values(self, line: int, cells: list[str]) -> list[float]:
+        values: list[float] = []
+        for column in self._layout.measured:
+            cell, field = cells[column.place], column.meaning.field
+            try:
+                if field in COMBINED:
+                    values += pressures(cell)
+                else:
+                    values.append(measurement(cell, field))
+            except ValueError as problem:
+                raise self._sheet.error(
+                    line,
+                    f"{cell[:40]!r} under {column.label!r} {problem}. "
+                    "Correct it, or leave the cell empty.",
+                ) from None
+        return values
+
+    def _open_case(self, line: int, name: str, case: _Case) -> _Case:
+        if self._layout.case is not None and is_missing(name):
+            raise self._sheet.error(line, "it names no case. Fill in the case on every row.")
+        if len(self._cases) == MAX_CASES:
+            raise self._sheet.error(line, f"over the limit of {MAX_CASES:,} cases. Split the file.")
+        self._cases[name] = case
+        return case
+
+    def _advance(self, line: int, text: str, case: _Case, time: float, values: list[float]) -> None:
+        if time < case.last:
+            raise self._sheet.error(
+                line,
+                f"the time {text!r} is earlier than the row before. Sort the rows by time; if they "
+                "are several patients', add a 'case' column; if the clocks changed, give "
+                "--timezone.",
+            )
+        if time - case.last > MAX_GAP_S or time - case.first > MAX_CASE_S:
+            raise self._sheet.error(
+                line,
+                f"the time {text!r} is over the limit of {MAX_GAP_S // DAY_S} days after the row "
+                f"before, or {MAX_CASE_S // DAY_S} after the first. Check it, and its unit.",
+            )
+        if time == case.last and any(
+            old > 0 and new > 0 and old != new for old, new in zip(case.values, values, strict=True)
+        ):
+            case.clashes += 1
+            case.first_clash = case.first_clash or line
+        case.last, case.values = time, values
+        case.rows += 1
+
+    def _check_numerics(self, case: _Case) -> None:
+        """Refuse rows that would collapse into a few seconds: that is never what was meant."""
+        if case.clashes > max(1.0, MAX_CLASHES * case.rows):
+            raise self._sheet.error(
+                case.first_clash,
+                f"it has the time of the row before but other values, as do {case.clashes - 1} "
+                "more. If these are several patients, map their column (--column 'NAME=case'); "
+                "if the times lost their seconds, export them again.",
+            )
+        span = case.last - case.first
+        if self._times.unit_assumed and 0 < span * MAX_NUMERICS_HZ < case.rows - 1:
+            label = self._sheet.header[self._layout.time[-1]]
+            raise self._sheet.error(
+                self._sheet.header_line,
+                f"{label!r} has no unit, and read as seconds {case.rows} rows last {span:.3g} s. "
+                f"Give the unit: --column '{label}=time [d]' (or ms, s, min, h).",
+            )
+
+    def _remark(self, cases: list[CaseRows]) -> None:
+        if not any(rows.present or rows.has_waves for rows in cases):
+            raise InputError(
+                f"{self._sheet.path} holds no vital sign, and no wave at {MIN_WAVE_HZ:g} Hz or "
+                "more. Check the export, and the unit of its time column."
+            )
+        if slow := [
+            label for label in cases[0].too_slow if all(label in c.too_slow for c in cases)
+        ]:
+            self._on_note(
+                f"empty, or too slow for a wave, so not used: {', '.join(map(repr, slow))}."
+            )
+        for remark in dict.fromkeys(numerics.arterial_remark(rows.present) for rows in cases):
+            if remark:
+                self._on_note(remark)
+        clashing = [
+            self._cases[n] for n, c in zip(self._cases, cases, strict=True) if not c.has_waves
+        ]
+        if line := min((case.first_clash for case in clashing if case.clashes), default=0):
+            self._on_note(f"row {line} has the time of the row before; the later values count.")
+
+
+def _parts(column: Column) -> list[Column]:
+    """A `120/80` column as the three that it stands for; any other as itself."""
+    fields = COMBINED.get(column.meaning.field, (column.meaning.field,))
+    return [replace(column, meaning=replace(column.meaning, field=field)) for field in fields]

@@ -1,0 +1,90 @@
+"""Small tables with named columns, such as a cohort's labels, in whichever way they were saved."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
+from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing, plain
+from appraise_rt.recordings.tables.dates import Timestamps
+from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
+
+
+class _Source:
+    """What the rows of one file share: a doubtful number or date is settled by the others."""
+
+    def __init__(self, sheet: Sheet, hints: Hints) -> None:
+        self.sheet, self.hints = sheet, hints
+        self.names = [column_name(label) for label in sheet.header]
+        self.numbers = LargeNumbers(sheet, hints)
+        self.timestamps = Timestamps(hints, lambda: (c for _, row in sheet.rows() for c in row))
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """`cells` is keyed by `column_name`, and holds trimmed text."""
+
+    line: int
+    cells: dict[str, str]
+    _source: _Source
+
+    def text(self, column: str) -> str | None:
+        """None if there is no such column, or the cell is empty, `NA`, `-` or the like."""
+        cell = self.cells.get(column, "")
+        return None if is_missing(cell) else cell
+
+    def number(self, column: str) -> float | None:
+        try:
+            value = self._source.numbers.read(self.cells.get(column, ""))
+        except ValueError as problem:
+            raise self._bad_cell(column, problem) from None
+        return None if math.isnan(value) else value
+
+    def timestamp(self, column: str) -> datetime | None:
+        """A date and time, in UTC."""
+        text = self.text(column)
+        if text is None:
+            return None
+        try:
+            return self._source.hints.in_utc(self._source.timestamps.read(plain(text)))
+        except (ValueError, OverflowError) as problem:
+            raise self._bad_cell(column, problem) from None
+
+    def error(self, problem: str) -> InputError:
+        """An error that names the file and this row."""
+        return self._source.sheet.error(self.line, problem)
+
+    def _bad_cell(self, column: str, problem: Exception) -> InputError:
+        return self.error(f"{self.cells[column][:40]!r} under {column!r} {problem}.")
+
+
+def column_name(label: str) -> str:
+    """`PRBC Units` as `prbc_units`."""
+    return re.sub(r"\W+", "_", plain(label).casefold()).strip("_")
+
+
+def read_rows(
+    path: Path, required: Sequence[str], *, hints: Hints = NO_HINTS, on_note: OnNote | None = None
+) -> Iterator[Row]:
+    """The rows under the first header that names every column in `required`."""
+    note = on_note or ignore_note
+    needs = f"the columns {', '.join(required)}"
+    sheet = open_sheet(
+        path,
+        lambda cells: set(required) <= set(map(column_name, cells)),
+        needs,
+        hints.encoding,
+        note,
+    )
+    source = _Source(sheet, hints)
+    for name in source.names:
+        if name and source.names.count(name) > 1:
+            raise sheet.error(sheet.header_line, f"two columns are called {name!r}. Rename one.")
+    for line, cells in sheet.rows(note):
+        yield Row(
+            line, {n: cell for n, cell in zip(source.names, cells, strict=False) if n}, source
+        )
