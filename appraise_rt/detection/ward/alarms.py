@@ -36,11 +36,10 @@ class WardAlarms:
 
     def __init__(self, settings: WardSettings, clock: CaseClock, spacing: float = 1.0) -> None:
         timetable = Timetable(settings, clock)
-        usable = tuple(name for name in settings.strategies if name not in timetable.lacking())
-        in_force = settings.model_copy(update={"strategies": usable})
+        in_force = timetable.in_force(settings)
         watched = WARD_VITALS if settings.strategies else ()
         self._clock = clock
-        self._label = strategy_label(usable)
+        self._label = strategy_label(in_force.strategies)
         self._watches = [_Watch(in_force, vital, timetable, spacing) for vital in watched]
         self._unsaid = dict(_conditions(settings, timetable, clock.case))
         self._fired: list[Firing] = []

@@ -56,11 +56,11 @@ def strategy_label(strategies: Iterable[Strategy]) -> str:
     return ",".join(strategies) or "classical"
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-class Personal(_Section):
+class Personal(Section):
     """Strategy I: the limits become percentiles of the patient's own first hours."""
 
     low_percentile: Percent = 1
@@ -74,7 +74,7 @@ class Personal(_Section):
         return self
 
 
-class Postoperative(_Section):
+class Postoperative(Section):
     """Strategy II: the upper limits are raised after surgery."""
 
     hr_percent: Percent = 5
@@ -83,27 +83,27 @@ class Postoperative(_Section):
     hours: Hours = 96
 
 
-class Delay(_Section):
+class Delay(Section):
     """Strategy III: an alarm takes a longer run."""
 
     run_length: Count = 12
 
 
-class Daytime(_Section):
+class Daytime(Section):
     """Strategy IV: the upper limits are raised by day."""
 
     hr_percent: Percent = 5
     rr_percent: Percent = 15
 
 
-class Night(_Section):
+class Night(Section):
     """Strategy V: the lower limits are lowered by night."""
 
     hr_percent: Percent = 10
     rr_percent: Percent = 25
 
 
-class Slope(_Section):
+class Slope(Section):
     """Strategy VI: the most that a vital's regression line may rise or fall over `hours`."""
 
     hours: Hours = 4
@@ -112,13 +112,13 @@ class Slope(_Section):
     temp: Positive = 1  # degrees Celsius
 
 
-class EveryCase(_Section):
+class EveryCase(Section):
     """A ward's routine. Each case says in a technical event that it was assumed."""
 
     hours_since_surgery: HoursAgo | None = None  # when the case begins
 
 
-class CaseFacts(_Section):
+class CaseFacts(Section):
     """What is known of one named case. A time with no offset is the ward's wall time."""
 
     start: datetime | time | None = None  # at t = 0; it overrules the input's clock
@@ -127,9 +127,9 @@ class CaseFacts(_Section):
 
     @field_validator("start", "surgery", mode="before")
     @classmethod
-    def _no_bare_number(cls, value: object) -> object:
-        # pydantic would take a number for seconds since 1970.
-        if isinstance(value, int | float):
+    def _names_an_hour(cls, value: object) -> object:
+        # pydantic would take a number for seconds since 1970, and a bare date for midnight.
+        if value is not None and ":" not in str(value):
             raise ValueError("write a date and time, such as 2026-03-28T14:30:00")
         return value
 
@@ -140,7 +140,7 @@ class CaseFacts(_Section):
         return self
 
 
-class WardSettings(_Section):
+class WardSettings(Section):
     """The `[analysis.ward]` table. With no strategy named, ward alarms are off."""
 
     strategies: tuple[Strategy, ...] = ()
@@ -155,7 +155,7 @@ class WardSettings(_Section):
     measurement_s: Annotated[int, Field(ge=1, le=3600)] = 120
     run_length: Count = 7
     rearm_length: Count = 5
-    # The share of a window's measurements that I and VI need; a third is the paper's inclusion rule.
+    # The share of a window's measurements that I and VI need: a third, as the paper's inclusion.
     min_coverage: Annotated[float, Field(gt=0, le=1)] = 1 / 3
 
     day_starts: time = time(8)
@@ -192,9 +192,9 @@ class WardSettings(_Section):
 
     @field_validator("day_starts", "night_starts", mode="before")
     @classmethod
-    def _no_bare_number(cls, value: object) -> object:
+    def _names_an_hour(cls, value: object) -> object:
         # pydantic would take 8 for eight seconds past midnight.
-        if isinstance(value, int | float):
+        if ":" not in str(value):
             raise ValueError("write a time of day, such as 08:00:00")
         return value
 
@@ -220,6 +220,8 @@ class WardSettings(_Section):
         for vital in WARD_VITALS:
             if (getattr(self, f"{vital}_low") or 0) >= getattr(self, f"{vital}_high"):
                 raise ValueError(f"{vital}_low must be below {vital}_high")
+        if self.alarm_run_length < self.run_length:
+            raise ValueError("strategy III lengthens the run: raise delay.run_length")
         if self.day_starts == self.night_starts:
             raise ValueError("day_starts and night_starts must differ")
         if (self.time_zone is None) != (self.input_clock is None):

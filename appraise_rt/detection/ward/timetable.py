@@ -47,6 +47,11 @@ class Timetable:
         without_surgery = NEED_SURGERY if self.surgery_t is None else ()
         return without_surgery + (() if self.knows_time_of_day else NEED_TIME_OF_DAY)
 
+    def in_force(self, settings: WardSettings) -> WardSettings:
+        """`settings` without those strategies."""
+        usable = tuple(name for name in settings.strategies if name not in self.lacking())
+        return settings.model_copy(update={"strategies": usable})
+
     def is_day(self, t: int) -> bool:
         """False too when the time of day is unknown."""
         if self._start is None:

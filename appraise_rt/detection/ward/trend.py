@@ -7,7 +7,7 @@ from appraise_rt.detection.ward.measurements import DECIMALS, Measurement
 from appraise_rt.detection.ward.settings import WardSettings
 
 MIN_POINTS = 3  # any two points lie on a line
-_UNITS = 10**DECIMALS  # the sums are whole numbers, so weeks of adding and removing cannot drift
+_UNITS: int = 10**DECIMALS  # whole-number sums cannot drift in weeks of adding and removing
 
 
 class Trend:
