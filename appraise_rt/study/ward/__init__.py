@@ -1,0 +1,1 @@
+"""How well the ward strategies find a cohort's adverse events, after van Rossum et al. 2021."""

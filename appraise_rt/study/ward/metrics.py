@@ -1,0 +1,123 @@
+"""A study as plain data. This is `metrics.json`, and the report's tables are made from it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
+
+from appraise_rt.detection.ward.settings import WARD_VITALS
+from appraise_rt.study.bootstrap import RESAMPLES, Estimate
+from appraise_rt.study.patient import ClinicalEvent
+from appraise_rt.study.ward.plan import SECTIONS
+from appraise_rt.study.ward.stay import Stay
+from appraise_rt.study.ward.study import WardStudy
+from appraise_rt.study.ward.trials import Trial
+from appraise_rt.study.ward.verdicts import VERDICTS, Judged, detected
+from appraise_rt.version import VERSION
+
+Data = dict[str, Any]
+
+SCHEMA = 1
+MEASURES = ("early_sensitivity", "total_sensitivity", "alarm_rate", "false_discovery_rate")
+
+
+def ward_metrics(study: WardStudy, *, simulated: bool) -> Data:
+    def detailed(trial: Trial) -> Data:
+        return _performance(trial) | _breakdown(study.stays, trial)
+
+    singles = {"classical": study.classical, **study.chosen}
+    return {
+        "schema": SCHEMA,
+        "software": VERSION,
+        "simulated": simulated,
+        "patients": len(study.stays),
+        "hours": sum(stay.seconds for stay in study.stays) / 3600,
+        "events": sum(len(stay.events) for stay in study.stays),
+        "not_evaluated": study.not_evaluated,
+        "cautions": study.cautions,
+        "strategies": {name: detailed(trial) for name, trial in singles.items()},
+        "best": detailed(study.best),
+        "parameter_sets": {
+            name: [_performance(trial) for trial in trials]
+            for name, trials in study.parameter_sets.items()
+        },
+        "combinations": {trial.label: _performance(trial) for trial in study.combinations.values()},
+        "elimination": [trial.label for trial in study.elimination],
+        "included": [
+            _patient(stay, {"classical": classical, "best": best})
+            for stay, classical, best in zip(
+                study.stays, study.classical.alarms, study.best.alarms, strict=True
+            )
+        ],
+        "excluded": study.excluded,
+        "bootstrap": {"resamples": RESAMPLES, "seed": study.seed},
+        # The named cases are left out: their dates of surgery would identify patients.
+        "settings": study.classical.settings.model_dump(mode="json", exclude={"cases"}),
+        "plan": study.plan.model_dump(mode="json", exclude={"candidates"}),
+    }
+
+
+def _performance(trial: Trial) -> Data:
+    sections = [SECTIONS[name] for name in trial.settings.strategies if name in SECTIONS]
+    return {
+        "strategy": trial.label,
+        "parameters": {name: getattr(trial.settings, name).model_dump() for name in sections},
+        "alarms": _count(one for own in trial.alarms for one in own),
+        **{measure: _interval(getattr(trial, measure)) for measure in MEASURES},
+        "p_score": trial.p_score,
+    }
+
+
+def _interval(estimate: Estimate) -> Data:
+    ends = {"value": estimate.value, "low": estimate.low, "high": estimate.high}
+    return {key: None if math.isnan(number) else number for key, number in ends.items()}
+
+
+def _count(alarms: Iterable[Judged]) -> Data:
+    counts = Counter(one.verdict for one in alarms)
+    return {"all": counts.total(), **{verdict: counts[verdict] for verdict in VERDICTS}}
+
+
+def _breakdown(stays: list[Stay], trial: Trial) -> Data:
+    by_type: dict[str, list[Judged]] = defaultdict(list)
+    by_time: dict[str, list[Judged]] = {"day": [], "night": []}
+    for stay, own in zip(stays, trial.alarms, strict=True):
+        for one in own:
+            by_type[f"{one.alarm.vital}_{one.alarm.kind}"].append(one)
+            if stay.timetable.knows_time_of_day:
+                by_time["day" if stay.timetable.is_day(one.alarm.t) else "night"].append(one)
+    clocked = any(stay.timetable.knows_time_of_day for stay in stays)
+    return {
+        "by_type": {name: _count(alarms) for name, alarms in sorted(by_type.items())},
+        "by_time_of_day": {name: _count(alarms) for name, alarms in by_time.items() if clocked},
+        "by_grade": _events_by(lambda event: event.grade or "ungraded", stays, trial),
+        "by_kind": _events_by(lambda event: event.kind, stays, trial),
+    }
+
+
+def _events_by(group: Callable[[ClinicalEvent], str], stays: list[Stay], trial: Trial) -> Data:
+    """For each group: its events, those with an early alarm, and those with any true one."""
+    groups: dict[str, Counter[str]] = defaultdict(Counter)
+    for stay, own in zip(stays, trial.alarms, strict=True):
+        early, found = detected(own, early=True), detected(own)
+        for index, event in enumerate(stay.events):
+            groups[group(event)].update(
+                events=1, early=int(index in early), detected=int(index in found)
+            )
+    return {name: dict(counts) for name, counts in sorted(groups.items())}
+
+
+def _patient(stay: Stay, trials: dict[str, list[Judged]]) -> Data:
+    return {
+        "case": stay.name,
+        "hours": stay.seconds / 3600,
+        "presence": {vital: stay.presence(vital) for vital in WARD_VITALS},
+        "events": [asdict(event) for event in stay.events],
+        "alarms": {
+            name: [
+                {**one.alarm._asdict(), "verdict": one.verdict, "event": one.event} for one in own
+            ]
+            for name, own in trials.items()
+        },
+    }

@@ -1,0 +1,138 @@
+"""A whole ward study: who is included, what can be evaluated, and every trial."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from appraise_rt.detection.ward.settings import WARD_VITALS, Strategy, WardSettings
+from appraise_rt.detection.ward.timetable import NEED_SURGERY
+from appraise_rt.errors import InputError
+from appraise_rt.study.patient import Patient
+from appraise_rt.study.ward.plan import SECTIONS, Plan
+from appraise_rt.study.ward.search import (
+    Combination,
+    best,
+    eliminate,
+    try_combinations,
+    try_parameters,
+)
+from appraise_rt.study.ward.stay import Stay
+from appraise_rt.study.ward.trials import Bench, Trial
+
+VITAL_NAMES = {"hr": "HR", "rr": "RR", "temp": "temperature"}
+SLOW_ALARM_S = 3 * 3600  # the paper's run takes 14 min; one of hours was hardly meant
+
+_NO_SURGERY = "time of surgery (give a surgery column in labels.csv)"
+_NO_CLOCK = 'time of day (give timestamps, or start in [analysis.ward.cases."NAME"])'
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class WardStudy:
+    plan: Plan
+    seed: int
+    stays: list[Stay]
+    excluded: dict[str, str]  # why, by patient
+    not_evaluated: dict[Strategy, str]  # why
+    cautions: list[str]
+    classical: Trial
+    parameter_sets: dict[Strategy, list[Trial]]
+    chosen: dict[Strategy, Trial]
+    combinations: dict[Combination, Trial]
+    elimination: Sequence[Trial]
+
+    @property
+    def best(self) -> Trial:
+        """The best adaptation or combination. It need not beat the classical strategy."""
+        return best([*self.chosen.values(), *self.combinations.values()])
+
+
+def study_ward(
+    patients: Iterable[Patient], settings: WardSettings, plan: Plan, seed: int = 0
+) -> WardStudy:
+    stays, excluded = _include((Stay(patient, settings) for patient in patients), plan)
+    not_evaluated = {
+        strategy: f"no included patient has a {_need(strategy)}"
+        for strategy in SECTIONS
+        if all(strategy in stay.timetable.lacking() for stay in stays)
+    }
+    bench = Bench(stays, settings, plan, seed)
+    parameter_sets = {
+        strategy: try_parameters(bench, strategy, plan.candidates)
+        for strategy in SECTIONS
+        if strategy not in not_evaluated
+    }
+    chosen = {strategy: best(trials) for strategy, trials in parameter_sets.items()}
+    combinations = try_combinations(bench, chosen)
+    return WardStudy(
+        plan=plan,
+        seed=seed,
+        stays=stays,
+        excluded=excluded,
+        not_evaluated=not_evaluated,
+        cautions=[*_event_cautions(stays, plan), *_timing_cautions(stays, settings)],
+        classical=bench.classical,
+        parameter_sets=parameter_sets,
+        chosen=chosen,
+        combinations=combinations,
+        elimination=eliminate(combinations),
+    )
+
+
+def _include(stays: Iterable[Stay], plan: Plan) -> tuple[list[Stay], dict[str, str]]:
+    included, excluded = [], {}
+    for stay in stays:
+        scarce = [VITAL_NAMES[one] for one in WARD_VITALS if stay.presence(one) < plan.min_presence]
+        if stay.seconds < plan.min_hours * 3600:
+            excluded[stay.name] = f"recorded for under {plan.min_hours:g} h"
+        elif scarce:
+            excluded[stay.name] = f"too little {' and '.join(scarce)}"
+        else:
+            included.append(stay)
+    if not included:
+        reasons = "; ".join(f"{why}: {n}" for why, n in Counter(excluded.values()).most_common())
+        raise InputError(
+            f"no patient has {plan.min_hours:g} h of recording with HR, RR and temperature each "
+            f"reliable for {plan.min_presence:.0%} of it ({reasons}). To relax that rule, "
+            "set min_hours or min_presence in a file for --plan."
+        )
+    return included, excluded
+
+
+def _need(strategy: Strategy) -> str:
+    return _NO_SURGERY if strategy in NEED_SURGERY else _NO_CLOCK
+
+
+def _event_cautions(stays: Sequence[Stay], plan: Plan) -> Iterator[str]:
+    kinds = {event.kind for stay in stays for event in stay.events}
+    if not kinds:
+        yield (
+            "No included patient has an event in events.csv during their recording. Every alarm "
+            "counts as false, and the P-scores reflect the alarm rate alone."
+        )
+    if unlisted := sorted(kind for kind in kinds if not plan.lists(kind)):
+        yield (
+            f"The plan does not say which abnormalities fit: {', '.join(unlisted)}. Any alarm "
+            "near such an event counts as true, which flatters the results. "
+            "List them under [fits] in a file for --plan."
+        )
+
+
+def _timing_cautions(stays: Sequence[Stay], settings: WardSettings) -> Iterator[str]:
+    lacking = Counter(strategy for stay in stays for strategy in stay.timetable.lacking())
+    for strategy, count in sorted(lacking.items()):
+        if count < len(stays):
+            yield (
+                f"Strategy {strategy} was left out for {count} of {len(stays)} patients, "
+                f"who have no {_need(strategy)}."
+            )
+    if assumed := sum(stay.timetable.surgery_assumed for stay in stays):
+        yield (
+            f"For {assumed} of {len(stays)} patients the time of surgery is assumed, "
+            "from [analysis.ward.every_case]."
+        )
+    period = sorted(stay.period for stay in stays)[len(stays) // 2]
+    if (slowest := period * settings.run_length) > SLOW_ALARM_S:
+        yield (
+            f"Measurements are {period / 60:g} min apart, so a run of {settings.run_length} takes "
+            f"{slowest / 3600:g} h. Consider a shorter --run-length and --rearm-length."
+        )

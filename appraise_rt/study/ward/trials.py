@@ -1,0 +1,74 @@
+"""One strategy, or one combination, tried on every included patient."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appraise_rt.detection.ward.settings import WardSettings, strategy_label
+from appraise_rt.study.bootstrap import Bootstrap, Estimate
+from appraise_rt.study.ward.p_score import p_score
+from appraise_rt.study.ward.plan import Plan
+from appraise_rt.study.ward.stay import Stay
+from appraise_rt.study.ward.verdicts import Judged, detected, judge
+
+DAY_S = 86_400
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Trial:
+    settings: WardSettings
+    alarms: list[list[Judged]]  # a list for each patient
+    early_sensitivity: Estimate
+    total_sensitivity: Estimate
+    alarm_rate: Estimate  # per patient per day
+    false_discovery_rate: Estimate
+    p_score: int | None  # None for the classical strategy, which is the reference
+
+    @property
+    def label(self) -> str:
+        return strategy_label(self.settings.strategies)
+
+
+class Bench:
+    """Runs trials on the same patients and the same resamples, and scores them."""
+
+    def __init__(
+        self, stays: Sequence[Stay], settings: WardSettings, plan: Plan, seed: int
+    ) -> None:
+        self._stays = stays
+        self._plan = plan
+        self._bootstrap = Bootstrap(len(stays), seed)
+        self._events = np.array([len(stay.events) for stay in stays])
+        self._days = [stay.seconds / DAY_S for stay in stays]
+        self.classical = self._run(settings.model_copy(update={"strategies": ("classical",)}), None)
+
+    def run(self, settings: WardSettings) -> Trial:
+        reference = self.classical.early_sensitivity.value, self.classical.alarm_rate.value
+        return self._run(settings, reference)
+
+    def _run(self, settings: WardSettings, reference: tuple[float, float] | None) -> Trial:
+        alarms = [judge(stay.alarms(settings), stay.events, self._plan) for stay in self._stays]
+        raised = np.array([len(own) for own in alarms])
+        false = np.array([sum(one.verdict == "false" for one in own) for own in alarms])
+        early = np.array([len(detected(own, early=True)) for own in alarms])
+        found = np.array([len(detected(own)) for own in alarms])
+        early_sensitivity = self._share(early, self._events)
+        rate = self._bootstrap.ratio(raised, self._days)
+        return Trial(
+            settings,
+            alarms,
+            early_sensitivity,
+            total_sensitivity=self._share(found, self._events),
+            alarm_rate=rate,
+            false_discovery_rate=self._share(false, raised),
+            p_score=reference and p_score(early_sensitivity.value, rate.value, reference),
+        )
+
+    def _share(self, parts: NDArray[np.int64], wholes: NDArray[np.int64]) -> Estimate:
+        share = self._bootstrap.ratio(parts, wholes)
+        if share.value in (0, 1):
+            # Every resample then agrees, so count patients, for whom there is an exact bound.
+            return self._bootstrap.share(parts > 0, among=wholes > 0)
+        return share
