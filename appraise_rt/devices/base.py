@@ -27,11 +27,13 @@ class FrameDriver(Driver, Generic[State]):
     """A driver that keeps all that it has learnt in `state`, a dataclass of plain values."""
 
     start: bytes = b""  # what a frame begins with, if that is not a terminator too
+    stop: bytes = b""  # what tells the monitor to stop sending
 
     def __init__(self, profile: Profile, state: State) -> None:
         super().__init__()
         self.profile = profile
         self.state = state
+        self._kind: type = type(state)
 
     @abstractmethod
     def read(self, frame: bytes, host: float) -> list[Reading]:
@@ -64,16 +66,26 @@ class FrameDriver(Driver, Generic[State]):
         unmapped = self.counts.unmapped
         unmapped[name if name in unmapped or len(unmapped) < MAX_UNMAPPED else OTHER_UNMAPPED] += 1
 
+    def ask(self, host: float) -> bytes:
+        """What `requests` sends, where the profile allows writing."""
+        return b""
+
+    def requests(self, host: float) -> bytes:
+        return b"" if self.profile.listen_only else self.ask(host)
+
+    def farewell(self) -> bytes:
+        return b"" if self.profile.listen_only else self.stop
+
     def snapshot(self) -> dict[str, Any]:
-        return dict(_adapter(self.state.__class__).dump_python(self.state, mode="json"))
+        return dict(_adapter(self._kind).dump_python(self.state, mode="json"))
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         try:
-            self.state = _adapter(self.state.__class__).validate_python(snapshot)
+            self.state = _adapter(self._kind).validate_python(snapshot)
         except ValidationError as error:
             raise explain(error, f"the kept state of the {self.profile.protocol} driver") from None
 
 
 @cache
-def _adapter(state: type) -> TypeAdapter[Any]:
-    return TypeAdapter(state)
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

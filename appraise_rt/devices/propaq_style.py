@@ -12,11 +12,11 @@ import numpy as np
 
 from appraise_rt.devices.base import BadFrame, FrameDriver
 from appraise_rt.devices.clock import Pace, Tick
-from appraise_rt.devices.cuff import RECENT_S, CuffDisplay
+from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.stream import Mode, Stream
 from appraise_rt.devices.stuffing import Stuffing
-from appraise_rt.readings import Flag, Numerics, Reading, Samples, Wave
+from appraise_rt.readings import Flag, Reading, Samples, Wave
 
 START, END = b"\xa1", b"\xa2"  # rare as the high byte of a sample
 STUFFING = Stuffing(0xA3, START + END)
@@ -28,9 +28,18 @@ CRC = struct.Struct("<I")
 WAVES, NUMERICS = b"W", b"N"
 MODES: tuple[Mode, ...] = ("monitoring", "standby", "discharge")
 
-# HR, RR, SpO2, pulse, temperature; the cuff's systolic, diastolic, mean, pulse; age, number; flags
-NUMERICS_BODY = struct.Struct("<9hHBB")
-PER_UNIT = (10, 10, 10, 10, 100, 10, 10, 10, 10)  # counts in one unit of each of the nine numbers
+NUMERICS_BODY = struct.Struct("<9hHBB")  # nine numbers, the cuff's age and number, flags
+PER_UNIT = {  # the nine in order, with the counts in one unit of each
+    "hr": 10,
+    "rr": 10,
+    "spo2": 10,
+    "pulse": 10,
+    "temp": 100,
+    "sbp": 10,
+    "dbp": 10,
+    "map": 10,
+    "cuff_pulse": 10,
+}
 NO_VALUE = -32768  # of a number or a sample
 FLAGS = (Flag.ECG_LEAD_OFF, Flag.SPO2_PROBE_OFF, Flag.CUFF_FAILED, Flag.ASYSTOLE, Flag.DEMO_MODE)
 
@@ -111,15 +120,12 @@ class PropaqStyleDriver(FrameDriver[PropaqState]):
 
     def _numerics(self, fields: tuple[int, ...]) -> list[Reading]:
         *counts, age, number, bits = fields
-        hr, rr, spo2, pulse, temp, sbp, dbp, mean, cuff_pulse = (
-            None if count == NO_VALUE else count / per_unit
-            for count, per_unit in zip(counts, PER_UNIT, strict=True)
-        )
+        values = {
+            name: None if count == NO_VALUE else count / per_unit
+            for count, (name, per_unit) in zip(counts, PER_UNIT.items(), strict=True)
+        }
         flags = frozenset(flag for bit, flag in enumerate(FLAGS) if bits >> bit & 1)
-        return self.state.close(
-            Numerics(self.state.clock.t, hr, rr, spo2, pulse, temp, flags),
-            CuffDisplay(sbp, dbp, mean, cuff_pulse, mark=number, recent=age <= RECENT_S),
-        )
+        return self.state.close(values, flags, cuff_mark=number, cuff_recent=age <= RECENT_S)
 
     def _blocks(self, body: bytes) -> list[tuple[Channel, int, Samples]]:
         blocks, offset = [], 0

@@ -1,5 +1,6 @@
 """What every driver remembers of a stream, and the rules that hold for all protocols."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,7 +10,10 @@ from appraise_rt.devices.waves import WaveTrack
 from appraise_rt.readings import ClockJump, Flag, Numerics, PatientLeft, Reading, Samples, Wave
 
 Mode = Literal["monitoring", "standby", "discharge"]
+# Numbers by the names in `units`: None where the screen is blank, absent where nothing was said.
+Values = Mapping[str, float | None]
 
+PRESSURES = ("sbp", "dbp", "map")
 MAX_WAVE_LEAD_S = 60.0  # waves that run further ahead of the numerics have lost touch with them
 
 
@@ -73,15 +77,30 @@ class Stream:
         block = track.place(wave, rate, samples, start, tolerance_s)
         return [] if block is None else [block]
 
-    def close(self, numerics: Numerics, display: CuffDisplay | None) -> list[Reading]:
-        """End one update of the monitor. `display` is None if it said nothing of the cuff."""
+    def close(
+        self,
+        values: Values,
+        flags: frozenset[Flag] = frozenset(),
+        cuff_mark: float | None = None,
+        cuff_recent: bool | None = None,
+    ) -> list[Reading]:
+        """End one update of the monitor: its cuff reading if that is new, then its numerics."""
+        t, get = self.clock.t, values.get
+        display = None
+        if not values.keys().isdisjoint(PRESSURES):
+            sbp, dbp, mean = map(get, PRESSURES)
+            display = CuffDisplay(sbp, dbp, mean, get("cuff_pulse"), cuff_mark, cuff_recent)
         readings: list[Reading] = []
-        if self.mode != "monitoring" or Flag.DEMO_MODE in numerics.flags:
+        if self.mode != "monitoring" or Flag.DEMO_MODE in flags:
             self.cuff.ignore(display)
-            numerics = Numerics(numerics.t, flags=numerics.flags & {Flag.DEMO_MODE})
-        elif display is not None and (cuff := self.cuff.see(numerics.t, display)):
-            readings.append(cuff)
-        if numerics.t != self.closed:
-            self.closed = numerics.t
+            numerics = Numerics(t, flags=flags & {Flag.DEMO_MODE})
+        else:
+            if display is not None and (cuff := self.cuff.see(t, display)):
+                readings.append(cuff)
+            numerics = Numerics(
+                t, get("hr"), get("rr"), get("spo2"), get("pulse"), get("temp"), flags
+            )
+        if t != self.closed:
+            self.closed = t
             readings.append(numerics)
         return readings

@@ -129,6 +129,8 @@ class TextFormat(BaseModel):
                 values[name] = to_ours(read_number(cell), self.units.get(name))
             else:
                 unmapped.append(name)
+        if closes and time is None and self.time_format is not None:
+            raise ValueError("it has no time")
         return Fields(values, time, unmapped, closes)
 
     def _time(self, cell: str) -> datetime:

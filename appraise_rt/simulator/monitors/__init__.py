@@ -4,19 +4,22 @@ from collections.abc import Callable
 from datetime import datetime
 
 from appraise_rt.devices.profiles import Profile, ProtocolName
+from appraise_rt.simulator.monitors.ge_s5 import GeS5Monitor
+from appraise_rt.simulator.monitors.ivy_450c import Ivy450cMonitor
 from appraise_rt.simulator.monitors.monitor import Monitor
 from appraise_rt.simulator.monitors.propaq_style import PropaqStyleMonitor
+from appraise_rt.simulator.monitors.text import TextMonitor
 
 __all__ = ["Monitor", "make_monitor"]
 
 MONITORS: dict[ProtocolName, Callable[[Profile, datetime], Monitor]] = {
     "propaq-style": PropaqStyleMonitor,
+    "ge-s5": GeS5Monitor,
+    "ivy-450c": Ivy450cMonitor,
+    "text": TextMonitor,
 }
 
 
 def make_monitor(profile: Profile, start: datetime) -> Monitor:
-    """A monitor whose clock reads `start` at second 0.
-
-    On a live line, write its `replies()` after each `receive`.
-    """
+    """A monitor whose clock reads `start` at second 0."""
     return MONITORS[profile.protocol](profile, start)

@@ -1,5 +1,6 @@
 """What every simulated monitor offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -7,6 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from appraise_rt.devices.profiles import Profile
+from appraise_rt.devices.units import Unit, from_ours
 from appraise_rt.readings import Cuff, Samples, Wave
 from appraise_rt.simulator.screen import Screen
 
@@ -33,15 +35,12 @@ class Monitor(ABC):
         """Take bytes from the host, in any chunks."""
 
     def replies(self) -> bytes:
-        """Answers that do not wait for the next second.
-
-        Write them after each `receive`: a monitor with a handshake is not `asked` until they arrive.
-        """
+        """Answers that do not wait for the next second. Write them after each `receive`."""
         return b""
 
     @abstractmethod
     def send(self, screen: Screen) -> bytes:
-        """That second's bytes, after any `replies` not yet taken; none until it is asked."""
+        """That second's bytes, after any `replies` not yet taken; no data until it is asked."""
 
 
 def shown(screen: Screen) -> dict[str, float | None]:
@@ -51,6 +50,19 @@ def shown(screen: Screen) -> dict[str, float | None]:
     names = ("hr", "rr", "spo2", "pulse", "temp")
     numbers = {name: getattr(screen.numerics, name) if live else None for name in names}
     return numbers | {"sbp": cuff.sbp, "dbp": cuff.dbp, "map": cuff.map, "cuff_pulse": cuff.pulse}
+
+
+def printed(name: str, value: float, unit: Unit | None = None) -> str:
+    """A number as a monitor prints it: whole, but for a temperature or a pressure in kPa."""
+    decimals = 1 if name == "temp" or unit == "kPa" else 0
+    return f"{from_ours(value, unit):.{decimals}f}"
+
+
+def shown_wave(screen: Screen, wave: Wave, rate: float) -> Samples:
+    """A wave's samples for this second, all NaN off a patient, for a monitor that sends on."""
+    if screen.mode == "monitoring" and wave in screen.waves:
+        return screen.waves[wave]
+    return np.full(math.floor(screen.t * rate) - math.floor((screen.t - 1) * rate), np.nan)
 
 
 def digitise(samples: Samples, low: int, high: int, missing: int, dtype: str) -> bytes:

@@ -32,9 +32,10 @@ class PropaqStyleMonitor(Monitor):
     def _numerics(self, screen: Screen) -> bytes:
         if screen.cuff not in (None, self._cuff):
             self._cuff, self._cuff_number = screen.cuff, (self._cuff_number + 1) % 256
+        numbers = shown(screen)
         counts = (
-            wire.NO_VALUE if value is None else round(value * per_unit)
-            for value, per_unit in zip(shown(screen).values(), wire.PER_UNIT, strict=True)
+            wire.NO_VALUE if (value := numbers[name]) is None else round(value * per_unit)
+            for name, per_unit in wire.PER_UNIT.items()
         )
         age = min(int(screen.t - screen.cuff.t), OLDEST_S) if screen.cuff else OLDEST_S
         bits = sum(1 << wire.FLAGS.index(flag) for flag in screen.numerics.flags)

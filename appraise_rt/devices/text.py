@@ -1,0 +1,86 @@
+"""Any monitor that prints lines of text, as the `[text]` table of its profile describes them."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from appraise_rt.devices.base import BadFrame, FrameDriver
+from appraise_rt.devices.clock import Pace, Tick
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.devices.stream import Stream
+from appraise_rt.devices.timer import Now, Timer
+from appraise_rt.readings import Flag, Reading
+
+DAY_S = 86400
+NO_YEAR = 1900  # what strptime gives for a format without one
+_CONTROL = "".join(map(chr, range(32))).replace("\t", "")  # such as the STX before a line
+
+
+@dataclass(slots=True)
+class TextState(Stream):
+    """What the lines since the last main line have said."""
+
+    values: dict[str, float | None] = field(default_factory=dict)
+    flags: list[Flag] = field(default_factory=list)
+
+
+class TextDriver(FrameDriver[TextState]):
+    max_frame = 1024
+
+    def __init__(self, profile: Profile) -> None:
+        super().__init__(profile, TextState())
+        assert profile.text is not None  # the profile's own check sees to it
+        self._format = profile.text
+        self.terminators = profile.text.terminators.encode()
+        self.port_opened()
+
+    def port_opened(self) -> None:
+        self._request_due = Timer(self.profile.interval_s)
+
+    def ask(self, host: float) -> bytes:
+        due = self._request_due.fire(Now(host, 0))
+        return self._format.request.encode("latin-1") if due else b""
+
+    def read(self, frame: bytes, host: float) -> list[Reading]:
+        line = _decode(frame).strip(_CONTROL)
+        try:
+            fields = self._format.read(line)
+        except ValueError:
+            raise BadFrame from None
+        for name in fields.unmapped:
+            self.note_unmapped(name)
+        state = self.state
+        state.values |= fields.values
+        for flag, pattern in self._format.flags.items():
+            if flag not in state.flags and re.search(pattern, line):
+                state.flags.append(flag)
+        if not fields.closes:
+            return []
+        return self._advance(fields.time, host) + self._close()
+
+    def _advance(self, time: datetime | None, host: float) -> list[Reading]:
+        step, silence = self.profile.interval_s, self.profile.silence_s
+        if time is None:
+            self.state.count(Pace(step, silence), host)
+            return []
+        stamp = time.timestamp()
+        if time.year == NO_YEAR:
+            pace, wall = Pace(step, silence, clock_wrap_s=DAY_S), None
+        else:
+            pace, wall = Pace(step, silence), stamp
+        return self.state.tick(pace, Tick(stamp, None, wall), host)
+
+    def _close(self) -> list[Reading]:
+        state = self.state
+        values, flags = state.values, frozenset(state.flags)
+        state.values, state.flags = {}, []
+        if self._format.cuff_repeats:
+            return state.close(values, flags)
+        return state.close(values, flags, cuff_mark=state.clock.t, cuff_recent=True)
+
+
+def _decode(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("latin-1")  # an older monitor's degree sign
