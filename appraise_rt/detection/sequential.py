@@ -89,6 +89,8 @@ class ThresholdTest:
 
 
 class SumTest:
+    """Every SPRT, and CUSUM: the first four rows of the table above."""
+
     def __init__(
         self, evidence: dict[Pattern, Evidence], upper: float, lower: float, *, restart_high: bool
     ) -> None:
@@ -145,6 +147,14 @@ class SumTest:
         return min(limit, ((most if ticks > 0 else least) - self._sum) // ticks)
 
 
+class CusumTest(SumTest):
+    """CUSUM is defined with its restart, as max(sum, 0), so that is what it reports."""
+
+    def step(self, score: float, pattern: Pattern) -> None:
+        super().step(score, pattern)
+        self.llr = max(self.llr, 0.0)
+
+
 def make_test(model: Model) -> ThresholdTest | SumTest:
     """The model's test, before its first score."""
     limits = model.limits
@@ -154,7 +164,7 @@ def make_test(model: Model) -> ThresholdTest | SumTest:
         case "threshold":
             return ThresholdTest(limits.threshold)
         case "cusum":
-            upper, lower = limits.cusum.upper, 0.0
+            return CusumTest(evidence_by_pattern(model), limits.cusum.upper, 0, restart_high=False)
         case "sprt":
             upper, lower = limits.sprt.resolve()
         case "sprt_unequal":

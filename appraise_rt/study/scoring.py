@@ -1,6 +1,6 @@
 """A patient's scores and decisions as arrays: bit for bit the live detector's, but fast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,18 @@ class Scores:
     t: Seconds
     score: Floats  # NaN with no data
     pattern: Codes  # 0 with no data
+
+    @classmethod
+    def side_by_side(cls, scored: Sequence["Scores"]) -> "Scores":
+        """A column for each patient; after a case's end there is no data, and `t` is -1."""
+        shape = (max(len(each.t) for each in scored), len(scored))
+        table = cls(np.full(shape, -1), np.full(shape, np.nan), np.zeros(shape, dtype=np.int64))
+        for column, each in enumerate(scored):
+            rows = slice(len(each.t))
+            table.t[rows, column] = each.t
+            table.score[rows, column] = each.score
+            table.pattern[rows, column] = each.pattern
+        return table
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -98,13 +110,13 @@ def scores(
     seconds = t + np.arange(1 - spans.smoothing_s, 1)[:, None]  # a column for each decision
     means, codes = _window_means(patient, model, spans, seconds)
     total = np.zeros(len(t))
-    for row in np.where(codes > 0, score_means(model, means, codes), 0.0):
+    for row in np.where(codes > 0, _score_means(model, means, codes), 0.0):
         total += row  # in the live order: numpy's own sum may pair the terms
     counted = np.count_nonzero(codes, axis=0)
     return Scores(t, total / np.where(codes[-1] > 0, counted, np.nan), codes[-1])
 
 
-def score_means(model: Model, means: dict[Input, Floats], codes: Codes) -> Floats:
+def _score_means(model: Model, means: dict[Input, Floats], codes: Codes) -> Floats:
     """The ensemble's score for each set of means, from the inputs that `codes` allows."""
     ensemble = Ensemble(model.members)
     result = np.full(codes.shape, np.nan)
@@ -120,7 +132,12 @@ def evidence(model: Model, score: Floats, codes: Codes) -> Floats:
     for pattern, where in _by_pattern(model, codes):
         weighing = weighings[pattern]
         added[where] = weighing.of_clamped(np.clip(score[where], weighing.least, weighing.most))
-    return np.rint(added * TICKS) / TICKS
+    return in_ticks(added)
+
+
+def in_ticks(values: Floats) -> Floats:
+    """Rounded as the live sums are. Such numbers add up exactly, until a sum passes 8,192."""
+    return np.asarray(np.rint(values * TICKS) / TICKS)
 
 
 def input_series(patient: Patient, name: Input, until: float = np.inf) -> tuple[Seconds, Floats]:

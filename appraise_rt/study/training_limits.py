@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from appraise_rt.detection.model import Bounds, Cusum, Limits, Model, Strategy
 from appraise_rt.study.patient import Floats, Patient
-from appraise_rt.study.scoring import evidence, scores
+from appraise_rt.study.scoring import Scores, evidence, scores
 
 CHEN_PATIENTS = 279  # equation 3 counts the decision changes of this many
 HIGH, UNDECIDED, LOW = 1, 0, -1
@@ -53,29 +53,26 @@ class LimitSearch:
 
     def __init__(self, model: Model, patients: Sequence[Patient]) -> None:
         scored = [scores(patient, model, model.timing.training_s) for patient in patients]
-        shape = (max(len(each.t) for each in scored), len(patients))
         self._model = model
-        self._score = np.full(shape, np.nan)
-        self._pattern = np.zeros(shape, dtype=np.int64)
-        for column, each in enumerate(scored):
-            self._score[: len(each.t), column] = each.score
-            self._pattern[: len(each.t), column] = each.pattern
+        self._scores = Scores.side_by_side(scored)
         self._ends_with_data = np.array([each.pattern[-1:].any() for each in scored])
         self._bled = np.array([patient.outcome == 1 for patient in patients])
 
     def sprt_costs(self, strategy: Strategy, candidates: Sequence[Bounds]) -> Floats:
-        steps = evidence(self._model.with_strategy(strategy), self._score, self._pattern)
+        steps = evidence(
+            self._model.with_strategy(strategy), self._scores.score, self._scores.pattern
+        )
         upper, lower = np.array([each.resolve() for each in candidates]).T[:, :, None]
         return self._costs(_crossings(steps, upper, lower, strategy == "sprt"), len(candidates))
 
     def cusum_costs(self, candidates: Sequence[Cusum]) -> Floats:
         upper, offset = np.array([(each.upper, each.offset) for each in candidates]).T[:, :, None]
-        steps = (row - offset for row in self._score)
+        steps = (row - offset for row in self._scores.score)
         return self._costs(_crossings(steps, upper, np.zeros_like(upper), False), len(candidates))
 
     def threshold_costs(self, candidates: Sequence[float]) -> Floats:
         levels = np.array(candidates)[:, None]
-        verdicts = (_verdicts(row > levels, row <= levels) for row in self._score)
+        verdicts = (_verdicts(row > levels, row <= levels) for row in self._scores.score)
         return self._costs(verdicts, len(candidates))
 
     def _costs(self, verdicts: Iterable[States], candidates: int) -> Floats:

@@ -1,0 +1,148 @@
+"""What a sweep writes: every configuration as CSV, and a page with Reifman's Figure 3."""
+
+import csv
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.ticker import PercentFormatter
+
+from appraise_rt.study import page
+from appraise_rt.study.sweep import GRIDS, Block, Grid
+
+PAPER_LEVELS = (26 / 34, 29 / 34)  # Figure 3's sensitivities: 76.5% and 85.3%
+MARKERS = "os^D"
+CSV_COLUMNS = (
+    *("strategy", "window_s", "upper", "lower", "offset"),
+    *("sensitivity", "specificity", "mean_alert_s", "median_alert_s", "simulated"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """One configuration, and how it did."""
+
+    grid: Grid
+    window_min: int
+    upper: float
+    other: float
+    sensitivity: float
+    specificity: float
+    mean_alert_s: float
+    median_alert_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """For each strategy that reaches this sensitivity, its least and most specific points."""
+
+    sensitivity: float
+    extremes: dict[Grid, tuple[Point, Point]]
+
+
+def points(blocks: Sequence[Block]) -> Iterator[Point]:
+    for block in blocks:
+        uppers, others = np.meshgrid(block.grid.uppers, block.grid.others)
+        figures = (block.sensitivity, block.specificity, block.mean_alert_s, block.median_alert_s)
+        for row in np.stack([uppers, others, *figures], axis=-1).reshape(-1, 6).tolist():
+            yield Point(block.grid, block.window_min, *row)
+
+
+def levels(every: Sequence[Point], wanted: Sequence[float], bleeding: int) -> list[Level]:
+    """The levels nearest to `wanted` that so many bleeding patients allow."""
+    found = []
+    for alerted in sorted({max(round(level * bleeding), 1) for level in wanted}):
+        at_level = [point for point in every if point.sensitivity == alerted / bleeding]
+        extremes = {
+            grid: (
+                min(own, key=lambda point: (point.specificity, point.mean_alert_s)),
+                max(own, key=lambda point: (point.specificity, -point.mean_alert_s)),
+            )
+            for grid in GRIDS
+            if (own := [point for point in at_level if point.grid is grid])
+        }
+        found.append(Level(alerted / bleeding, extremes))
+    return found
+
+
+def write_table(path: Path, every: Sequence[Point], *, simulated: bool) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(CSV_COLUMNS)
+        for point in every:
+            cusum = point.grid.strategy == "cusum"
+            numbers = (
+                point.upper,
+                *((math.nan, point.other) if cusum else (point.other, math.nan)),
+                *(point.sensitivity, point.specificity, point.mean_alert_s, point.median_alert_s),
+            )
+            cells = ("" if math.isnan(number) else f"{number:.6g}" for number in numbers)
+            writer.writerow((point.grid.strategy, 60 * point.window_min, *cells, int(simulated)))
+
+
+def write_page(path: Path, every: Sequence[Point], chosen: Sequence[Level], **facts: Any) -> None:
+    """`facts` are those that the template shows about the cohort and the model."""
+    html = page.render(
+        "sweep.html",
+        configurations=len(every),
+        grids=GRIDS,
+        levels=chosen,
+        trade_off=_draw_trade_off(chosen),
+        frontier=_draw_frontier(every),
+        **facts,
+    )
+    path.write_text(html, encoding="utf-8")
+
+
+def _style(grid: Grid) -> dict[str, Any]:
+    index = GRIDS.index(grid)
+    return {"color": page.COLOURS[index], "marker": MARKERS[index], "label": grid.label}
+
+
+def _draw_trade_off(chosen: Sequence[Level]) -> Markup:
+    with page.drawing(height=3.4) as figure:
+        panels = figure.subplots(1, len(chosen), sharex=True, sharey=True, squeeze=False)[0]
+        for axes, level in zip(panels, chosen, strict=True):
+            for grid, ends in level.extremes.items():
+                minutes = [point.mean_alert_s / 60 for point in ends]
+                specificity = [point.specificity for point in ends]
+                axes.plot(minutes, specificity, markerfacecolor="none", ms=7, **_style(grid))
+            axes.set_title(f"Sensitivity {level.sensitivity:.1%}")
+            axes.set_xlabel("Mean time to alert (min)")
+            if level.extremes:
+                axes.legend(loc="lower right")
+        panels[0].set(ylabel="Specificity", ylim=(-0.03, 1.03))
+        panels[0].set_xlim(left=0)
+        panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+        return page.svg(figure, "Specificity against mean time to alert, at fixed sensitivities")
+
+
+def _draw_frontier(every: Sequence[Point]) -> Markup:
+    with page.drawing(height=3.4) as figure:
+        upper_left, delay = figure.subplots(1, 2, sharex=True)
+        for grid in GRIDS:
+            best = _frontier([point for point in every if point.grid is grid])
+            sensitivity = [point.sensitivity for point in best]
+            style = _style(grid) | {"ms": 3, "linewidth": 1}
+            upper_left.plot(sensitivity, [point.specificity for point in best], **style)
+            delay.plot(sensitivity, [point.mean_alert_s / 60 for point in best], **style)
+        upper_left.set(xlabel="Sensitivity", ylabel="Best specificity", ylim=(-0.03, 1.03))
+        upper_left.xaxis.set_major_formatter(PercentFormatter(1))
+        upper_left.yaxis.set_major_formatter(PercentFormatter(1))
+        upper_left.legend(loc="lower left")
+        delay.set(xlabel="Sensitivity", ylabel="Its mean time to alert (min)", xlim=(-0.03, 1.03))
+        delay.set_ylim(bottom=0)
+        return page.svg(figure, "Each strategy's best specificity, and its delay, by sensitivity")
+
+
+def _frontier(own: Sequence[Point]) -> list[Point]:
+    """The points that no other beats in both sensitivity and specificity; of equals the fastest."""
+    best: list[Point] = []
+    for point in sorted(own, key=lambda p: (-p.sensitivity, -p.specificity, p.mean_alert_s)):
+        if not best or point.specificity > best[-1].specificity:
+            best.append(point)
+    return best
