@@ -34,6 +34,7 @@ class Patient:
     spacing: float = 1.0  # the usual seconds between numerics
     start: datetime | None = None  # the time at t = 0, where the recording has a clock
     ended: int | None = None  # where the case ran on after its last data
+    unreliable_sbp: int = 0  # cuff readings above zero that the gate refused
     prbc_units: float | None = None  # red cells given in the first 24 h
     site: str | None = None
     hemorrhagic_injury: bool | None = None
@@ -49,6 +50,15 @@ class Patient:
         if self.ended is not None:
             return self.ended
         return int(self.t[-1]) if len(self.t) else 0
+
+    @property
+    def units(self) -> float | None:
+        """`prbc_units`, where a control whose cell is blank had none."""
+        return 0 if self.prbc_units is None and not self.outcome else self.prbc_units
+
+    def label(self, column: str) -> str | None:
+        """The text of `site`, or of one of the `other` columns."""
+        return self.site if column == "site" else self.other.get(column)
 
     def series(self, vital: str, until: float = np.inf) -> tuple[Seconds, Floats]:
         """The times and values of one vital's reliable numbers, up to and including `until`."""

@@ -1,0 +1,61 @@
+"""Doing a job for each patient on all cores, and showing how far it has got."""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from itertools import chain, islice
+from typing import TypeVar
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_BAR_WIDTH = 30
+_BACKLOG = 8  # jobs a core, taken ahead: enough to ride out a slow one, few enough to hold
+
+
+def all_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(
+    work: Callable[[Job], Result], jobs: Iterable[Job], cores: int | None = None
+) -> Iterator[Result]:
+    """The results, in the order of the jobs. `work` and the jobs must pickle."""
+    cores, waiting = cores or all_cores(), iter(jobs)
+    first = list(islice(waiting, cores))
+    if len(first) < 2:
+        yield from map(work, chain(first, waiting))
+        return
+    pool = ProcessPoolExecutor(len(first))
+    running: deque[Future[Result]] = deque()
+    try:
+        for job in chain(first, waiting):
+            running.append(pool.submit(work, job))
+            while running and (running[0].done() or len(running) > _BACKLOG * cores):
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def with_progress(results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
+    """A bar on a terminal's standard error; in a log, a line for each fifth.
+
+    It is drawn between results and not by a thread, since the workers are forked meanwhile.
+    """
+    terminal, shown = sys.stderr.isatty(), 0
+    for done, result in enumerate(results, start=1):
+        total = max(total, done)
+        if terminal:
+            bar = "#" * (_BAR_WIDTH * done // total)
+            print(f"\r{label} [{bar:.<{_BAR_WIDTH}}] {done}/{total}", end="", file=sys.stderr)
+        elif (fifths := 5 * done // total) > shown:
+            shown = fifths
+            print(f"{label} {done}/{total}", file=sys.stderr)
+        sys.stderr.flush()
+        yield result
+    if terminal:
+        print(file=sys.stderr)
