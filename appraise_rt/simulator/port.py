@@ -4,7 +4,7 @@ Three things would lose bytes, and each has its answer here:
 
 - Nobody has the port open. We hold only the master side, which then reports a hang-up.
 - Serial libraries empty the input queue just after they open a port. Packet mode reports that,
-  and we write only after it, or after a grace for readers like `cat` that never do.
+  and we write only after it or a request, or after a grace for readers like `cat`.
 - The reader closes with bytes unread. We take them back, and give them to the next reader.
 """
 
@@ -27,12 +27,14 @@ FLUSH_GRACE_S = 1.0  # a reader that has not emptied its queue by now is not goi
 SETTLE_S = 0.1  # for a reader that empties it twice
 READ_BYTES = 4096
 
+Answer = Callable[[bytes], bytes]  # takes what the reader sent, and gives what to send back
+
 
 class Port:
-    def __init__(self, master: int, device: str, on_receive: Callable[[bytes], None]) -> None:
+    def __init__(self, master: int, device: str, answer: Answer) -> None:
         self._master = master
         self._device = device
-        self._on_receive = on_receive
+        self._answer = answer
         self._unsent = b""
         self._ready_at = math.inf  # when the reader may be written to; never, while there is none
 
@@ -43,8 +45,9 @@ class Port:
         while self._unsent or not self._ready():
             self._exchange(GLANCE_S)
 
-    def listen_until(self, deadline: float) -> None:
-        """Pass on what the reader sends until this monotonic time."""
+    def listen(self, seconds: float) -> None:
+        """Only answer the reader for this long."""
+        deadline = time.monotonic() + seconds
         while (left := deadline - time.monotonic()) > 0:
             self._exchange(min(left, GLANCE_S))
 
@@ -52,7 +55,7 @@ class Port:
         """Wait until the reader has read everything, or has left. Closing discards the rest."""
         while self._ready_at < math.inf and (self._unsent or self._has_unread()):
             self._exchange(GLANCE_S)
-        self.listen_until(time.monotonic() + SETTLE_S)
+        self.listen(SETTLE_S)
 
     def _ready(self) -> bool:
         return time.monotonic() >= self._ready_at
@@ -75,8 +78,8 @@ class Port:
 
     def _receive(self, packet: bytes) -> None:
         if packet[0] == termios.TIOCPKT_DATA:
-            self._on_receive(packet[1:])
-        elif packet[0] & termios.TIOCPKT_FLUSHREAD:
+            self._unsent += self._answer(packet[1:])
+        if packet[0] == termios.TIOCPKT_DATA or packet[0] & termios.TIOCPKT_FLUSHREAD:
             self._ready_at = min(self._ready_at, time.monotonic() + SETTLE_S)
 
     def _reader_absent(self) -> None:
@@ -104,7 +107,7 @@ class Port:
 
 
 @contextmanager
-def open_port(link: Path, on_receive: Callable[[bytes], None]) -> Iterator[Port]:
+def open_port(link: Path, answer: Answer) -> Iterator[Port]:
     """A raw pseudo-terminal that `link` points to for as long as it is open."""
     _clear(link)  # first, as the new terminal may take the number that a stale link names
     master, slave = os.openpty()
@@ -118,7 +121,7 @@ def open_port(link: Path, on_receive: Callable[[bytes], None]) -> Iterator[Port]
             link.symlink_to(device)
         except OSError as error:
             raise InputError(f"cannot make {link}: {error.strerror}. Check its folder.") from None
-        yield Port(master, device, on_receive)
+        yield Port(master, device, answer)
     finally:
         if link.is_symlink() and link.readlink() == Path(device):
             link.unlink()

@@ -21,7 +21,10 @@ def _bump(t: Samples, centre: float | Samples, width: float | Samples) -> Sample
 
 
 class Sensors:
-    """What the electrodes and the finger probe pick up from one patient."""
+    """What the electrodes and the finger probe pick up from one patient.
+
+    The waves share sources of noise, each reading them some seconds apart to keep them unrelated.
+    """
 
     def __init__(self, random: np.random.Generator, patient: Patient, artifacts: Artifacts) -> None:
         self._patient = patient
@@ -87,7 +90,8 @@ class Sensors:
         turn = np.interp(breath.phase, [0, BREATH_IN, 1], [0, np.pi, 2 * np.pi])
         depth = 1.1 + 0.25 * self._depth(breath.began)
         ripple = 0.012 * np.sin(2 * np.pi * Cycle.at(t, self._patient.beats).phase)
-        return depth * (1 - np.cos(turn)) / 2 - 0.55 + ripple + 0.05 * self._drift(t + 999)
+        air: Samples = depth * (1 - np.cos(turn)) / 2
+        return air - 0.55 + ripple + 0.05 * self._drift(t + 999)
 
     def _ecg_motion(self, t: Samples, clean: Samples) -> Samples:
         near = Cycle.at(t, self._artifacts.jolts).from_nearest
@@ -102,7 +106,6 @@ class Sensors:
     def _resp_motion(self, t: Samples, clean: Samples) -> Samples:
         heave = Cycle.at(t, self._artifacts.heaves)
         size = 1.5 + 1.1 * self._force(heave.began)
-        heaving = size * (np.sin(np.pi * heave.phase) ** 2) - 0.7
-        return np.tanh(
-            0.3 * clean + heaving + 0.6 * self._shake(t + 71) + 0.6 * self._lurch(t + 71)
-        )
+        heaving: Samples = size * np.sin(np.pi * heave.phase) ** 2 - 0.7
+        shaking = 0.6 * self._shake(t + 71) + 0.6 * self._lurch(t + 71)
+        return np.tanh(0.3 * clean + heaving + shaking)
