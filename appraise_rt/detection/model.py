@@ -25,6 +25,7 @@ SHIPPED = ("default", "chen2013", "reifman")
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 NOTICE = "Investigational. These weights are not clinically validated."
 
+MAX_NAME = 100  # characters; every result carries it
 MOVING_WINDOW_S = 120  # Chen 2013
 MAX_WINDOW_S = 6 * 3600  # a window keeps its values, so this bounds the memory
 MAX_TRAINING_S = 4 * 3600  # training tries hundreds of limits on every decision in this time
@@ -135,7 +136,7 @@ class Model(_Part):
     """All that the detector needs. `load_model` reads one; `train` makes one."""
 
     format: Literal[1]
-    name: str = Field(min_length=1, max_length=100)
+    name: str = Field(min_length=1, max_length=MAX_NAME)
     strategy: Strategy
     inputs: tuple[Input, ...] = Field(min_length=1)
     timing: Timing

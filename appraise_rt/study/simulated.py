@@ -161,7 +161,8 @@ def _fluctuate(vital: str, mean: float, t: Seconds, noise: Floats) -> Floats:
     for share, shock in zip(kept.tolist(), (noise * np.sqrt(1 - kept**2)).tolist(), strict=True):
         walk.append(share * walk[-1] + shock)
     steps = FLUCTUATION_SD[vital] * np.array(walk[1:])
-    return np.clip(steps + (mean - float(steps.mean())), *RANGES[vital])
+    values: Floats = mean + steps - steps.mean()
+    return values.clip(*RANGES[vital])
 
 
 def _artifacts(source: str, count: int, random: Generator) -> Floats:

@@ -17,6 +17,7 @@ from appraise_rt.study.patient import Floats, Patient
 from appraise_rt.study.scoring import Scores, evidence, in_ticks, last_second, scores
 
 WINDOWS_MIN = (2, 15, 60)
+MASSIVE_UNITS = 9  # of red cells in 24 h: the group of the paper's Figure 3
 MOST_SCORES = 20_000_000  # in one window's table, which then takes about a gigabyte
 
 
@@ -62,13 +63,15 @@ class Groups:
 
     @classmethod
     def of(cls, patients: Sequence[Patient], least_units: float | None) -> Self:
-        """With `least_units` None, every bleeding patient counts."""
+        """0 units is every bleeding patient. None is the paper's 9, if anyone had so many."""
         bled = np.array([patient.outcome == 1 for patient in patients], dtype=bool)
         if bled.all() or not bled.any():
             raise InputError("a sweep needs patients of both outcomes. Check labels.csv.")
-        if least_units is None:
-            return cls(bled, ~bled, "bleeding patients")
         units = np.array([patient.prbc_units for patient in patients], dtype=float)
+        if least_units is None:
+            least_units = MASSIVE_UNITS if np.any(units[bled] >= MASSIVE_UNITS) else 0
+        if least_units == 0:
+            return cls(bled, ~bled, "bleeding patients")
         description = f"bleeding patients given {least_units:g} or more units of red cells"
         if not np.any(chosen := bled & (units >= least_units)):
             raise InputError(

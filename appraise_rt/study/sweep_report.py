@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,19 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import PercentFormatter
 
+from appraise_rt.detection.model import Model
 from appraise_rt.study import page
-from appraise_rt.study.sweep import GRIDS, Block, Grid
+from appraise_rt.study.cohort import Cohort
+from appraise_rt.study.parallel import with_progress
+from appraise_rt.study.sweep import GRIDS, WINDOWS_MIN, Block, Grid, Groups, sweep
+from appraise_rt.study.training import trained_on
 
 PAPER_LEVELS = (26 / 34, 29 / 34)  # Figure 3's sensitivities: 76.5% and 85.3%
 MARKERS = "os^D"
 CSV_COLUMNS = (
     *("strategy", "window_s", "upper", "lower", "offset"),
-    *("sensitivity", "specificity", "mean_alert_s", "median_alert_s", "simulated"),
+    *("sensitivity", "specificity", "mean_alert_s", "median_alert_s"),
+    *("patients_simulated", "model_simulated"),
 )
 
 
@@ -44,7 +49,35 @@ class Level:
     extremes: dict[Grid, tuple[Point, Point]]
 
 
-def points(blocks: Sequence[Block]) -> Iterator[Point]:
+@dataclass(frozen=True, slots=True)
+class Findings:
+    cohort: Cohort
+    model: Model
+    groups: Groups
+    minutes: float | None
+    points: list[Point]
+    levels: list[Level]
+    warnings: list[str]
+
+
+def find(
+    cohort: Cohort,
+    model: Model,
+    least_units: float | None,
+    minutes: float | None,
+    sensitivities: Sequence[float] | None,
+) -> Findings:
+    groups = Groups.of(cohort.patients, least_units)
+    blocks = sweep(cohort.patients, model, groups, None if minutes is None else round(60 * minutes))
+    every = list(points(with_progress(blocks, "sweeping", len(WINDOWS_MIN) * len(GRIDS))))
+    chosen = levels(every, sensitivities or PAPER_LEVELS, int(groups.bleeding.sum()))
+    warnings = []
+    if seen := len(trained_on(model, cohort.patients)):
+        warnings.append(f"The model was trained on {seen} of these patients, which flatters it.")
+    return Findings(cohort, model, groups, minutes, every, chosen, warnings)
+
+
+def points(blocks: Iterable[Block]) -> Iterator[Point]:
     for block in blocks:
         uppers, others = np.meshgrid(block.grid.uppers, block.grid.others)
         figures = (block.sensitivity, block.specificity, block.mean_alert_s, block.median_alert_s)
@@ -69,11 +102,32 @@ def levels(every: Sequence[Point], wanted: Sequence[float], bleeding: int) -> li
     return found
 
 
-def write_table(path: Path, every: Sequence[Point], *, simulated: bool) -> None:
+def describe(findings: Findings) -> Iterator[str]:
+    """Each strategy's most specific configuration at each level, for a terminal."""
+    cohort, model, groups = findings.cohort, findings.model, findings.groups
+    yield (
+        f"{len(findings.points):,} configurations on {len(cohort.patients):,} "
+        f"{'simulated ' if cohort.simulated else ''}patients, with the model {model.name}"
+        f"{' (fitted to simulated patients)' if model.simulated else ''}"
+    )
+    bleeding = groups.bleeding.sum()
+    for level in findings.levels:
+        yield f"Sensitivity {level.sensitivity:.1%} of {bleeding} {groups.description}:"
+        for grid, (_, best) in level.extremes.items():
+            yield (
+                f"  {grid.label:<17} best specificity {best.specificity:6.1%}, "
+                f"mean time to alert {best.mean_alert_s / 60:.1f} min"
+            )
+        if not level.extremes:
+            yield "  no configuration has exactly this sensitivity"
+
+
+def write_table(path: Path, findings: Findings) -> None:
+    simulated = int(findings.cohort.simulated), int(findings.model.simulated)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(CSV_COLUMNS)
-        for point in every:
+        for point in findings.points:
             cusum = point.grid.strategy == "cusum"
             numbers = (
                 point.upper,
@@ -81,19 +135,16 @@ def write_table(path: Path, every: Sequence[Point], *, simulated: bool) -> None:
                 *(point.sensitivity, point.specificity, point.mean_alert_s, point.median_alert_s),
             )
             cells = ("" if math.isnan(number) else f"{number:.6g}" for number in numbers)
-            writer.writerow((point.grid.strategy, 60 * point.window_min, *cells, int(simulated)))
+            writer.writerow((point.grid.strategy, 60 * point.window_min, *cells, *simulated))
 
 
-def write_page(path: Path, every: Sequence[Point], chosen: Sequence[Level], **facts: Any) -> None:
-    """`facts` are those that the template shows about the cohort and the model."""
+def write_page(path: Path, findings: Findings) -> None:
     html = page.render(
         "sweep.html",
-        configurations=len(every),
+        findings=findings,
         grids=GRIDS,
-        levels=chosen,
-        trade_off=_draw_trade_off(chosen),
-        frontier=_draw_frontier(every),
-        **facts,
+        trade_off=_draw_trade_off(findings.levels),
+        frontier=_draw_frontier(findings.points),
     )
     path.write_text(html, encoding="utf-8")
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,15 +19,15 @@ from appraise_rt.detection.model import (
     Member,
     Model,
     Origin,
-    Strategy,
-    Timing,
     patterns,
 )
 from appraise_rt.detection.windows import MILLIONTHS
 from appraise_rt.errors import InputError
+from appraise_rt.recordings.hints import OnNote, ignore_note
 from appraise_rt.study.patient import Floats, Patient
 from appraise_rt.study.scoring import input_series
 from appraise_rt.study.training_limits import CUSTOMARY_LIMITS, choose_limits
+from appraise_rt.study.training_recipe import Recipe
 from appraise_rt.version import VERSION
 
 LEAST_PATIENTS = 5  # of each outcome: fewer give no usable mean and variance
@@ -37,23 +37,6 @@ DIGITS = 10  # kept in a model file, so that it reads the same from any machine'
 FOLDS = 5
 
 Mask = NDArray[np.bool_]
-OnNote = Callable[[str], None]
-
-
-@dataclass(frozen=True, slots=True)
-class Recipe:
-    """All that is decided about a model before it meets any patient."""
-
-    name: str
-    strategy: Strategy
-    inputs: tuple[Input, ...]
-    largest_member: int  # a member is fitted to each subset of the inputs, up to this size
-    timing: Timing
-
-    @classmethod
-    def like(cls, model: Model) -> Self:
-        largest = max(len(member.weights) for member in model.members)
-        return cls(model.name, model.strategy, model.inputs, largest, model.timing)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -109,7 +92,7 @@ def train(
     simulated: bool,
     seed: int = 0,
     hold_out: float = 0.0,
-    on_note: OnNote = lambda text: None,
+    on_note: OnNote = ignore_note,
 ) -> Model:
     """Fit to all but the share `hold_out` of each outcome's patients, which `seed` picks."""
     chosen, held_out = split(patients, hold_out, seed)
@@ -118,7 +101,7 @@ def train(
     chosen = [patient for patient, kept in zip(chosen, averages.has_data, strict=True) if kept]
     averages = averages.only(averages.has_data)
 
-    members = fit_members(averages, recipe.largest_member)
+    members = _fit_members(averages, recipe.largest_member, LEAST_PATIENTS)
     overall = _distributions(averages.scores(members), averages.bled)
     if overall.bleeding_mean == overall.control_mean:
         raise InputError(
@@ -174,10 +157,10 @@ def cross_validated_scores(
     folds = (_places(averages.bled, seed) * FOLDS).astype(int)
     scores = np.full(len(patients), np.nan)
     for fold in range(FOLDS):
-        members = fit_members(averages.only(folds != fold), recipe.largest_member)
+        # A fold may take one of the few patients with which the whole cohort got by.
+        members = _fit_members(averages.only(folds != fold), recipe.largest_member, least=2)
         scores[folds == fold] = averages.only(folds == fold).scores(members)
-    known = ~np.isnan(scores)
-    return scores[known], averages.bled[known]
+    return scores, averages.bled
 
 
 def fingerprint(patient: Patient) -> str:
@@ -195,13 +178,12 @@ def trained_on(model: Model, patients: Sequence[Patient]) -> list[Patient]:
     return [patient for patient in patients if fingerprint(patient) in known]
 
 
-def fit_members(averages: Averages, largest: int) -> tuple[Member, ...]:
-    """A member for each subset of the inputs that enough patients of each outcome have."""
+def _fit_members(averages: Averages, largest: int, least: int) -> tuple[Member, ...]:
+    """A member for each subset of the inputs that `least` patients of each outcome have."""
     return tuple(
         _fit_member(having, pattern)
         for pattern in patterns(averages.means)
-        if len(pattern) <= largest
-        and min((having := averages.having(pattern)).counts) >= LEAST_PATIENTS
+        if len(pattern) <= largest and min((having := averages.having(pattern)).counts) >= least
     )
 
 
@@ -248,7 +230,7 @@ def _distributions_by_pattern(
             pairs[key] = _distributions(ensemble.line(pattern).score(having.means), having.bled)
         else:
             pairs[key] = overall
-            on_note(f"too few patients have {key} together: no member uses that combination")
+            on_note(f"too few patients have {key} together: that combination has no fit of its own")
     return pairs
 
 
@@ -285,7 +267,7 @@ def _check_inputs(averages: Averages, period: str) -> None:
         without = f", or train without it: --inputs {','.join(usable)}" if usable else ""
         raise InputError(
             f"{'; '.join(problems)} {period}. An input needs {LEAST_PATIENTS} patients of each "
-            f"outcome. Check its column, lengthen --minutes{without}"
+            f"outcome. Check its column, lengthen --minutes{without}."
         )
 
 

@@ -12,13 +12,13 @@ from appraise_rt.errors import InputError
 from appraise_rt.study.scoring import decisions
 from appraise_rt.study.simulated import simulate_cohort
 from appraise_rt.study.training import (
-    Recipe,
     cross_validated_scores,
     split,
     train,
     trained_on,
 )
 from appraise_rt.study.training_limits import LimitSearch
+from appraise_rt.study.training_recipe import Recipe
 from tests.detection.building import ragged_patient, shipped
 from tools.fit_models import fit_models
 
