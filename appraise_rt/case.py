@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
-from appraise_rt.conditions import Conditions
+from appraise_rt.conditions import CASE_CODES, Conditions, follow
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.ward.alarms import WardAlarms
@@ -20,7 +20,6 @@ from appraise_rt.events import (
     Decision,
     Event,
     Result,
-    Technical,
     Vitals,
 )
 from appraise_rt.readings import Cuff, Flag, Numerics, Reading, WaveBlock
@@ -105,18 +104,16 @@ class Case:
         Returns them, and then any results that follow from them and that they stop short of.
         """
         made: list[Event] = []
+        journaled = dict(self.conditions.active)
         for event in events:
+            follow(journaled, event, CASE_CODES)
             if isinstance(event, Vitals) and event.t > self.t:
                 made += self._close(event.t, event, frozenset(), signal=True)
                 if event.sbp is not None:  # the driver never saw this one, and will call it new
-                    self._absorbed_cuff = (event.sbp.value, event.dbp and event.dbp.value)
+                    self._absorbed_cuff = (event.sbp.value, event.dbp.value if event.dbp else None)
             elif isinstance(event, Decision) and event.t > self.t:
                 made += self._close(event.t, None, frozenset(), signal=False)
-        for event in events:
-            if isinstance(event, Technical) and event.active and event.code in set(Flag):
-                self.conditions.active[event.code] = ""
-            elif isinstance(event, Technical) and not event.active:
-                self.conditions.active.pop(event.code, None)
+        self.conditions.active = journaled
         return [*events, *(e for e in made if isinstance(e, Result) and e not in events)]
 
     def _judge(self, numerics: Numerics) -> list[Event]:

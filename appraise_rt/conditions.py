@@ -9,13 +9,26 @@
 """
 
 import math
+from collections.abc import Container
 
-from appraise_rt.events import CaseClock, Technical, Vitals
+from appraise_rt.events import CaseClock, Event, Technical, Vitals
 from appraise_rt.readings import Flag
 from appraise_rt.settings import Settings
 
 PATIENT_CHANGE = "possible_patient_change"
 NO_RELIABLE_DATA = "no_reliable_data"
+CLOCK_JUMP = "clock_jump"
+ANALYSIS_FAULT = "analysis_fault"
+CASE_CODES = frozenset({*Flag, PATIENT_CHANGE, NO_RELIABLE_DATA, CLOCK_JUMP, ANALYSIS_FAULT})
+
+
+def follow(active: dict[str, str], event: Event, codes: Container[str]) -> None:
+    """Bring `active` up to date with `event`, if it starts or clears one of `codes`."""
+    if isinstance(event, Technical) and event.code in codes:
+        if event.active:
+            active[event.code] = event.detail or ""
+        else:
+            active.pop(event.code, None)
 
 
 class Conditions:

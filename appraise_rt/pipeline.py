@@ -17,7 +17,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from appraise_rt.case import Case, Source, shows_patient, whole_second
-from appraise_rt.conditions import PATIENT_CHANGE
+from appraise_rt.conditions import CLOCK_JUMP, PATIENT_CHANGE
 from appraise_rt.detection.model import Model
 from appraise_rt.events import CaseClock, CaseEnded, Event
 from appraise_rt.readings import (
@@ -75,18 +75,14 @@ class Pipeline:
         for reading in frame:
             if isinstance(reading, ClockTime):
                 self.monitor_time = reading
-        if self.case is None:
-            signal = next(filter(shows_patient, frame), None)
-            if signal is None or any(isinstance(reading, PatientLeft) for reading in frame):
-                return
-            self.case = self._new_case(whole_second(signal.t))
-            yield self.case.started(self.setup.blinded)
-            frame = [reading for reading in frame if not isinstance(reading, ClockJump)]
+        if (case := self.case) is None:
+            yield from self._start(frame)
+            return
         for reading in frame:
-            if reason := self._reason_to_end(self.case, reading):
+            if reason := self._reason_to_end(case, reading):
                 yield from self.end(reason)
                 return
-            yield from self._pass_on(self.case, reading)
+            yield from self._pass_on(case, reading)
 
     def end(self, reason: str) -> list[Event]:
         case, self.case = self.case, None
@@ -98,6 +94,16 @@ class Pipeline:
             self.case = None
             return list(events)
         return self.case.absorb(events)
+
+    def _start(self, frame: Sequence[Reading]) -> Iterator[Event]:
+        signal = next(filter(shows_patient, frame), None)
+        if signal is None or any(isinstance(reading, PatientLeft) for reading in frame):
+            return
+        self.case = self._new_case(whole_second(signal.t))
+        yield self.case.started(self.setup.blinded)
+        for reading in frame:
+            if not isinstance(reading, ClockJump):
+                yield from self._pass_on(self.case, reading)
 
     def _new_case(self, origin: int) -> Case:
         self._cases += 1
@@ -121,7 +127,7 @@ class Pipeline:
     def _pass_on(self, case: Case, reading: Reading) -> Iterator[Event]:
         if isinstance(reading, ClockJump):
             t, detail = max(case.t, 0), f"the monitor's clock moved by {reading.by:+.0f} s"
-            yield from case.conditions.pulse("clock_jump", t, detail)
+            yield from case.conditions.pulse(CLOCK_JUMP, t, detail)
             if not reading.unbroken:
                 yield from case.conditions.pulse(
                     PATIENT_CHANGE, t, f"frames were lost and {detail}"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from appraise_rt.case import shows_patient
+from appraise_rt.conditions import ANALYSIS_FAULT
 from appraise_rt.devices.framing import Framer, Piece
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.events import Event, Technical
@@ -37,8 +37,8 @@ class Session:
     def __init__(self, setup: Setup, prefix: str = "case", start: Handover | None = None) -> None:
         self.driver = make_driver(setup.profile)
         self.pipeline = Pipeline(setup, prefix)
-        self.frame_host = 0.0  # the host's time at the last good frame
-        self.signal_host = 0.0  # and at the last that showed a patient
+        self._reading_host = 0.0  # the host's time at the last reading
+        self._signal_host = 0.0  # and at the last that showed a patient
         self._framer = Framer(self.driver)
         if start is not None:
             self.driver.restore(start.driver)
@@ -46,6 +46,14 @@ class Session:
 
     def handover(self) -> Handover:
         return Handover(driver=self.driver.snapshot(), monitor_time=self.pipeline.monitor_time)
+
+    def abandoned(self, host: float) -> bool:
+        """Whether the case gap has passed in silence, which the stream's own time cannot show."""
+        setup = self.pipeline.setup
+        return (
+            host - self._signal_host > setup.settings.case_gap_s
+            and host - self._reading_host > setup.profile.silence_s
+        )
 
     def feed(self, chunk: bytes, host: float) -> Iterator[Step]:
         """Take the bytes that arrived at `host`, a frame at a time."""
@@ -61,13 +69,11 @@ class Session:
                 yield Step(piece, events, before if self.pipeline.case else None)
 
     def _take(self, piece: Piece, host: float) -> Iterator[Event]:
-        frames = self.driver.counts.frames
-        readings = self.driver.decode(piece.body, host)
-        if self.driver.counts.frames > frames:
-            self.frame_host = host
-        if any(map(shows_patient, readings)):
-            self.signal_host = host
-        return self.pipeline.take(readings)
+        if readings := self.driver.decode(piece.body, host):
+            self._reading_host = host
+            yield from self.pipeline.take(readings)
+            if (case := self.pipeline.case) and case.conditions.last_signal >= case.t:
+                self._signal_host = host
 
     def _fault(self, error: Exception) -> list[Technical]:
         case = self.pipeline.case
@@ -76,4 +82,4 @@ class Session:
             return []
         where = traceback.extract_tb(error.__traceback__)[-1]
         detail = f"{type(error).__name__} at {PurePath(where.filename).name}:{where.lineno}"
-        return case.conditions.pulse("analysis_fault", max(case.t, 0), detail)
+        return case.conditions.pulse(ANALYSIS_FAULT, max(case.t, 0), detail)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from appraise_rt.cli import (
+    audit,
     calculate,
     deploy,
     evaluate,
@@ -25,7 +26,7 @@ from appraise_rt.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 for _module in (
-    *(service, watch, probe, deploy, simulate),
+    *(service, audit, watch, probe, deploy, simulate),
     *(replay, report, export, train, evaluate, ward, calculate),
 ):
     app.add_typer(_module.app)

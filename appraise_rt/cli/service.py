@@ -1,3 +1,120 @@
+"""Running the service, and commanding it while it runs."""
+
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 app = typer.Typer()
+
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        help="The service's data folder.",
+        show_default="the installed service's, else ./appraise-data",
+    ),
+]
+
+
+@app.command()
+def demo(
+    speed: Annotated[float, typer.Option(min=1, help="Times real time.")] = 40,
+) -> None:
+    """Run a simulated bleeding patient through the service; show both sides of the blind."""
+    from appraise_rt.demo import run_demo
+
+    if not run_demo(speed):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    config: Annotated[Path | None, typer.Option(help="A TOML file; flags override it.")] = None,
+    port: Annotated[str | None, typer.Option(help="A device, socket:// or rfc2217://.")] = None,
+    profile: Annotated[str | None, typer.Option(help="A profile's name or path.")] = None,
+    data_dir: DataDir = None,
+    mqtt: Annotated[
+        str | None, typer.Option(help="mqtt://HOST:PORT, mqtts://HOST:PORT or embedded.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="This laptop's name in the topics.")] = None,
+    model: Annotated[str | None, typer.Option(help="A model's name or path.")] = None,
+    unblinded: Annotated[
+        bool, typer.Option("--unblinded", help="Show clinicians the results, from the next case.")
+    ] = False,
+    listen_only: Annotated[
+        bool, typer.Option("--listen-only", help="Never write to the port.")
+    ] = False,
+    log_level: Annotated[str | None, typer.Option(help="debug, info, warning or error.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Check the settings and exit.")] = False,
+) -> None:
+    """Record a monitor, analyse it and publish, until stopped. Blinded unless told otherwise."""
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the service takes over
+    from appraise_rt.service import daemon
+    from appraise_rt.service.config import load_config
+
+    flags = {
+        "port": port,
+        "profile": profile,
+        "data_dir": data_dir,
+        "mqtt": mqtt,
+        "unit": unit,
+        "model": model,
+        "unblinded": unblinded or None,
+        "listen_only": listen_only or None,
+        "log_level": log_level,
+    }
+    loaded = load_config(config, flags)
+    setup = daemon.prepare(loaded)
+    if check:
+        print("The settings are valid.")
+    else:
+        daemon.run(loaded, setup)
+
+
+@app.command()
+def status(
+    data_dir: DataDir = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+) -> None:
+    """Say whether the link, recording, disk, battery and broker are well. Exits with 1 if not."""
+    from appraise_rt.service import control
+    from appraise_rt.service.layout import default_data_dir
+    from appraise_rt.service.status import Status
+
+    data_dir = data_dir or default_data_dir()
+    answer = control.ask(data_dir, control.STATUS)
+    found = Status(unit="", online=False) if answer is None else Status.model_validate(answer)
+    if as_json:
+        print(json.dumps(answer or json.loads(found.payload())))
+    elif answer is None:
+        print(f"NOT RUNNING: no service answers for {data_dir}, so nothing is being recorded.")
+    else:
+        print(f"unit {found.unit}, {'blinded' if found.blinded else 'UNBLINDED'}")
+        for part, (well, how) in found.checks().items():
+            print(f"  {'ok' if well else 'FAULT':7}{part:11}{how}")
+        print(f"case: {found.case or 'none open'}")
+        for code, detail in found.conditions.items():
+            print(f"{code}: {detail}" if detail else code)
+        if found.unmapped:
+            print(f"sent by the monitor and not read: {', '.join(found.unmapped)}")
+    if not found.well:
+        raise typer.Exit(1)
+
+
+@app.command()
+def end_case(data_dir: DataDir = None) -> None:
+    """End the open case now, between two patients. The next signal starts a new one."""
+    from appraise_rt.errors import InputError
+    from appraise_rt.service import control
+    from appraise_rt.service.layout import default_data_dir
+
+    data_dir = data_dir or default_data_dir()
+    answer = control.ask(data_dir, control.END_CASE)
+    if answer is None:
+        raise InputError(f"no service answers for {data_dir}. Start it, or give its --data-dir.")
+    if "error" in answer:
+        raise InputError(f"{answer['error']}.")
+    print(f"Ended case {answer['ended']}." if answer["ended"] else "No case is open.")

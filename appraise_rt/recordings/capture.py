@@ -107,6 +107,8 @@ class CaptureReader:
         self.flaws: list[Flaw] = []
 
     def __iter__(self) -> Iterator[Record]:
+        if not self._path.exists():  # a crash may come before a file's first write
+            return
         with self._path.open("rb") as file:
             at = self.tip.size or self._past_magic(file)
             while True:

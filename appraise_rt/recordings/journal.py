@@ -41,6 +41,8 @@ class JournalReader:
         self.flaws: list[Flaw] = []
 
     def __iter__(self) -> Iterator[Event]:
+        if not self._path.exists():  # a crash may come before a file's first write
+            return
         with self._path.open("rb") as file:
             file.seek(self.tip.size)
             chained = True  # the line before was readable, so its hash is known

@@ -72,6 +72,7 @@ def replay_capture(
     prefix = path.resolve().parent.name
     reader = CaptureReader(path)
     records: Iterable[Record] = reader
+    header: Header | None
     try:
         header = read_header(path)
     except InputError:

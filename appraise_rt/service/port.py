@@ -8,12 +8,13 @@ import serial
 
 from appraise_rt.devices.profiles import Line
 from appraise_rt.errors import InputError
+from appraise_rt.service.codes import Code
 
 
 class PortError(Exception):
     """The port cannot be used just now. `code` is the technical event's."""
 
-    def __init__(self, code: str, detail: str) -> None:
+    def __init__(self, code: Code, detail: str) -> None:
         super().__init__(detail)
         self.code = code
         self.detail = detail
@@ -51,9 +52,9 @@ def open_port(port: str, line: Line) -> serial.Serial:
 def _explain(port: str, error: Exception) -> PortError:
     number = getattr(error, "errno", None)
     if number in (errno.EBUSY, errno.EAGAIN):
-        return PortError("port_busy", f"another program holds {port}; stop it")
+        return PortError(Code.PORT_BUSY, f"another program holds {port}; stop it")
     if number in (errno.EACCES, errno.EPERM):
-        return PortError("port_unusable", f"no permission to open {port}; join its group")
+        return PortError(Code.PORT_UNUSABLE, f"no permission to open {port}; join its group")
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO) or "://" in port:
-        return PortError("port_missing", f"{port} is not there; check the adapter and its cable")
-    return PortError("port_unusable", f"{port} refuses the profile's line settings: {error}")
+        return PortError(Code.PORT_MISSING, f"{port} is not there; check the adapter and its cable")
+    return PortError(Code.PORT_UNUSABLE, f"{port} refuses the profile's line settings: {error}")

@@ -44,6 +44,9 @@ class Status(BaseModel):
             "broker": (self.broker != "disconnected", self.broker),
         }
 
+    def summary(self) -> str:
+        return ", ".join(f"{part}: {how}" for part, (_, how) in self.checks().items())
+
     @property
     def well(self) -> bool:
         return self.online and all(well for well, _ in self.checks().values())

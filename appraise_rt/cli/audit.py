@@ -1,0 +1,81 @@
+"""Checking recorded cases, and taking them off the laptop."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from appraise_rt.cli.service import DataDir
+from appraise_rt.errors import InputError
+
+app = typer.Typer()
+
+
+def _volumes(data_dir: Path) -> list[Path]:
+    from appraise_rt.recordings import capture, journal
+    from appraise_rt.service.layout import volumes
+
+    if any((data_dir / name).exists() for name in (capture.FILE_NAME, journal.FILE_NAME)):
+        return [data_dir.resolve()]
+    if not (found := volumes(data_dir)):
+        raise InputError(f"{data_dir} holds no recordings. Give the folder that has cases/ in it.")
+    return found
+
+
+@app.command()
+def verify(
+    data_dir: Annotated[Path, typer.Argument(help="A data folder, a copy of one, or one case.")],
+) -> None:
+    """Check that each case is intact, and that its capture still gives its vitals and results."""
+    from appraise_rt.service.layout import IDLE
+    from appraise_rt.service.verify import check_intact, check_reproduced
+
+    cases = failures = 0
+    for folder in _volumes(data_dir):
+        answers = {"intact": check_intact(folder)}
+        if is_case := folder.parent.name != IDLE:
+            answers["reproduced"] = check_reproduced(folder)
+        failed = any(answer.verdict == "no" for answer in answers.values())
+        cases, failures = cases + is_case, failures + failed
+        if is_case or failed:
+            print(f"{'FAILED' if failed else 'ok':8}{folder.parent.name}/{folder.name}")
+            for question, answer in answers.items():
+                remarks = f" ({'; '.join(answer.remarks)})" if answer.remarks else ""
+                print(f"{'':8}{question}: {answer.verdict}{remarks}")
+    print(f"Cases checked: {cases}. Problems: {failures}.")
+    if failures:
+        raise typer.Exit(1)
+
+
+@app.command()
+def copy(
+    destination: Annotated[Path, typer.Argument(help="A folder that exists, as on a drive.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Copy the finished cases, and what came between them, and verify the copy."""
+    from appraise_rt.service.layout import default_data_dir, is_closed
+    from appraise_rt.service.transfer import CopyError, copy_volume
+    from appraise_rt.service.verify import check_intact
+
+    data_dir = data_dir or default_data_dir()
+    if not destination.is_dir():  # making it could fill this disk in the belief of a drive
+        raise InputError(f"{destination} is not a folder. Mount the drive, or make the folder.")
+    if destination.resolve().is_relative_to(data_dir.resolve()):
+        raise InputError(f"{destination} is inside the data folder. Give one outside it.")
+    failed = False
+    for folder in _volumes(data_dir):
+        name = f"{folder.parent.name}/{folder.name}"
+        if not is_closed(folder):
+            print(f"{name}: still open, so left for next time")
+            continue
+        try:
+            done = "copied" if copy_volume(folder, destination) else "already there"
+        except (CopyError, OSError) as error:
+            print(f"{name}: FAILED: {error}")
+            failed = True
+            continue
+        intact = check_intact(folder).verdict == "yes"
+        print(f"{name}: {done}, verified" + ("" if intact else "; the original is NOT INTACT"))
+        failed |= not intact
+    if failed:
+        raise typer.Exit(1)

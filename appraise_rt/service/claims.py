@@ -1,0 +1,81 @@
+"""Keeps a second instance off a port or a data folder.
+
+A claim is a socket in Linux's abstract namespace. It needs no writable disk, and the kernel frees
+it however the process dies.
+"""
+
+import errno
+import fcntl
+import hashlib
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+
+_DISK_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO)
+
+
+def address(kind: str, name: str) -> str:
+    return f"\0appraise-rt/{kind}/{hashlib.sha256(os.fsencode(name)).hexdigest()[:32]}"
+
+
+def data_address(data_dir: Path) -> str:
+    """Where the service that owns `data_dir` listens for commands."""
+    return address("data", os.path.realpath(data_dir))
+
+
+def try_claim(where: str) -> socket.socket | None:
+    claim = socket.socket(socket.AF_UNIX)
+    try:
+        claim.bind(where)
+    except OSError:
+        claim.close()
+        return None
+    return claim
+
+
+@contextmanager
+def claim_port(port: str) -> Iterator[None]:
+    """Hold the port's name. The device behind it is held by `Link`, while it is open."""
+    with ExitStack() as stack:
+        by_name = try_claim(address("port", port if "://" in port else str(Path(port).absolute())))
+        if by_name is not None:
+            stack.enter_context(by_name)
+        if by_name is None or (device := claim_device(port)) is None:
+            raise InputError(
+                f"another appraise-rt is already using the port {port}. Stop it first."
+            )
+        device.close()
+        yield
+
+
+def claim_device(port: str) -> socket.socket | None:
+    return try_claim(address("device", os.path.realpath(port)))
+
+
+@contextmanager
+def claim_data_dir(data_dir: Path) -> Iterator[socket.socket]:
+    """Make and hold the folder. Yields the socket on which to listen for commands."""
+    taken = InputError(
+        f"another appraise-rt is already using the folder {data_dir}. Stop it first."
+    )
+    claim = try_claim(data_address(data_dir))
+    if claim is None:
+        raise taken
+    with claim, ExitStack() as stack:
+        try:
+            data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder = os.open(data_dir, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)  # against one in a container
+        except BlockingIOError:
+            raise taken from None
+        except OSError as error:
+            if error.errno not in _DISK_FAULTS:  # with those the service runs, and reports them
+                raise InputError(
+                    f"cannot use {data_dir} as the data folder: {error.strerror}. Give another."
+                ) from None
+        yield claim

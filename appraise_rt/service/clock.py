@@ -1,0 +1,73 @@
+"""The host's clocks, and the one timeline that captures keep across steps, suspends and reboots."""
+
+import functools
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import TypeAdapter
+
+STEP_S = 2.0  # a wall clock that moves this far against uptime was set, not slewed
+UNKNOWN_ABSENCE_S = 365 * 86400.0  # taken when no clock can say: it ends any case
+
+
+class Moment(NamedTuple):
+    boot: str  # the kernel's id for this boot
+    uptime: float  # monotonic, and counting suspend
+    wall: float  # seconds since 1970; it may step
+
+    @property
+    def time(self) -> datetime:
+        return datetime.fromtimestamp(int(self.wall), UTC)
+
+    def later(self, seconds: float) -> "Moment":
+        return Moment(self.boot, self.uptime + seconds, self.wall + seconds)
+
+    def follows(self, earlier: "Moment") -> bool:
+        """Whether the clocks have simply run on since `earlier`."""
+        drift = self.wall - earlier.wall - (self.uptime - earlier.uptime)
+        return self.boot == earlier.boot and abs(drift) < STEP_S
+
+
+MOMENT = TypeAdapter(Moment)
+
+
+@functools.cache
+def _boot() -> str:
+    return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+
+
+def now() -> Moment:
+    read = time.clock_gettime
+    return Moment(_boot(), read(time.CLOCK_BOOTTIME), read(time.CLOCK_REALTIME))
+
+
+@dataclass
+class Timeline:
+    """Host time: uptime, carried over a reboot by the wall clock. It never runs backwards."""
+
+    tie: Moment
+    tie_host: float = 0.0
+    last: float = 0.0
+
+    @property
+    def moment(self) -> Moment:
+        """The clocks at `last`."""
+        return self.tie.later(self.last - self.tie_host)
+
+    def host(self, moment: Moment) -> float:
+        if moment.boot == self.tie.boot:
+            return max(self.last, self.tie_host + moment.uptime - self.tie.uptime)
+        away = moment.wall - self.moment.wall
+        # The laptop was away for at least as long as it has been up; else its clock is wrong.
+        return self.last + (away if away > max(0, moment.uptime - STEP_S) else UNKNOWN_ABSENCE_S)
+
+    def advance(self, moment: Moment) -> bool:
+        """Move `last` to `moment`. Says whether that needed a new tie, which captures must keep."""
+        self.last = self.host(moment)
+        if moment.follows(self.tie):
+            return False
+        self.tie, self.tie_host = moment, self.last
+        return True

@@ -1,0 +1,25 @@
+"""The technical conditions that the service itself reports. Those of a case are in `conditions`."""
+
+from enum import StrEnum
+
+
+class Code(StrEnum):
+    PORT_MISSING = "port_missing"
+    PORT_BUSY = "port_busy"
+    PORT_UNUSABLE = "port_unusable"
+    LINK_SILENT = "link_silent"
+    LINK_GARBLED = "link_garbled"
+    LINK_NOISY = "link_noisy"
+    LINK_BACKLOG = "link_backlog"
+    DISK_LOW = "disk_low"
+    DISK_FAILED = "disk_failed"
+    BATTERY_LOW = "battery_low"
+    BROKER_DISCONNECTED = "broker_disconnected"
+    HOST_CLOCK_STEPPED = "host_clock_stepped"
+    HOST_PAUSED = "host_paused"
+    SERVICE_RESTARTED = "service_restarted"
+    SERVICE_STOPPED = "service_stopped"
+    UNBLINDED = "unblinded"
+
+
+SERVICE_CODES = frozenset(Code)

@@ -1,0 +1,98 @@
+"""The service's config file, and the flags that override it."""
+
+import os
+import re
+import socket
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, field_validator
+
+from appraise_rt.detection.model import load_model
+from appraise_rt.devices.profiles import load_profile, profile_names
+from appraise_rt.errors import InputError, explain
+from appraise_rt.files import read_toml
+from appraise_rt.service.broker import BrokerSettings
+from appraise_rt.service.layout import default_data_dir
+from appraise_rt.settings import Settings, Setup
+
+DEFAULT_PROFILE = "propaq-style"
+
+_UNIT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+_MQTT_FILES = ("password_file", "ca_file", "cert_file", "key_file")
+
+
+def _host_name() -> str:
+    name = socket.gethostname().partition(".")[0]
+    return name if _UNIT.fullmatch(name) else "unit"
+
+
+class Config(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    version: Literal[1] = 1  # of this format
+    unit: str = Field(default_factory=_host_name)
+    port: str = Field(min_length=1)
+    profile: str = DEFAULT_PROFILE
+    listen_only: StrictBool = False
+    model: str = "default"
+    data_dir: Path = Field(default_factory=default_data_dir)
+    unblinded: StrictBool = False
+    retention_days: float | None = Field(default=None, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    mqtt: BrokerSettings | None = None
+    analysis: Settings = Field(default_factory=Settings)
+
+    @field_validator("unit")
+    @classmethod
+    def _is_one_topic_level(cls, unit: str) -> str:
+        if not _UNIT.fullmatch(unit) or ".." in unit:
+            raise ValueError("use up to 64 letters, digits, '-', '_' and single dots")
+        return unit
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    def setup(self) -> Setup:
+        profile = load_profile(self.profile)
+        if self.listen_only:
+            profile = profile.model_copy(update={"listen_only": True})
+        model = load_model(self.model)
+        return Setup(
+            profile=profile, model=model, settings=self.analysis, blinded=not self.unblinded
+        )
+
+
+def load_config(path: Path | None, flags: dict[str, Any]) -> Config:
+    """`flags` holds config keys, and None for those not given; its `mqtt` is an address."""
+    table = {} if path is None else _beside(path.absolute().parent, read_toml(path))
+    given = {key: value for key, value in flags.items() if value is not None}
+    if "mqtt" in given:
+        kept = table.get("mqtt")
+        given["mqtt"] = {**(kept if isinstance(kept, dict) else {}), "url": given["mqtt"]}
+    table |= given
+    try:
+        config = Config.model_validate(table)
+    except ValidationError as error:
+        if [problem["loc"] for problem in error.errors()] == [("port",)]:
+            raise InputError("name the serial port: --port PORT, or port in the config.") from None
+        raise explain(error, str(path or "options")) from None
+    if "profile" not in table and "STATE_DIRECTORY" in os.environ:  # systemd started us
+        raise InputError(
+            f"an installed service must name its profile: one of {', '.join(profile_names())}."
+        )
+    return config
+
+
+def _beside(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
+    """Take a config's relative paths from its own folder, not from wherever the service starts."""
+    for key in ("profile", "model"):
+        if isinstance(name := table.get(key), str) and (folder / name).is_file():
+            table[key] = str(folder / name)
+    for holder, keys in ((table, ("data_dir",)), (table.get("mqtt"), _MQTT_FILES)):
+        for key in keys:
+            if isinstance(holder, dict) and isinstance(holder.get(key), str):
+                holder[key] = folder / Path(holder[key]).expanduser()
+    return table

@@ -1,0 +1,186 @@
+"""`appraise-rt run`: gives the unit its port, broker, disk and clock, until a signal stops it."""
+
+import asyncio
+import signal
+import socket
+import sys
+from contextlib import AsyncExitStack, closing, suppress
+
+import structlog
+
+from appraise_rt.service import clock, control, machine
+from appraise_rt.service.broker import EMBEDDED, BrokerSettings
+from appraise_rt.service.claims import claim_data_dir, claim_port
+from appraise_rt.service.config import Config
+from appraise_rt.service.disk import PATIENCE_S, Disk
+from appraise_rt.service.embedded import embedded_broker
+from appraise_rt.service.link import keep_link
+from appraise_rt.service.port import check_port_name
+from appraise_rt.service.publisher import Publisher
+from appraise_rt.service.retention import delete_old
+from appraise_rt.service.systemd import Systemd
+from appraise_rt.service.unit import Unit
+from appraise_rt.service.waiting import DetachedThreads, at_most
+from appraise_rt.settings import Setup
+from appraise_rt.version import VERSION
+
+TICK_S = 0.25
+MACHINE_CHECK_S = 30
+RETENTION_CHECK_S = 3600
+GOODBYE_S = 2.0  # for the broker, at a stop
+
+log = structlog.get_logger()
+
+
+def prepare(config: Config) -> Setup:
+    """Read every file that the config names, so that a wrong one shows at once."""
+    check_port_name(config.port)
+    if config.mqtt is not None:
+        config.mqtt.password()
+        config.mqtt.tls()
+    return config.setup()
+
+
+def run(config: Config, setup: Setup) -> None:
+    structlog.configure(
+        processors=[
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            structlog.processors.LogfmtRenderer(
+                key_order=["timestamp", "level", "event"], bool_as_flag=False
+            ),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(config.log_level),
+        logger_factory=_Stderr,
+    )
+    with (
+        claim_port(config.port),
+        claim_data_dir(config.data_dir) as listener,
+        closing(Systemd()) as systemd,
+    ):
+        asyncio.run(_Daemon(config, setup, systemd).serve(listener))
+
+
+class _Stderr:
+    """A log that cannot be written, as on a full disk, must not stop the service."""
+
+    def info(self, line: str) -> None:
+        with suppress(OSError):
+            print(line, file=sys.stderr, flush=True)
+
+    debug = warning = error = info
+
+
+class _Daemon:
+    def __init__(self, config: Config, setup: Setup, systemd: Systemd) -> None:
+        self._config = config
+        self._line = setup.profile.line
+        self._systemd = systemd
+        self._unit = Unit(config, setup, Disk(), clock.now())
+        self._publisher: Publisher | None = None
+
+    async def serve(self, listener: socket.socket) -> None:
+        loop, stop, unit = asyncio.get_running_loop(), asyncio.Event(), self._unit
+        loop.set_default_executor(DetachedThreads())
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, stop.set)
+        async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:
+            jobs = {
+                "disk": asyncio.to_thread(unit.disk.work, lambda: self._from_thread(loop)),
+                "ticks": self._tick(),
+                "recovery": self._recover(),
+                "machine": self._watch_machine(),
+                "control": control.serve(listener, unit.status, self._end_case),
+            }
+            if broker := await self._broker(stack):
+                self._publisher = Publisher(unit, broker)
+                unit.on_message = self._publisher.wake
+                jobs["publisher"] = self._publisher.run()
+            running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
+            link = tasks.create_task(keep_link(unit, self._line), name="link")
+            self._announce()
+            await stop.wait()
+            self._systemd.notify("STOPPING=1")
+            for task in (link, running["recovery"], running["ticks"], running["control"]):
+                task.cancel()
+            await asyncio.wait([link])
+            await self._wind_down()
+            for task in running.values():
+                task.cancel()
+        log.info("stopped")
+
+    async def _broker(self, stack: AsyncExitStack) -> BrokerSettings | None:
+        settings = self._config.mqtt
+        if settings is None:
+            log.warning("no_broker", detail="no MQTT broker is configured: recording to disk only")
+        elif settings.url == EMBEDDED:
+            settings = BrokerSettings(url=await stack.enter_async_context(embedded_broker()))
+            detail = "it has no access list: any program on this machine can read the results"
+            log.warning("embedded_broker", url=settings.url, detail=detail)
+        return settings
+
+    def _announce(self) -> None:
+        said = self._config.model_dump(mode="json", include={"unit", "port", "profile", "data_dir"})
+        log.info("ready", version=VERSION, blinded=not self._config.unblinded, **said)
+        self._systemd.notify("READY=1")
+
+    def _from_thread(self, loop: asyncio.AbstractEventLoop) -> None:
+        if self._publisher is not None:
+            with suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(self._publisher.wake)
+
+    async def _tick(self) -> None:
+        """The watchdog is fed only here, so it starves if the loop, or a tick, is stuck."""
+        period, said = min(TICK_S, self._systemd.watchdog_s / 4 or TICK_S), None
+        while True:
+            self._unit.tick(clock.now())
+            if self._publisher is not None:
+                self._publisher.wake()
+            if self._systemd.watchdog_s:
+                self._systemd.notify("WATCHDOG=1")
+            if (summary := self._unit.status().summary()) != said:
+                self._systemd.notify(f"STATUS={(said := summary)}")
+            await asyncio.sleep(period)
+
+    async def _recover(self) -> None:
+        past = await asyncio.to_thread(self._unit.look_back)
+        self._unit.resume(past, clock.now())
+        del past
+        while self._unit.catch_up():  # noqa: ASYNC110 (each turn does work)
+            await asyncio.sleep(0)
+        log.info("caught_up")
+        while days := self._config.retention_days:
+            with suppress(OSError):
+                folder, wall = self._config.data_dir, clock.now().wall
+                for name in await asyncio.to_thread(delete_old, folder, days, wall):
+                    log.info("deleted_by_retention", volume=name)
+            await asyncio.sleep(RETENTION_CHECK_S)
+
+    async def _watch_machine(self) -> None:
+        unit = self._unit
+        while True:
+            unit.disk_is_low = await asyncio.to_thread(machine.disk_is_low, self._config.data_dir)
+            unit.battery = await asyncio.to_thread(machine.battery)
+            await asyncio.sleep(MACHINE_CHECK_S)
+
+    def _end_case(self) -> str | None:
+        case = self._unit.recorder.case
+        self._unit.end_case(clock.now())
+        return case
+
+    async def _wind_down(self) -> None:
+        self._unit.stop(clock.now())
+        await self._synced()
+        if self._publisher is not None:
+            self._publisher.leave()
+            await at_most(GOODBYE_S, self._publisher.left)
+            self._unit.outbox.tidy()
+        if not await self._synced():
+            log.error("recording_incomplete", detail="the disk did not take the last of it")
+
+    async def _synced(self) -> bool:
+        disk, deadline = self._unit.disk, clock.now().uptime + PATIENCE_S
+        disk.hurry()
+        while disk.synced < disk.submitted and clock.now().uptime < deadline:  # noqa: ASYNC110
+            await asyncio.sleep(0.005)
+        return disk.synced >= disk.submitted

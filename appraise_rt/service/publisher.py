@@ -1,0 +1,160 @@
+"""Keeps a connection to the broker, and sends status, research and clinical messages over it."""
+
+import asyncio
+import socket
+from contextlib import suppress
+
+import aiomqtt
+import structlog
+
+from appraise_rt.errors import InputError
+from appraise_rt.events import Vitals
+from appraise_rt.service import clock
+from appraise_rt.service.broker import BrokerSettings, connect
+from appraise_rt.service.outbox import Batch
+from appraise_rt.service.status import Status
+from appraise_rt.service.unit import Unit
+from appraise_rt.service.waiting import at_most, backoff
+
+HEARTBEAT_S = 10  # the status is sent, and acknowledged, this often: a dead link shows in time
+RECONNECT_S = (0.5, 10.0)
+STEADY_S = 30  # a connection that lasted this long starts the delays afresh
+
+log = structlog.get_logger()
+
+
+class Publisher:
+    def __init__(self, unit: Unit, settings: BrokerSettings) -> None:
+        self._unit = unit
+        self._settings = settings
+        self._topic = f"appraise/{unit.config.unit}"
+        self._offline = Status(unit=unit.config.unit, online=False).payload()
+        self._research, self._clinical, self._status = (asyncio.Event() for _ in range(3))
+        self._leaving = False
+        self.left = asyncio.Event()
+
+    def wake(self) -> None:
+        for event in (self._research, self._clinical, self._status):
+            event.set()
+
+    def leave(self) -> None:
+        """Send what is ready, then say that the unit is offline; `left` is set after that."""
+        self._leaving = True
+        self.wake()
+        if self._unit.broker != "connected":
+            self.left.set()
+
+    async def run(self) -> None:
+        delays = backoff(*RECONNECT_S)
+        while not self._leaving:
+            began = clock.now().uptime
+            try:
+                await self._connect_and_send()
+            except* (aiomqtt.MqttError, OSError, InputError) as errors:
+                self._unit.broker_trouble = self._why(errors.exceptions[0])
+                log.debug("broker_unreachable", why=self._unit.broker_trouble)
+            self._unit.broker = "disconnected"
+            if clock.now().uptime - began > STEADY_S:
+                delays = backoff(*RECONNECT_S)
+            await asyncio.sleep(0 if self._leaving else next(delays))
+        self.left.set()
+
+    def _why(self, error: BaseException) -> str:
+        # Once connected, the error tells which kind of message failed, so it is not passed on.
+        if self._unit.broker == "connected":
+            return "the connection was lost; events wait on disk"
+        return f"cannot connect ({error}); events wait on disk"
+
+    async def _connect_and_send(self) -> None:
+        will = aiomqtt.Will(f"{self._topic}/status", self._offline, qos=1, retain=True)
+        client = connect(self._settings, f"appraise-{self._unit.config.unit}", will)
+        try:
+            await client.__aenter__()
+            self._unit.broker, self._unit.broker_trouble = "connected", None
+            async with asyncio.TaskGroup() as tasks:
+                watch = tasks.create_task(_until_disconnected(client), name="mqtt watch")
+                status = tasks.create_task(self._send_status(client), name="mqtt status")
+                clinical = tasks.create_task(self._send_clinical(client), name="mqtt clinical")
+                await self._send_research(client)
+                await asyncio.wait([status, clinical])
+                await _publish(client, will.topic, self._offline, retain=True)
+                watch.cancel()
+            await client.__aexit__(None, None, None)
+        finally:
+            _hang_up(client)
+
+    async def _send_status(self, client: aiomqtt.Client) -> None:
+        sent, due = None, 0.0
+        while not self._leaving:
+            self._status.clear()
+            status, now = self._unit.status(), clock.now().uptime
+            if now >= due or status.model_copy(update={"time": None}) != sent:
+                await _publish(client, f"{self._topic}/status", status.payload(), retain=True)
+                sent, due = status.model_copy(update={"time": None}), now + HEARTBEAT_S
+            await at_most(HEARTBEAT_S, self._status)
+
+    async def _send_research(self, client: aiomqtt.Client) -> None:
+        outbox = self._unit.outbox
+        while True:
+            self._research.clear()
+            if batch := outbox.next_batch(clock.now().uptime):
+                await self._send_batch(client, batch)
+            elif self._leaving:
+                return
+            else:
+                await self._research.wait()
+
+    async def _send_batch(self, client: aiomqtt.Client, batch: Batch) -> None:
+        if batch.messages is None:
+            try:
+                await asyncio.to_thread(batch.read)
+            except OSError:
+                self._unit.outbox.give_up(batch)
+                return
+        async with asyncio.TaskGroup() as tasks:  # tasks start, and so publish, in this order
+            for kind, payload in batch.messages or ():
+                tasks.create_task(_publish(client, f"{self._topic}/research/{kind}", payload))
+        self._unit.outbox.acknowledge(batch)
+
+    async def _send_clinical(self, client: aiomqtt.Client) -> None:
+        queue = self._unit.clinical
+        while True:
+            self._clinical.clear()
+            if event := queue.take(clock.now().uptime, self._unit.recorder.case):
+                topic, qos = (
+                    f"{self._topic}/clinical/{event.type}",
+                    0 if isinstance(event, Vitals) else 1,
+                )
+                try:
+                    await _publish(client, topic, event.model_dump_json(), qos=qos)
+                except BaseException:
+                    queue.put_back(event, clock.now().uptime)
+                    raise
+            elif self._leaving:
+                return
+            else:
+                await self._clinical.wait()
+
+
+async def _publish(
+    client: aiomqtt.Client, topic: str, payload: str | bytes, *, qos: int = 1, retain: bool = False
+) -> None:
+    await client.publish(topic, payload, qos, retain)
+    # aiomqtt uses `wait_for`, which in Python 3.11 swallows a cancellation that meets an answer.
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
+async def _until_disconnected(client: aiomqtt.Client) -> None:
+    async for _ in client.messages:  # there are none, but a lost connection raises here
+        pass
+
+
+def _hang_up(client: aiomqtt.Client) -> None:
+    """Drop the connection with no goodbye, so that the broker sends the last will.
+
+    aiomqtt has no call for this, and leaves its socket open when the broker never answers.
+    """
+    if isinstance(connection := client._client.socket(), socket.socket):
+        with suppress(OSError):
+            socket.socket.shutdown(connection, socket.SHUT_RDWR)

@@ -1,0 +1,195 @@
+"""The service without its sockets, threads and clock, so that a simulation can drive it too.
+
+It starts by holding its input in the inbox. `look_back` reads what earlier runs left, `resume`
+takes that up, and `catch_up` feeds the inbox through. From then on input goes straight in.
+"""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import structlog
+
+from appraise_rt.recordings.capture import Kind
+from appraise_rt.service.blinding import for_the_log
+from appraise_rt.service.clinical import ClinicalQueue
+from appraise_rt.service.clock import Moment
+from appraise_rt.service.codes import Code
+from appraise_rt.service.config import Config
+from appraise_rt.service.conversation import Conversation
+from appraise_rt.service.disk import Disk
+from appraise_rt.service.inbox import Held, Inbox
+from appraise_rt.service.outbox import Outbox, find_backlog
+from appraise_rt.service.recorder import Recorder
+from appraise_rt.service.recovery import Leftovers, recover
+from appraise_rt.service.status import BatteryState, BrokerState, Status
+from appraise_rt.service.volume import Entry
+from appraise_rt.settings import Setup
+
+PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
+
+log = structlog.get_logger()
+
+
+class Past(NamedTuple):
+    leftovers: Leftovers
+    inbox: list[Held | Path]
+    backlog: dict[Path, tuple[int, int]]
+
+
+class Unit:
+    def __init__(self, config: Config, setup: Setup, disk: Disk, now: Moment) -> None:
+        self.config = config
+        self.disk = disk
+        self.conversation = Conversation(setup.profile, now.uptime)
+        self.recorder = Recorder(config.data_dir, config.unit, setup, disk, self._route, now)
+        self.outbox = Outbox(disk)
+        self.clinical = ClinicalQueue(disk)
+        self.on_message: Callable[[], object] | None = None  # there may be something to publish
+        self.broker: BrokerState = "disconnected" if config.mqtt else "none"
+        self.broker_trouble: str | None = None
+        self.battery: BatteryState = "unknown"
+        self.disk_is_low = False
+        self._inbox: Inbox | None = Inbox(config.data_dir, disk)
+        self._taken_until: Moment | None = None  # an earlier run took its inbox up to here
+        self._now = now
+
+    @property
+    def wants_input(self) -> bool:
+        return self._inbox is None or not self._inbox.full
+
+    def look_back(self) -> Past:
+        """It reads the disk, so call it in a thread."""
+        assert self._inbox is not None
+        folder = self.config.data_dir
+        backlog = find_backlog(folder) if self.config.mqtt else {}
+        return Past(recover(folder), self._inbox.read_earlier(), backlog)
+
+    def resume(self, past: Past, now: Moment) -> None:
+        assert self._inbox is not None
+        self._now = now
+        for problem in past.leftovers.unreadable:
+            log.error("volume_unreadable", problem=problem)
+        sound = past.leftovers.journal_sizes()
+        for folder, (cursor, size) in past.backlog.items():
+            self.outbox.add_backlog(folder, cursor, sound.get(folder, size))
+        if past.leftovers.resumable:
+            self._taken_until = past.leftovers.resumable[-1].state.timeline.moment
+        self._inbox.put_first(past.inbox)
+        # Just before the first input, so that the next run can tell whether that was taken.
+        self.recorder.start(past.leftovers, (self._inbox.first_moment() or now).later(-0.001))
+
+    def catch_up(self) -> bool:
+        """Feed one piece of the inbox through. Says whether there may be more."""
+        if self._inbox is None or (held := self._inbox.take()) is None:
+            self._inbox = None
+            return False
+        taken = self._taken_until
+        if (
+            taken is None
+            or taken.boot != held.moment.boot
+            or taken.uptime < held.moment.uptime - 1e-6
+        ):
+            self._record(held)
+        return True
+
+    def receive(self, chunk: bytes, now: Moment) -> None:
+        self._notice_the_clock(now)
+        if self.conversation.is_backlog(chunk, now.uptime):
+            self._pulse(Code.LINK_BACKLOG, "input was held up and came at once; check the adapter")
+        self.conversation.hear(chunk, now.uptime)
+        self._report()
+        self._take(Held(Kind.RECEIVED, chunk, now))
+
+    def sent(self, chunk: bytes, now: Moment) -> None:
+        self._take(Held(Kind.SENT, chunk, now))
+
+    def end_case(self, now: Moment) -> None:
+        self._take(Held(Kind.END, b"by_hand", now))
+
+    def tick(self, now: Moment) -> None:
+        self._notice_the_clock(now)
+        if self._inbox is None:
+            self.recorder.tick(now)
+        self._report()
+        self.outbox.tidy()
+        self.clinical.tidy(now.uptime, self.recorder.case)
+
+    def stop(self, now: Moment) -> None:
+        """What is still in the inbox stays there for the next run."""
+        if self._inbox is None:
+            self.recorder.stop(now)
+
+    def status(self) -> Status:
+        conditions = self._conditions()
+        failed = Code.DISK_FAILED in conditions
+        case = self.recorder.session.pipeline.case
+        return Status(
+            unit=self.config.unit,
+            online=True,
+            time=self._now.time,
+            blinded=self.recorder.blinded,
+            link=self.conversation.state(self._now.uptime),
+            recording=self.conversation.port_is_open and not failed,
+            case=self.recorder.case,
+            disk="failed" if failed else "low" if self.disk_is_low else "ok",
+            battery=self.battery,
+            broker=self.broker,
+            conditions=conditions | (case.conditions.active if case else {}),
+            unmapped=sorted(self.conversation.driver.counts.unmapped),
+        )
+
+    def _take(self, held: Held) -> None:
+        if self._inbox is None:
+            self._record(held)
+        else:
+            self._inbox.hold(held)
+
+    def _record(self, held: Held) -> None:
+        if held.kind == Kind.RECEIVED:
+            self.recorder.receive(held.payload, held.moment)
+        elif held.kind == Kind.SENT:
+            self.recorder.sent(held.payload, held.moment)
+        elif held.kind == Kind.END:
+            self.recorder.end_case(held.payload.decode(), held.moment)
+
+    def _route(self, entry: Entry, blinded: bool, arrived: Moment | None) -> None:
+        if fields := for_the_log(entry.event):
+            log.info(str(fields.pop("type")), **{k: v for k, v in fields.items() if v is not None})
+        if self.config.mqtt is None:
+            return
+        self.outbox.add(entry, self._now.uptime)
+        since = arrived.uptime if arrived and arrived.boot == self._now.boot else -math.inf
+        self.clinical.add(entry, blinded, since)
+        if self.on_message is not None:
+            self.on_message()
+
+    def _notice_the_clock(self, now: Moment) -> None:
+        before, self._now = self._now, now
+        if now.uptime - before.uptime > PAUSE_S:
+            self._pulse(Code.HOST_PAUSED, "the laptop slept or stalled; keep it from suspending")
+        if not now.follows(before):
+            self._pulse(Code.HOST_CLOCK_STEPPED, "the laptop's clock was set")
+
+    def _pulse(self, code: Code, detail: str) -> None:
+        if self._inbox is None:
+            self.recorder.pulse(code, detail, self._now)
+
+    def _report(self) -> None:
+        if self._inbox is None:
+            self.recorder.report(self._conditions(), self._now)
+
+    def _conditions(self) -> dict[str, str]:
+        active = self.conversation.conditions(self._now.uptime)
+        if trouble := self.disk.trouble(self._now.uptime):
+            active[Code.DISK_FAILED] = f"cannot write ({trouble}); recording waits in memory"
+        if self.disk_is_low:
+            active[Code.DISK_LOW] = "the disk is nearly full; copy the cases off and make room"
+        if self.battery == "low":
+            active[Code.BATTERY_LOW] = "connect the laptop to power"
+        if self.broker_trouble is not None:
+            active[Code.BROKER_DISCONNECTED] = self.broker_trouble
+        if not self.recorder.blinded:
+            active[Code.UNBLINDED] = "results are shown to clinicians"
+        return active
