@@ -59,5 +59,7 @@ def open_cohort(
 
 
 def warn(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(f"warning: {line}", file=sys.stderr)
+    from appraise_rt.recordings.summary import printable
+
+    for text in lines:
+        print(printable(f"warning: {text}"), file=sys.stderr)

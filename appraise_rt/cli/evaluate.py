@@ -1,3 +1,98 @@
+"""`appraise-rt evaluate`: how a model performs on a cohort."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from appraise_rt.cli import cohorts, inputs
+from appraise_rt.cli.calculate import amount, fraction
+from appraise_rt.errors import InputError, need_study_extra
+
 app = typer.Typer()
+
+_UNIT = "On a unit (Wang)"
+_EVENTS = "Events, where there is an events.csv (Biswas)"
+
+
+def _option(panel: str | None, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, **more)
+
+
+@app.command()
+def evaluate(
+    cohort: cohorts.Folder,
+    out: Annotated[Path, _option(None, "DIR", "The folder for report.html and metrics.json.")],
+    model: Annotated[
+        str, typer.Option("--model", metavar="MODEL", help="default, chen2013, reifman, or a file.")
+    ] = "default",
+    minutes: Annotated[
+        float | None, _option(None, "M", "Only the first M minutes; Chen used 16.", parser=amount)
+    ] = None,
+    held_out: Annotated[
+        bool, typer.Option("--held-out", help="Leave out the patients the model was trained on.")
+    ] = False,
+    group_by: Annotated[str, _option(None, "COLUMN", "The label that splits the tables.")] = "site",
+    seed: Annotated[int, _option(None, "K", "For the bootstrap.", min=0)] = 0,
+    labels: cohorts.Labels = None,
+    profile: cohorts.ProfileName = None,
+    prevalence: Annotated[
+        list[float] | None,
+        _option(_UNIT, "SHARE", "For PPV and NPV. Repeatable; else 1%, 5%, 10%.", parser=fraction),
+    ] = None,
+    beds: Annotated[int, _option(_UNIT, "N", "Monitored beds.", min=1, max=10**6)] = 10,
+    before: Annotated[
+        float, _option(_EVENTS, "MIN", "A mark may precede an event by this.", parser=amount)
+    ] = 60,
+    after: Annotated[
+        float, _option(_EVENTS, "MIN", "A mark may follow its end by this.", parser=amount)
+    ] = 0,
+    event_kind: Annotated[
+        list[str] | None, _option(_EVENTS, "KIND", "Only events of this kind. Repeatable.")
+    ] = None,
+    goal_tpf: Annotated[
+        float | None, _option(_EVENTS, "SHARE", "The share of events to beat.", parser=fraction)
+    ] = None,
+    goal_fpr: Annotated[
+        float | None, _option(_EVENTS, "N", "False marks a subject to stay under.", parser=amount)
+    ] = None,
+    column: inputs.Columns = None,
+    encoding: inputs.Encoding = None,
+    dates: inputs.Dates = None,
+    decimal: inputs.Decimal = None,
+    timezone: inputs.Timezone = None,
+) -> None:
+    """Evaluate a model on a cohort, as Chen, Reifman, Wang and Biswas say it should be."""
+    need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
+    from appraise_rt.detection.model import load_model
+    from appraise_rt.recordings.tables.rows import column_name
+    from appraise_rt.study.cohort import summarise
+    from appraise_rt.study.evaluation import report, study
+    from appraise_rt.study.evaluation.options import PREVALENCES, Options
+
+    options = Options(
+        minutes=minutes,
+        held_out=held_out,
+        seed=seed,
+        group_by=column_name(group_by),
+        prevalences=tuple(prevalence or PREVALENCES),
+        beds=beds,
+        before_min=before,
+        after_min=after,
+        event_kinds=tuple(event_kind or ()),
+        goal_tpf=goal_tpf,
+        goal_fpr=goal_fpr,
+    )
+    chosen = load_model(model)
+    options.check(chosen)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder for the report.")
+
+    loaded = cohorts.open_cohort(
+        cohort, labels, profile, column, encoding, dates, decimal, timezone
+    )
+    evaluation = study.evaluate(loaded, chosen, options)
+    report.write_report(evaluation, out)
+    cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])
+    print(report.summary(evaluation.metrics))
+    print(f"Wrote {out / report.REPORT_FILE} and {out / report.METRICS_FILE}.")

@@ -1,0 +1,150 @@
+"""The report's figures: Chen's two, and the ROC curves."""
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from appraise_rt.study import page
+from appraise_rt.study.bootstrap import Flags
+from appraise_rt.study.evaluation import wording
+from appraise_rt.study.evaluation.course import Course
+from appraise_rt.study.evaluation.options import Section
+from appraise_rt.study.evaluation.sample import Sample
+
+CONTROLS_SHOWN, BLEEDING_SHOWN = 4, 3  # as in Chen's Figure 1
+NAME_LENGTH = 34  # characters of a case's name that fit beside its bars
+
+_STATES = {
+    "high_risk": ("High risk", page.VERMILION),
+    "low_risk": ("Low risk", page.SKY),
+    "undecided": ("Undecided", "#f5e97a"),
+    "no_data": ("No data", "#374151"),
+}
+_METHODS = {
+    "moving_window": (page.ORANGE, ":"),
+    "time_averaging": (page.GREEN, "--"),
+    "sprt": (page.BLUE, "-"),
+}
+_MARKS = {
+    "*": (["time_averaging_vs_moving_window"], "time averaging differs\nfrom the moving window"),
+    "†": (["sprt_vs_moving_window", "sprt_vs_time_averaging"], "the SPRT differs from both"),
+}
+
+
+def examples(sample: Sample) -> Markup:
+    """Chen's Figure 1. A rule picks the patients, so that nobody can choose flattering ones."""
+    rows = [*_spread_of(sample, ~sample.bled, CONTROLS_SHOWN)]
+    rows += _spread_of(sample, sample.bled, BLEEDING_SHOWN)
+    longest = max(1, *(sample.courses[row].own.end for row in rows))
+    size, unit = wording.time_unit(longest)
+    with page.drawing(height=0.8 + 0.62 * len(rows)) as figure:
+        panels = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
+        for axes, row in zip(panels, rows, strict=True):
+            _bars(axes, sample.courses[row], size)
+            name = sample.patients[row].name
+            name = name if len(name) <= NAME_LENGTH else f"…{name[-NAME_LENGTH:]}"
+            outcome = "bleeding" if sample.bled[row] else "control"
+            axes.set_ylabel(f"{name}\n{outcome}", rotation=0, ha="right", va="center")
+        panels[-1].set(xlim=(0, longest / size), xlabel=f"Time since the case began, {unit}")
+        key = [Patch(color=colour, label=label) for label, colour in _STATES.values()]
+        figure.legend(handles=key, loc="outside upper center", ncols=len(key))
+        return page.svg(figure, "Each method's decisions through time, for example patients")
+
+
+def _spread_of(sample: Sample, among: Flags, count: int) -> list[int]:
+    """Evenly spaced over the numbers of decision changes that occur, from fewest to most."""
+    by_changes: dict[int, int] = {}
+    for row in np.flatnonzero(among).tolist():
+        changes = sum(len(each.reversals) for each in sample.courses[row].methods.values())
+        by_changes.setdefault(changes, row)
+    ordered = [row for _, row in sorted(by_changes.items())]
+    places = np.linspace(0, len(ordered) - 1, min(count, len(ordered)))
+    return [ordered[round(place)] for place in places]
+
+
+def _bars(axes: Axes, course: Course, unit_s: int) -> None:
+    for place, method in enumerate(wording.METHODS):
+        timeline = course.methods[method]
+        spans = np.column_stack([timeline.t, timeline.durations]) / unit_s
+        colours = [_STATES[state][1] for state in timeline.state]
+        axes.broken_barh(spans.tolist(), (place - 0.42, 0.84), facecolors=colours)
+    axes.set_yticks(range(len(wording.METHODS)), list(wording.METHODS.values()), fontsize=8)
+    axes.set_ylim(len(wording.METHODS) - 0.4, -0.6)
+    axes.yaxis.tick_right()
+    axes.tick_params(length=0)
+    axes.grid(visible=False, axis="y")
+    axes.spines[:].set_visible(False)
+
+
+def through_time(chen: Section) -> Markup:
+    """Chen's Figure 2, with bootstrap bands."""
+    with page.drawing(height=5.6) as figure:
+        *panels, key = figure.subplots(2, 3).flat
+        for letter, axes, metric in zip("ABCDE", panels, wording.METRICS, strict=True):
+            axes.set_title(f"{letter}  {wording.METRICS[metric]}", pad=20)
+            _curves(axes, chen, metric)
+            _significance(axes, chen, metric)
+        key.legend(panels[0].lines, wording.METHODS.values(), loc="upper left")
+        for place, (mark, (_, meaning)) in enumerate(_MARKS.items()):
+            key.text(0.07, 0.45 - 0.2 * place, mark, va="top")
+            key.text(0.14, 0.45 - 0.2 * place, meaning, va="top")
+        key.set_axis_off()
+        return page.svg(figure, "Five metrics of the three methods through time")
+
+
+def _curves(axes: Axes, chen: Section, metric: str) -> None:
+    size, unit = wording.time_unit(chen["horizon_s"])
+    t = np.array(chen["through_time"]["t"]) / size
+    for method, (colour, style) in _METHODS.items():
+        curve = chen["through_time"][method][metric]
+        value, low, high = np.array([(each.value, each.low, each.high) for each in curve]).T
+        axes.fill_between(t, low, high, color=colour, alpha=0.13, linewidth=0)
+        axes.plot(t, value, style, color=colour, marker="o" if len(t) == 1 else "", clip_on=False)
+    axes.set(xlim=(0, max(t[-1], 1)), xlabel=f"Time, {unit}")
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 4, 5, 10]))
+    if metric == "decision_changes":
+        axes.set_ylim(0, max(axes.get_ylim()[1], 1))
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    else:
+        whole = metric in ("sensitivity", "specificity")
+        axes.set_ylim(0, 1 if whole else min(1, max(axes.get_ylim()[1], 0.1)))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _significance(axes: Axes, chen: Section, metric: str) -> None:
+    size, _ = wording.time_unit(chen["horizon_s"])
+    tests, above = chen["tests"], axes.get_xaxis_transform()
+    for row, (mark, (pairs, _)) in enumerate(_MARKS.items()):
+        drawn = -np.inf
+        for t, p in zip(
+            tests["t"], np.max([tests[pair][metric] for pair in pairs], 0), strict=True
+        ):
+            if p < wording.SIGNIFICANT and t - drawn > chen["horizon_s"] / 40:  # else they overlap
+                height = 1.075 - 0.055 * row
+                axes.text(t / size, height, mark, transform=above, ha="center", size=7.5)
+                drawn = t
+
+
+def roc(primary: Section) -> Markup:
+    with page.drawing(height=3.8) as figure:
+        axes, key = figure.subplots(1, 2, width_ratios=(1, 1.1))
+        axes.plot([0, 1], [0, 1], color=page.GREY, linewidth=0.8, label="Chance")
+        styles = zip(reversed(wording.CURVES), _METHODS.values(), strict=True)
+        for name, (colour, style) in styles:
+            curve = primary["roc"][name]
+            label = (
+                f"{wording.CURVES[name]}: AUC {wording.plain(curve['auc'], 2)}, n = {curve['n']}"
+            )
+            rates = curve["false_positive_rate"], curve["true_positive_rate"]
+            axes.plot(*rates, style, color=colour, label=label, clip_on=False)
+        axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="Controls flagged", aspect="equal")
+        axes.set_ylabel("Bleeding patients flagged")
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_formatter(PercentFormatter(1))
+        lines, labels = axes.get_legend_handles_labels()
+        key.legend(lines[::-1], labels[::-1], loc="center left", labelspacing=1)
+        key.set_axis_off()
+        return page.svg(figure, "ROC curves of the ensemble score, the shock index and the SBP")

@@ -1,0 +1,114 @@
+"""Reifman's Tables 1 and 2: who the patients are, and their time-averaged vitals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from appraise_rt.detection.model import Input
+from appraise_rt.study.bootstrap import Flags
+from appraise_rt.study.evaluation.options import Section
+from appraise_rt.study.evaluation.sample import Sample, flags
+from appraise_rt.study.labels import SIMULATED, as_number
+from appraise_rt.study.patient import Floats
+from appraise_rt.study.scoring import input_series
+from appraise_rt.study.significance import rank_sum
+
+TABLE_2_VITALS: tuple[Input, ...] = ("hr", "rr", "sbp", "pp")
+MOST_LEVELS = 8  # a column of text with more is taken for notes or identifiers, and not shown
+
+
+def spread(sample: Sample, values: Floats, among: Flags) -> Section:
+    """The median and quartiles of those of the patients `among` who have a value."""
+    values = np.where(among, values, np.nan)
+    known = values[~np.isnan(values)]
+    q1, q3 = np.percentile(known, [25, 75]).tolist() if len(known) else (math.nan, math.nan)
+    return {"n": len(known), "median": sample.bootstrap.median(values), "q1": q1, "q3": q3}
+
+
+def proportion(sample: Sample, flagged: Flags, among: Flags) -> Section:
+    share = sample.bootstrap.share(flagged, among)
+    return {"count": int((flagged & among).sum()), "n": int(among.sum()), "share": share}
+
+
+def table_1(sample: Sample) -> list[Section]:
+    """A row for each characteristic, with a cell for everyone and one for each site."""
+
+    def cell(values: Floats, yes_or_no: bool, among: Flags) -> Section:
+        if yes_or_no:
+            return proportion(sample, values == 1, among & ~np.isnan(values))
+        return spread(sample, values, among)
+
+    return [
+        {
+            "characteristic": name,
+            "cells": [
+                {"site": site, **cell(values, yes_or_no, among)}
+                for site, among in sample.all_and_sites
+            ],
+        }
+        for name, values, yes_or_no in _characteristics(sample)
+    ]
+
+
+def _characteristics(sample: Sample) -> Iterator[tuple[str, Floats, bool]]:
+    """Each one's name, its values with NaN for the unknown, and whether they are 1 or 0."""
+    yield "Outcome: bleeding", sample.bled.astype(float), True
+    if sample.by_units:
+        units = np.array([patient.units for patient in sample.patients], dtype=float)
+        for least in (1, 3, 9):
+            given = units > 0 if least == 1 else units >= least
+            yield (
+                f"Red cells, {least} or more units",
+                np.where(np.isnan(units), np.nan, given),
+                True,
+            )
+    yield "Minutes evaluated", np.array([c.transport_end / 60 for c in sample.courses]), False
+    columns = {name: None for patient in sample.patients for name in patient.other}
+    for column in columns:
+        if column != SIMULATED:
+            yield from _described(column, [each.other.get(column, "") for each in sample.patients])
+
+
+def _described(column: str, texts: list[str]) -> Iterator[tuple[str, Floats, bool]]:
+    levels = {text: as_number(text) for text in sorted(set(texts) - {""})}
+    if levels and None not in levels.values():
+        numbers = np.array([levels.get(text) for text in texts], dtype=float)
+        yield column, numbers, set(levels.values()) <= {0, 1}
+    elif len(levels) <= MOST_LEVELS:
+        given = flags(map(bool, texts))
+        for level in levels:
+            yield f"{column}: {level}", np.where(given, np.array(texts) == level, np.nan), True
+
+
+def table_2(sample: Sample) -> Section:
+    """By vital: a row for everyone and one for each site, with a cell for each group."""
+    return {vital: _vital_rows(sample, _time_averages(sample, vital)) for vital in TABLE_2_VITALS}
+
+
+def _time_averages(sample: Sample, vital: Input) -> Floats:
+    series = (
+        input_series(patient, vital, course.transport_end)[1]
+        for patient, course in zip(sample.patients, sample.courses, strict=True)
+    )
+    return np.array([values.mean() if len(values) else np.nan for values in series])
+
+
+def _vital_rows(sample: Sample, means: Floats) -> list[Section]:
+    """Everyone's `p` is against the first group; a site's is against the other sites."""
+    reference = next(iter(sample.groups.values()))
+
+    def cell(group: Flags, among: Flags) -> Section:
+        if among is not sample.everyone:
+            p = rank_sum(means[group & among], means[group & ~among])
+        else:
+            p = math.nan if group is reference else rank_sum(means[group], means[reference])
+        return {**spread(sample, means, group & among), "p": p}
+
+    return [
+        {
+            "site": site,
+            "groups": {name: cell(group, among) for name, group in sample.groups.items()},
+        }
+        for site, among in sample.all_and_sites
+    ]

@@ -1,0 +1,57 @@
+"""A population as every analysis takes it: patients, their courses, and its resamples."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from appraise_rt.study.bootstrap import Bootstrap, Flags
+from appraise_rt.study.evaluation.course import Course
+from appraise_rt.study.evaluation.options import Options
+from appraise_rt.study.patient import Patient
+
+NOT_GIVEN = "not given"
+MASSIVE = "9+"
+# Reifman's groups, each with the least red-cell units in it. A part of a unit is a transfusion.
+TRANSFUSION_GROUPS = {MASSIVE: 9, "3-8": 3, "1-2": 1e-9, "0": 0}
+
+
+class Sample:
+    def __init__(
+        self, patients: Sequence[Patient], courses: Sequence[Course], options: Options
+    ) -> None:
+        self.patients = patients
+        self.courses = courses
+        self.bootstrap = Bootstrap(len(patients), options.seed, options.resamples)
+        self.everyone = np.ones(len(patients), dtype=bool)
+        self.bled = flags(patient.outcome == 1 for patient in patients)
+        self.by_units = any(patient.prbc_units is not None for patient in patients)
+        self.groups = self._groups()  # the first is the one that the others are compared with
+        self.sites = self._sites(options.group_by)  # empty unless there are several
+
+    @property
+    def all_and_sites(self) -> list[tuple[str | None, Flags]]:
+        return [(None, self.everyone), *self.sites.items()]
+
+    def _groups(self) -> dict[str, Flags]:
+        if not self.by_units:
+            return {"control": ~self.bled, "bleeding": self.bled}
+        found = np.array([_transfusion_group(patient) for patient in self.patients])
+        groups = {name: found == name for name in reversed(TRANSFUSION_GROUPS)}
+        return groups | ({NOT_GIVEN: found == NOT_GIVEN} if NOT_GIVEN in found else {})
+
+    def _sites(self, column: str) -> dict[str, Flags]:
+        sites: dict[str, Flags] = defaultdict(lambda: ~self.everyone)
+        for row, patient in enumerate(self.patients):
+            sites[patient.label(column) or NOT_GIVEN][row] = True
+        return dict(sorted(sites.items())) if len(sites) > 1 else {}
+
+
+def flags(values: Iterable[bool]) -> Flags:
+    return np.fromiter(values, dtype=bool)
+
+
+def _transfusion_group(patient: Patient) -> str:
+    if (units := patient.units) is None:
+        return NOT_GIVEN
+    return next(name for name, least in TRANSFUSION_GROUPS.items() if units >= least)

@@ -1,0 +1,72 @@
+"""Wang 2013: what the model's notifications would mean on a unit.
+
+A patient is `notified` at any time, else `cleared` if the last decision is low risk, else
+`unresolved`. The unresolved stay in every denominator and are never right, so the predictive
+values and likelihood ratios come from the shares that were seen, not from 1 - specificity.
+With nobody unresolved these are Wang's formulas.
+"""
+
+import numpy as np
+
+from appraise_rt.study.bootstrap import Estimate, Flags, divide, estimate
+from appraise_rt.study.evaluation.options import Options, Section
+from appraise_rt.study.evaluation.sample import Sample, flags
+from appraise_rt.study.patient import Floats
+
+DAY_S = 86_400
+
+
+def analyse(sample: Sample, options: Options) -> Section:
+    bootstrap, bled = sample.bootstrap, sample.bled
+    notified = flags(len(course.own.notifications) > 0 for course in sample.courses)
+    cleared = ~notified & flags(course.own.state[-1] == "low_risk" for course in sample.courses)
+    results = {"notified": notified, "cleared": cleared, "unresolved": ~notified & ~cleared}
+
+    def shares(result: Flags, among: Flags) -> Floats:
+        return divide(bootstrap.sums(result & among), bootstrap.sums(among))
+
+    hit, missed = shares(notified, bled), shares(cleared, bled)
+    alarmed, passed = shares(notified, ~bled), shares(cleared, ~bled)
+    return {
+        "counts": {
+            name: {"bleeding": int((result & bled).sum()), "control": int((result & ~bled).sum())}
+            for name, result in results.items()
+        },
+        "prevalence": bootstrap.share(bled, sample.everyone),
+        "sensitivity": bootstrap.share(notified, bled),
+        "specificity": bootstrap.share(cleared, ~bled),
+        "false_positive_rate": bootstrap.share(notified, ~bled),
+        "unresolved": bootstrap.share(results["unresolved"], sample.everyone),
+        "accuracy": bootstrap.share(np.where(bled, notified, cleared), sample.everyone),
+        "ppv": bootstrap.share(bled, notified),
+        "npv": bootstrap.share(~bled, cleared),
+        "likelihood_ratio_positive": estimate(divide(hit, alarmed)),
+        "likelihood_ratio_negative": estimate(divide(missed, passed)),
+        "at_prevalence": [
+            {
+                "prevalence": prevalence,
+                "ppv": _right_share(prevalence * hit, (1 - prevalence) * alarmed),
+                "npv": _right_share((1 - prevalence) * passed, prevalence * missed),
+            }
+            for prevalence in options.prevalences
+        ],
+        "false_notifications": _false_notifications(sample, options.beds),
+    }
+
+
+def _right_share(right: Floats, wrong: Floats) -> Estimate:
+    return estimate(divide(right, right + wrong))
+
+
+def _false_notifications(sample: Sample, beds: int) -> Section:
+    """Every notification of a control is false. Time with no data does not dilute the rate."""
+    counts = ~sample.bled * [len(course.own.notifications) for course in sample.courses]
+    days = ~sample.bled * [course.own.monitored_s / DAY_S for course in sample.courses]
+    return {
+        "count": sample.bootstrap.total(counts),
+        "control_days": float(days.sum()),
+        "per_patient": sample.bootstrap.ratio(counts, ~sample.bled),
+        "per_patient_day": sample.bootstrap.ratio(counts, days),
+        "beds": beds,
+        "per_unit_day": sample.bootstrap.ratio(beds * counts, days),
+    }

@@ -1,0 +1,117 @@
+"""How the report names things and writes its figures."""
+
+import math
+from dataclasses import replace
+
+from markupsafe import Markup
+
+from appraise_rt.study.bootstrap import Estimate
+from appraise_rt.study.page import MISSING, number
+from appraise_rt.study.significance import AgainstGoal
+
+SIGNIFICANT = 0.05  # as in both papers
+
+METHODS = {"moving_window": "Moving window", "time_averaging": "Time averaging", "sprt": "SPRT"}
+STRATEGIES = {
+    "moving_window": "2 min moving window",
+    "time_averaging": "time averaging",
+    "sprt": "equal-variance SPRT",
+    "sprt_unequal": "unequal-variance SPRT",
+    "rasprt": "risk-adjusted SPRT",
+    "cusum": "CUSUM",
+    "threshold": "simple threshold",
+}
+METRICS = {
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "no_decision": "No decision",
+    "decision_changes": "Decision changes",
+    "false_alarm_affected": "Affected by a false alarm",
+}
+PAIRS = {
+    "time_averaging_vs_moving_window": "Time averaging against moving window",
+    "sprt_vs_moving_window": "SPRT against moving window",
+    "sprt_vs_time_averaging": "SPRT against time averaging",
+}
+INPUTS = {
+    "hr": "HR",
+    "rr": "RR",
+    "spo2": "SpO₂",
+    "sbp": "SBP",
+    "dbp": "DBP",
+    "pp": "pulse pressure",
+}
+VITALS = {"hr": "HR, /min", "rr": "RR, /min", "sbp": "SBP, mmHg", "pp": "Pulse pressure, mmHg"}
+GROUPS = {
+    "0": "0 units",
+    "1-2": "1\N{EN DASH}2 units",
+    "3-8": "3\N{EN DASH}8 units",
+    "9+": "9 or more units",
+    "not given": "Units not given",
+    "control": "Controls",
+    "bleeding": "Bleeding",
+}
+RULES = {
+    "notification": "Notified by the model",
+    "never_decided": "No decision from the model at any time",
+    "first_sbp_under_110": "First SBP under 110 mmHg",
+    "any_sbp_under_90": "Any SBP under 90 mmHg",
+    "any_shock_index_1_4": "Any shock index of 1.4 or more",
+}
+CURVES = {
+    "score": "Ensemble score",
+    "highest_shock_index": "Highest shock index",
+    "lowest_sbp": "Lowest SBP",
+}
+
+Figure = Estimate | AgainstGoal
+
+
+def value(figure: Figure, digits: int = 1, unit: str = "") -> str:
+    """The figure alone. With the unit %, a fraction is written as a percentage."""
+    return MISSING if math.isnan(figure.value) else _written(figure.value, digits, unit) + unit
+
+
+def mean(figure: Estimate, digits: int = 1, unit: str = "") -> str:
+    return value(replace(figure, value=figure.mean), digits, unit)
+
+
+def interval(figure: Figure, digits: int = 1, unit: str = "") -> str:
+    if math.isnan(figure.low):
+        return ""
+    between = " to " if figure.low < 0 else "\N{EN DASH}"
+    return f"({_written(figure.low, digits, unit)}{between}{_written(figure.high, digits, unit)})"
+
+
+def plain(figure: Figure, digits: int = 1, unit: str = "") -> str:
+    return f"{value(figure, digits, unit)} {interval(figure, digits, unit)}".strip()
+
+
+def cell(figure: Figure, digits: int = 1, unit: str = "") -> Markup:
+    """The figure, with its interval set more lightly."""
+    parts = value(figure, digits, unit), interval(figure, digits, unit)
+    return Markup('{} <span class="interval">{}</span>').format(*parts)
+
+
+def share(figure: Figure, digits: int = 0) -> Markup:
+    return cell(figure, digits, "%")
+
+
+def p_value(p: float, level: float = SIGNIFICANT) -> Markup:
+    text = "<0.001" if p < 0.001 else number(p, 3 if p < 0.1 else 2)
+    return Markup("<b>{}</b>" if p < level else "{}").format(text)
+
+
+def duration(seconds: float) -> str:
+    size, unit = time_unit(seconds)
+    return f"{round(seconds / size, 1):g} {unit}"
+
+
+def time_unit(longest_s: float) -> tuple[int, str]:
+    """The seconds in the unit that suits this span, and its name."""
+    return (60, "min") if longest_s <= 4 * 3600 else (3600, "h")
+
+
+def _written(amount: float, digits: int, unit: str) -> str:
+    text = "∞" if math.isinf(amount) else number(abs(amount) * (100 if unit == "%" else 1), digits)
+    return f"\N{MINUS SIGN}{text}" if amount < 0 and text.strip("0.") else text
