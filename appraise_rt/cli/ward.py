@@ -1,3 +1,101 @@
+"""`evaluate-ward` and `simulate-ward`: van Rossum's alarm strategies on a cohort."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from appraise_rt.cli import cohorts, inputs
+from appraise_rt.errors import InputError, explain, need_study_extra
+
+if TYPE_CHECKING:
+    from appraise_rt.detection.ward.settings import WardSettings
+
 app = typer.Typer()
+
+
+@app.command()
+def evaluate_ward(
+    cohort: cohorts.Folder,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for report.html and metrics.json.")
+    ],
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take analysis.ward from this config.")
+    ] = None,
+    plan: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Inclusion, what fits each event, parameter sets."),
+    ] = None,
+    run_length: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Abnormal measurements to alarm; else 7.")
+    ] = None,
+    rearm_length: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Normal measurements to re-arm; else 5.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="K", min=0, help="For the bootstrap.")] = 0,
+    labels: cohorts.Labels = None,
+    profile: cohorts.ProfileName = None,
+    column: inputs.Columns = None,
+    encoding: inputs.Encoding = None,
+    dates: inputs.Dates = None,
+    decimal: inputs.Decimal = None,
+    timezone: inputs.Timezone = None,
+) -> None:
+    """Evaluate every ward alarm strategy and combination against a cohort's events.csv."""
+    need_study_extra("evaluate-ward", "jinja2", "matplotlib")
+    from appraise_rt.study.ward import report, wording
+    from appraise_rt.study.ward.metrics import ward_metrics
+    from appraise_rt.study.ward.plan import Plan, read_plan
+    from appraise_rt.study.ward.study import study_ward
+
+    settings = _settings(config, timezone, run_length=run_length, rearm_length=rearm_length)
+    rules = Plan() if plan is None else read_plan(plan)
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Give --out a folder for the report.")
+    loaded = cohorts.open_cohort(
+        cohort, labels, profile, column, encoding, dates, decimal, timezone
+    )
+    study = study_ward(loaded.patients, settings, rules, seed)
+    metrics = ward_metrics(study, loaded)
+    written = report.write_report(study, metrics, out)
+    cohorts.warn(study.cautions)
+    print(wording.summary(metrics))
+    print(f"Wrote {' and '.join(map(str, written))}.")
+
+
+def _settings(config: Path | None, timezone: str | None, **flags: int | None) -> "WardSettings":
+    from pydantic import ValidationError
+
+    from appraise_rt.detection.ward.settings import WardSettings
+    from appraise_rt.recordings.batch import read_settings
+
+    ward = WardSettings() if config is None else read_settings(config).ward
+    # Every strategy is tried, whichever the config turns on.
+    fields = ward.model_dump(exclude_unset=True, exclude={"strategies"})
+    fields |= {name: value for name, value in flags.items() if value is not None}
+    if timezone is not None:  # the reader then turns the tables' wall time into true UTC
+        fields |= {"time_zone": ward.time_zone or timezone, "input_clock": "utc"}
+    try:
+        return WardSettings.model_validate(fields)
+    except ValidationError as error:
+        raise explain(error, "the options") from None
+
+
+@app.command()
+def simulate_ward(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    patients: Annotated[int, typer.Option(metavar="N", min=1, max=10**6, help="How many.")] = 40,
+    hours: Annotated[
+        int, typer.Option(metavar="H", min=1, max=24 * 366, help="Each stay's length.")
+    ] = 100,
+    seed: Annotated[
+        int, typer.Option(metavar="K", min=0, help="The same seed gives the same cohort.")
+    ] = 0,
+) -> None:
+    """Write a cohort of simulated ward stays, with a daily rhythm, gaps and adverse events."""
+    from appraise_rt.simulator.ward import simulate_stays, write_cohort
+    from appraise_rt.study.parallel import with_progress
+
+    write_cohort(with_progress(simulate_stays(patients, hours, seed), "simulating", patients), out)
+    print(f"Wrote {patients} simulated patients, {patients * hours:,} h in all, to {out}")

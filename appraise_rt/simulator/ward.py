@@ -6,7 +6,6 @@ is an assumption of ours, and none is fitted to the paper's results.
 
 import csv
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,7 +14,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from appraise_rt.errors import InputError
+
 Floats = NDArray[np.float64]
+Row = list[object]
 
 SPACING_S = 120  # the paper's patch
 FIRST_DAY = datetime(2026, 1, 5, tzinfo=UTC)
@@ -142,23 +144,33 @@ def _spells(rng: Generator, elapsed_h: Floats, per_day: float, mean_h: float) ->
 
 def write_cohort(stays: Iterable[WardStay], folder: Path) -> None:
     """Write `vitals.csv`, `labels.csv` and `events.csv`. The outcome is 1 for a hemorrhage."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
     folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as files:
-        vitals, labels, events = (
-            csv.writer(files.enter_context((folder / name).open("w", encoding="utf-8", newline="")))
-            for name in ("vitals.csv", "labels.csv", "events.csv")
-        )
-        vitals.writerow(["case", "time", "hr", "rr", "temp"])
-        labels.writerow(["case", "outcome", "surgery", "simulated"])
-        events.writerow(["case", "kind", "start", "end", "grade"])
+    labels: list[Row] = []
+    events: list[Row] = []
+
+    def vitals() -> Iterator[Row]:
         for stay in stays:
             bled = any(event.kind == "hemorrhage" for event in stay.events)
-            vitals.writerows(_rows(stay))
-            labels.writerow([stay.name, int(bled), stay.surgery, 1])
-            events.writerows([stay.name, e.kind, e.start, e.end, e.grade] for e in stay.events)
+            labels.append([stay.name, int(bled), stay.surgery, 1])
+            events.extend([stay.name, e.kind, e.start, e.end, e.grade] for e in stay.events)
+            yield from _rows(stay)
+
+    _write(folder / "vitals.csv", ["case", "time", "hr", "rr", "temp"], vitals())
+    _write(folder / "events.csv", ["case", "kind", "start", "end", "grade"], events)
+    # Last, so that an interrupted run leaves nothing that passes for a cohort.
+    _write(folder / "labels.csv", ["case", "outcome", "surgery", "simulated"], labels)
 
 
-def _rows(stay: WardStay) -> Iterator[list[str]]:
+def _write(path: Path, header: Row, rows: Iterable[Row]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(header)
+        table.writerows(rows)
+
+
+def _rows(stay: WardStay) -> Iterator[Row]:
     for row, values in enumerate(stay.vitals.tolist()):
         time = stay.start + timedelta(seconds=row * SPACING_S)
         cells = [f"{value:.{digits}f}" for value, digits in zip(values, (0, 0, 1), strict=True)]

@@ -8,6 +8,7 @@ from typing import Any
 
 from appraise_rt.detection.ward.settings import WARD_VITALS
 from appraise_rt.study.bootstrap import RESAMPLES, Estimate
+from appraise_rt.study.cohort import Cohort
 from appraise_rt.study.patient import ClinicalEvent
 from appraise_rt.study.ward.plan import SECTIONS
 from appraise_rt.study.ward.stay import Stay
@@ -22,7 +23,7 @@ SCHEMA = 1
 MEASURES = ("early_sensitivity", "total_sensitivity", "alarm_rate", "false_discovery_rate")
 
 
-def ward_metrics(study: WardStudy, *, simulated: bool) -> Data:
+def ward_metrics(study: WardStudy, cohort: Cohort) -> Data:
     def detailed(trial: Trial) -> Data:
         return _performance(trial) | _breakdown(study.stays, trial)
 
@@ -30,12 +31,13 @@ def ward_metrics(study: WardStudy, *, simulated: bool) -> Data:
     return {
         "schema": SCHEMA,
         "software": VERSION,
-        "simulated": simulated,
+        "cohort": cohort.name,
+        "simulated": cohort.simulated,
         "patients": len(study.stays),
         "hours": sum(stay.seconds for stay in study.stays) / 3600,
         "events": sum(len(stay.events) for stay in study.stays),
         "not_evaluated": study.not_evaluated,
-        "cautions": study.cautions,
+        "cautions": cohort.cautions + study.cautions,
         "strategies": {name: detailed(trial) for name, trial in singles.items()},
         "best": detailed(study.best),
         "parameter_sets": {
@@ -50,7 +52,7 @@ def ward_metrics(study: WardStudy, *, simulated: bool) -> Data:
                 study.stays, study.classical.alarms, study.best.alarms, strict=True
             )
         ],
-        "excluded": study.excluded,
+        "excluded": {one.case: one.reason for one in cohort.left_out} | study.excluded,
         "bootstrap": {"resamples": RESAMPLES, "seed": study.seed},
         # The named cases are left out: their dates of surgery would identify patients.
         "settings": study.classical.settings.model_dump(mode="json", exclude={"cases"}),

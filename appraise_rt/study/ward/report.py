@@ -14,26 +14,28 @@ from appraise_rt.study.ward.trials import DAY_S, Trial
 BUSY_DAY_ALARMS = 3  # the paper's mark of alarms that cluster
 
 
-def write_report(study: WardStudy, metrics: Data, cohort_name: str, folder: Path) -> None:
+def write_report(study: WardStudy, metrics: Data, folder: Path) -> tuple[Path, Path]:
+    """Returns the two files."""
     kinds = metrics["best"]["by_kind"]
     page = render(
         "ward.html",
-        cohort=cohort_name,
         m=metrics,
         measures=MEASURES,
         words=wording,
         pair={"classical": metrics["strategies"]["classical"], "best": metrics["best"]},
         burdens=[_burden(study, trial) for trial in (study.classical, study.best)],
         busy_day_alarms=BUSY_DAY_ALARMS,
-        exclusions=Counter(study.excluded.values()).most_common(),
+        exclusions=Counter(metrics["excluded"].values()).most_common(),
         fits={kind: study.plan.fitting(kind) for kind in kinds},
         alarm_types=figures.alarm_types(study),
         timelines=figures.timelines(study),
         trade_off=figures.trade_off(study) if kinds else None,
     )
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "metrics.json").write_text(json.dumps(metrics, indent=1) + "\n", encoding="utf-8")
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    report, data = folder / "report.html", folder / "metrics.json"
+    data.write_text(json.dumps(metrics, indent=1) + "\n", encoding="utf-8")
+    report.write_text(page, encoding="utf-8", errors="replace")
+    return report, data
 
 
 def _burden(study: WardStudy, trial: Trial) -> Data:

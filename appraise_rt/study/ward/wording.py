@@ -1,8 +1,7 @@
 """How the report and the command's summary name things."""
 
-from typing import Any
-
 from appraise_rt.study.page import number, percent
+from appraise_rt.study.ward.metrics import MEASURES, Data
 from appraise_rt.study.ward.study import VITAL_NAMES
 
 STRATEGY_NAMES = {
@@ -40,7 +39,7 @@ def parameters_text(parameters: dict[str, dict[str, float]]) -> str:
     return "; ".join(_PARAMETERS[name].format(**values) for name, values in parameters.items())
 
 
-def measure_text(trial: dict[str, Any], measure: str, end: str = "value") -> str:
+def measure_text(trial: Data, measure: str, end: str = "value") -> str:
     """One of a trial's measures, or an end of its interval."""
     value = trial[measure][end]
     return number(value, 2) if measure == "alarm_rate" else percent(value)
@@ -50,3 +49,27 @@ def p_score_text(score: int | None) -> str:
     if score is None:
         return "ref."
     return f"{score:+d}".replace("-", "\N{MINUS SIGN}") if score else "0"
+
+
+def summary(metrics: Data) -> str:
+    """The paper's Table 4, and the best combination, for the terminal."""
+    lines = [
+        f"{metrics['patients']} {'SIMULATED ' if metrics['simulated'] else ''}patients "
+        f"({len(metrics['excluded'])} excluded), {metrics['hours']:,.0f} h, "
+        f"{metrics['events']} events.\n",
+        _line("", ["early sens.", "total sens.", "alarms/day", "false", "P-score"]),
+        *(_trial_line(name, trial) for name, trial in metrics["strategies"].items()),
+        _trial_line(f"best: {metrics['best']['strategy']}", metrics["best"]),
+        "",
+        *(f"{name} was not evaluated: {why}." for name, why in metrics["not_evaluated"].items()),
+    ]
+    return "\n".join(lines)
+
+
+def _trial_line(name: str, trial: Data) -> str:
+    figures = [measure_text(trial, measure) for measure in MEASURES]
+    return _line(name, [*figures, p_score_text(trial["p_score"])])
+
+
+def _line(name: str, cells: list[str]) -> str:
+    return f"{name:<19}" + "".join(f"{cell:>12}" for cell in cells)

@@ -20,6 +20,7 @@ from tests.browser import Page
 
 HOUR = 3600
 MIDNIGHT = datetime(2026, 1, 10, tzinfo=UTC)
+COHORT = SimpleNamespace(name="ward", simulated=False, cautions=[], left_out=[])
 
 
 def patient(name, *, hours=48, fast=(), events=(), temp_hours=48, start=MIDNIGHT, surgery=0):
@@ -39,7 +40,7 @@ def run(patients, plan=None, **settings):
 
 
 def report(study, folder):
-    write_report(study, ward_metrics(study, simulated=False), "ward", folder)
+    write_report(study, ward_metrics(study, COHORT), folder)
     return Page((folder / "report.html").read_text(encoding="utf-8"))
 
 
@@ -65,7 +66,7 @@ def test_the_four_measures(study):
 
 
 def test_alarms_are_broken_down_by_time_of_day_grade_and_patient(study):
-    metrics = ward_metrics(study, simulated=False)
+    metrics = ward_metrics(study, COHORT)
     classical = metrics["strategies"]["classical"]
     assert classical["by_time_of_day"] == {
         "day": {"all": 3, "early": 1, "treatment": 2, "false": 0},
