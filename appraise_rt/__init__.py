@@ -1,1 +1,65 @@
-"""appraise-rt: a patient monitor recorder and the APPRAISE hemorrhage test."""
+"""appraise-rt: a patient monitor recorder and the APPRAISE hemorrhage test.
+
+The names here are the public API. Each is imported on first use, so that the service and the
+command line pay only for what they need.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from appraise_rt.version import VERSION
+
+if TYPE_CHECKING:
+    from appraise_rt.api import analyse, event_schema, read_events, replay
+    from appraise_rt.errors import InputError
+    from appraise_rt.events import (
+        Alarm,
+        CaseEnded,
+        CaseStarted,
+        Checked,
+        Decision,
+        Event,
+        Notification,
+        Technical,
+        Vitals,
+    )
+    from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
+    from appraise_rt.recordings.hints import Hints
+    from appraise_rt.settings import Settings
+
+__version__ = VERSION
+__all__ = [
+    "Alarm",
+    "CaseEnded",
+    "CaseStarted",
+    "Checked",
+    "Cuff",
+    "Decision",
+    "Event",
+    "Flag",
+    "Hints",
+    "InputError",
+    "Notification",
+    "Numerics",
+    "Settings",
+    "Technical",
+    "Vitals",
+    "Wave",
+    "WaveBlock",
+    "analyse",
+    "event_schema",
+    "read_events",
+    "replay",
+]
+
+if not TYPE_CHECKING:  # or a type checker would accept any name at all
+
+    def __getattr__(name: str) -> object:
+        for home in ("events", "readings", "api") if name in __all__ else ():
+            module = importlib.import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -63,7 +63,7 @@ def replay(
         events = watch(request.events(path))
         if out is not None:
             name = f"{stems[path]}.jsonl"
-            with staged(out) as scratch, (scratch / name).open("wb") as file:
+            with staged(out, overwrite=True) as scratch, (scratch / name).open("wb") as file:
                 _write_lines(events, file)
             print(printable(f"{path} -> {out / name}"))
         elif as_json:

@@ -15,12 +15,13 @@ from appraise_rt.errors import InputError, explain
 from appraise_rt.events import Event
 from appraise_rt.files import read_toml
 from appraise_rt.pipeline import OnReading
+from appraise_rt.readings import Recording
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.names import Glossary
 from appraise_rt.recordings.replay import Kind, locate, replay
 from appraise_rt.recordings.streams import kept_setup
 from appraise_rt.recordings.summary import elapsed, printable
-from appraise_rt.settings import Settings
+from appraise_rt.settings import Settings, Setup
 
 PROGRESS_EVERY = 500  # events
 
@@ -68,7 +69,12 @@ class Request:
     columns: dict[str, str] | None = None
     hints: Hints = NO_HINTS
 
-    def events(self, path: Path, on_reading: OnReading | None = None) -> Iterator[Event]:
+    def events(
+        self,
+        path: Path,
+        on_reading: OnReading | None = None,
+        on_recording: Callable[[Recording], None] | None = None,
+    ) -> Iterator[Event]:
         return replay(
             path,
             profile=self.profile,
@@ -77,14 +83,19 @@ class Request:
             columns=self.columns,
             hints=self.hints,
             on_reading=on_reading,
+            on_recording=on_recording,
             on_note=lambda text: remark(path, text),
         )
+
+    def kept(self, path: Path) -> Setup | None:
+        """What a capture kept; None for any other input."""
+        kind, file = locate(path, serial=self.profile is not None, columns=self.columns)
+        return kept_setup(file) if kind is Kind.CAPTURE else None
 
     def _settings(self, path: Path) -> Settings | None:
         if self.strategies is None and self.gate is None:
             return self.settings
-        kind, file = locate(path, serial=self.profile is not None, columns=self.columns)
-        base = self.settings or (kept_setup(file).settings if kind is Kind.CAPTURE else Settings())
+        base = self.settings or (kept.settings if (kept := self.kept(path)) else Settings())
         fields = base.model_dump()
         if self.strategies is not None:
             fields["ward"]["strategies"] = self.strategies

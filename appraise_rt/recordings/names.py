@@ -17,9 +17,10 @@ MMHG_PER_KPA = 7.50062
 MAX_LABEL = 80  # characters; anything longer is a sentence
 
 # Each kind of unit: the name we use for it, and its spellings once reduced.
-_RATE = {"/min": r"(1|b|br|beats?|breaths?|resp)?(permin(ute)?|min1)|bpm|br?pm|rpm|pm|perm"}
+_RATE = {"/min": r"(1|b|br|beats?|breaths?|resp|insp)?(permin(ute)?|min1)|bpm|br?pm|rpm|pm|perm"}
 _PERCENT = {"%": r"pct|percent"}
-_DEGREES = {"C": r"(o|deg(rees?)?)?(c|cel|celsius)", "F": r"(o|deg(rees?)?)?(f|fahrenheit)"}
+_DEGREE = r"([ao]|deg(rees?)?)?"  # a and o are what remains of a garbled or mistyped degree sign
+_DEGREES = {"C": rf"{_DEGREE}(c|cel|celsius)", "F": rf"{_DEGREE}(f|fahrenheit)"}
 _PRESSURE = {"mmHg": r"mmhg|torr", "kPa": r"kpa"}
 _AMPLITUDE = {"wave": r"(wave(form)?|signal)?([mu]?v|nu|au|adu|ohms?|raw|counts?)?"}
 _TIME = {
@@ -54,9 +55,9 @@ _NAMES = (
     ("rr", r"resp(iration)?", _RATE),
     ("rr", r"(co2|aw|imp|ecg)rr", _RATE),
     ("spo2", r"(pct)?(s[pa][o0]2|(o2|oxygen)sat(s|uration)?)|nompulsoximsato2", _PERCENT),
-    ("spo2", r"sat(s|uration)?|pulseox(imetry)?", _PERCENT),
+    ("spo2", r"sat(s|uration)?|(o2saturation)?pulseox([iy]metry)?|plethspo2", _PERCENT),
     ("temp", r"temp(erature)?", _DEGREES),
-    ("temp", rf"{_SITE}temp(erature)?|t(emp(erature)?)?({_SITE}|1)", _DEGREES),
+    ("temp", rf"{_SITE}temp(erature)?|t(emp(erature)?)?({_SITE}|1)|bt", _DEGREES),
     ("sbp", rf"{_CUFF}?{_SYS}{_CUFF}?|(ni?)?bps|nisbp|nompressbldnoninvsys", _PRESSURE),
     ("dbp", rf"{_CUFF}?{_DIA}{_CUFF}?|(ni?)?bpd|nidbp|nompressbldnoninvdia", _PRESSURE),
     ("map", rf"{_CUFF}{_MEAN}|{_MEAN}{_CUFF}|m[ab]p|ni?bpm|nompressbldnoninvmean", _PRESSURE),
@@ -75,6 +76,7 @@ _NAMES = (
     ("ignore", r"ignore", _NONE),
 )
 _BARE_TIME_UNIT = r"ms|milliseconds|s|secs?|seconds?|mins?|minutes?|hours?|hrs"
+_DEVICE = re.compile(r"^([a-z]+\d{2,}\w*|intellivue)/", re.I)  # Vital Recorder: Solar8000/HR
 TARGETS = "time, date, case, hr, rr, spo2, pulse, temp, sbp, dbp, map, bp, ecg, pleth, resp, ignore"
 
 
@@ -85,7 +87,7 @@ class Meaning:
     rank: int = -1  # the lowest wins; what the user mapped comes before all
 
 
-def reduced(label: str) -> str:
+def _reduced(label: str) -> str:
     """`SpO₂ (%)` as `spo2pct`: what is left does not depend on case, spacing or code page."""
     plain = unicodedata.normalize("NFKD", label).casefold()
     return re.sub(r"[^a-z0-9]", "", plain.replace("%", "pct").replace("/", "per"))
@@ -100,7 +102,7 @@ def _unit(text: str, units: Mapping[str, str]) -> str | None:
 @lru_cache(maxsize=1024)
 def meanings(label: str) -> tuple[Meaning, ...]:
     """What a label may mean. Only a bare `RESP` has two meanings: the rate, and then the wave."""
-    text = reduced(label) if len(label) <= MAX_LABEL else ""
+    text = _reduced(_DEVICE.sub("", label)) if len(label) <= MAX_LABEL else ""
     if re.fullmatch(_BARE_TIME_UNIT, text):
         return (Meaning("time", _unit(text, _TIME), len(_NAMES)),)
     for cut in range(len(text), 0, -1):
@@ -132,7 +134,7 @@ class Glossary:
         name, bracketed = _split_unit(label)
         ours = self._mapped.get(_key(label)) or self._mapped.get(_key(name))
         if ours is None:
-            return meanings(f"{label} {unit}")
+            return meanings(f"{label} {unit}") or tuple(m for m in meanings(label) if m.unit)
         # The file's own unit still holds, unless the user gave one: "Zeit [min]=time".
         found = meanings(f"{ours} {bracketed or unit}") or meanings(ours)
         if bracketed and found[0].field == "time" and found[0].unit is None:

@@ -44,6 +44,8 @@ def in_our_units(field: str, unit: str | None, values: Samples) -> Samples:
     values = np.where(values > 0, values, np.nan)
     if unit == "kPa":
         return np.round(values * MMHG_PER_KPA, 1)
+    if field == "spo2" and (values < 1).any() and not (values > 1).any():
+        values = values * 100  # a spreadsheet's 97% is 0.97
     if field == "temp" and unit != "C":
         fahrenheit = (values > HOTTEST_C) | (unit == "F")
         values = np.where(fahrenheit, np.round((values - 32) / 1.8, 2), values)

@@ -9,22 +9,26 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from appraise_rt.errors import InputError
-from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.recordings import capture, journal
 
 MAX_STEM = 120  # characters; file systems allow 255 bytes
 
 
 @contextlib.contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, *, overwrite: bool) -> Iterator[Path]:
     """A scratch folder, whose files move into `folder` with mode 0600 if all goes well."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    if (folder / CAPTURE_NAME).exists() and (folder / "events.jsonl").exists():
+    if (folder / capture.FILE_NAME).exists() and (folder / journal.FILE_NAME).exists():
         raise InputError(f"{folder} is a recorded case, which must not change. Give another --out.")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as name:
         yield Path(name)
-        for file in sorted(Path(name).iterdir()):
+        files = sorted(Path(name).iterdir())
+        for file in () if overwrite else files:
+            if (folder / file.name).exists():
+                raise InputError(f"{folder / file.name} exists. Remove it, or give another --out.")
+        for file in files:
             file.chmod(0o600)
             file.replace(folder / file.name)
 

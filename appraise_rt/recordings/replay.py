@@ -1,6 +1,6 @@
 """Any supported input, through the one pipeline."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum, auto
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from appraise_rt.readings import Recording
 from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
+from appraise_rt.recordings.records.exported import SerialRecording, analyse_as_serial
 from appraise_rt.recordings.streams import is_capture, replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
 from appraise_rt.settings import Settings
@@ -38,12 +39,14 @@ def replay(
     hints: Hints = NO_HINTS,
     on_reading: OnReading | None = None,
     on_note: OnNote | None = None,
+    on_recording: Callable[[Recording], None] | None = None,
 ) -> Iterator[Event]:
     """The events of a case folder, capture, raw serial dump, WFDB record or table.
 
     What is left as None is as a capture kept it, or else the default. `columns` maps a file's own
-    names to ours. `on_reading` sees what went into each case, and `on_note` gets remarks for
-    people, such as columns that were not understood. Bad input raises `InputError`.
+    names to ours. `on_reading` sees what went into each case, `on_recording` each case of a table
+    or record before it starts, and `on_note` gets remarks for people. Bad input raises
+    `InputError`.
     """
     profile = load_profile(profile) if isinstance(profile, str) else profile
     model = load_model(model) if isinstance(model, str) else model
@@ -67,15 +70,26 @@ def replay(
             on_reading=on_reading,
             on_note=on_note,
         )
-    read = read_table if kind is Kind.TABLE else _one_record
-    recordings = read(file, columns=columns, hints=hints, on_note=on_note)
-    return (event for each in recordings for event in analyse(each, model, settings, on_reading))
+    recordings = (
+        read_table(file, columns=columns, hints=hints, on_note=on_note)
+        if kind is Kind.TABLE
+        else [read_record(file, columns=columns, hints=hints, on_note=on_note)]
+    )
+    return _analyse_all(recordings, model, settings, on_reading, on_recording)
 
 
-def _one_record(
-    header: Path, *, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote | None
-) -> Iterator[Recording]:
-    yield read_record(header, columns=columns, hints=hints, on_note=on_note)
+def _analyse_all(
+    recordings: Iterable[Recording],
+    model: Model,
+    settings: Settings | None,
+    on_reading: OnReading | None,
+    on_recording: Callable[[Recording], None] | None,
+) -> Iterator[Event]:
+    for recording in recordings:
+        if on_recording is not None:
+            on_recording(recording)
+        run = analyse_as_serial if isinstance(recording, SerialRecording) else analyse
+        yield from run(recording, model, settings, on_reading)
 
 
 def locate(

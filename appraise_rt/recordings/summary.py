@@ -107,10 +107,7 @@ class _Case:
     @property
     def model(self) -> str:
         """Nothing where no decision was made: the model's origin comes with its results."""
-        if self._last is None:
-            return ""
-        origin = "fitted to simulated patients, and " if self._last.simulated else ""
-        return f"model {self._last.model}: {origin}not clinically validated. Investigational."
+        return "" if self._last is None else describe_model(self._last)
 
     def lines(self, ended: CaseEnded) -> Iterator[str]:
         start = self._started.time
@@ -120,7 +117,9 @@ class _Case:
         sections = {
             "reliable": [self._reliability()],
             "decisions": [self._decisions()],
-            "notifications": _listed(list(map(_notification, self._notifications)), self.notified)
+            "notifications": _listed(
+                list(map(describe_notification, self._notifications)), self.notified
+            )
             or ["none"],
             "alarms": _listed(list(map(_alarm, self._alarms)), self._alarmed),
             "technical": [_condition(*each) for each in self._conditions.values()],
@@ -150,7 +149,12 @@ def _listed(lines: list[str], count: int) -> list[str]:
     return lines + ([f"and {count - len(lines)} more (see --json)"] if count > len(lines) else [])
 
 
-def _notification(event: Notification) -> str:
+def describe_model(decision: Decision) -> str:
+    origin = "fitted to simulated patients, and " if decision.simulated else ""
+    return f"model {decision.model}: {origin}not clinically validated. Investigational."
+
+
+def describe_notification(event: Notification) -> str:
     drivers = [
         f"{LABELS[name]} {value:.0f} ({share:+.2f})"
         for name, share in sorted(event.contributions.items(), key=lambda item: -item[1])

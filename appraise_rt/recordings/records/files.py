@@ -1,8 +1,9 @@
 """One WFDB record's segments and signals, read through the wfdb library a block at a time."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from appraise_rt.recordings.timeline import MAX_LEADS, MIN_WAVE_HZ
 
 BLOCK_SAMPLES = 1 << 18  # of all signals together, in one read
 MAX_HEADER_BYTES = 4 << 20
+
+_WAVES = frozenset(Wave)
+_NO_UNIT = ("mV", "NU")  # a header that gives no unit reads as millivolts
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +36,13 @@ class Segment:
     block_frames: int | None  # None where the header has no length: wfdb then reads all or nothing
     waves: list[Signal]  # the best of a wave first
     numbers: list[Signal]
+
+    def blocks(self, channels: list[int]) -> Iterator[tuple[int, list[Samples]]]:
+        """The first frame of each block within the record, and each channel's samples."""
+        size = self.block_frames or self.frames
+        for first in range(0, self.frames, size) if channels and size else ():
+            stop = min(first + size, self.frames) if self.block_frames else None
+            yield self.first + first, _read_signals(self.header, channels, first, stop)
 
 
 @contextlib.contextmanager
@@ -81,6 +92,9 @@ class RecordFiles:
         self.path = header
         self.rate = _exact_rate(float(fields.fs))
         self.base_date, self.base_time = fields.base_date, fields.base_time
+        dated = self.base_date and self.base_time is not None
+        self.start = datetime.combine(self.base_date, self.base_time) if dated else None
+        self.comments: list[str] = fields.comments or []
         self.unused: dict[str, None] = {}
         self.segments: list[Segment] = []
         self.frames = 0
@@ -96,50 +110,38 @@ class RecordFiles:
         self.has_numbers = any(segment.numbers for segment in self.segments)
 
     def _segment(self, header: Path, fields: Any) -> Segment:
-        signals = sorted(self._signals(fields), key=lambda signal: signal.meaning.rank)
-        waves, numbers = [], []
-        for wave in Wave:
-            waves += [s for s in signals if s.meaning.field == wave][
-                : MAX_LEADS if wave == "ecg" else 1
-            ]
-        for field in numerics.FIELDS:
-            numbers += [s for s in signals if s.meaning.field == field][:1]
-        used = {s.channel for s in (*waves, *numbers)}
-        used |= {s.channel for s in signals if s.meaning.field in ("ecg", "ignore")}
-        names = [name or "" for name in fields.sig_name]
-        self.unused |= dict.fromkeys(name for i, name in enumerate(names) if i not in used)
-        frames, block = fields.sig_len, max(1, BLOCK_SAMPLES // sum(fields.samps_per_frame))
+        names = [name or f"signal {index}" for index, name in enumerate(fields.sig_name)]
+        described = zip(names, fields.units, fields.samps_per_frame, strict=True)
+        signals = [
+            Signal(channel, name, meaning, per_frame)
+            for channel, (name, unit, per_frame) in enumerate(described)
+            if (meaning := self._meaning(name, unit, self.rate * per_frame))
+        ]
+        signals.sort(key=lambda signal: signal.meaning.rank)
+        waves = _best(signals, [Wave.ECG], MAX_LEADS) + _best(signals, [Wave.PLETH, Wave.RESP], 1)
+        numbers = _best(signals, numerics.FIELDS, 1)
+        expected = _best(signals, [Wave.ECG, "ignore"], len(signals))
+        known = {signal.channel for signal in (*waves, *numbers, *expected)}
+        self.unused |= dict.fromkeys(n for channel, n in enumerate(names) if channel not in known)
+        frames = fields.sig_len
+        block = None if frames is None else max(1, BLOCK_SAMPLES // sum(fields.samps_per_frame))
         if frames is None:
-            frames, block = (
-                len(_read_signals(header, [0], 0, None)[0]) // fields.samps_per_frame[0],
-                0,
-            )
-        return Segment(header, self.frames, frames, block or None, waves, numbers)
+            frames = len(_read_signals(header, [0], 0, None)[0]) // fields.samps_per_frame[0]
+        return Segment(header, self.frames, frames, block, waves, numbers)
 
-    def _signals(self, fields: Any) -> Iterator[Signal]:
-        described = zip(fields.sig_name, fields.units, fields.samps_per_frame, strict=True)
-        for channel, (name, unit, per_frame) in enumerate(described):
-            # A header that gives no unit reads as millivolts, so a unit can only narrow the choice.
-            label = name or f"signal {channel}"
-            options = self._glossary.meanings(label, "" if unit == "mV" else unit)
-            fast = self.rate * per_frame >= MIN_WAVE_HZ
-            if fast and not options:
-                options = tuple(m for m in self._glossary.meanings(label) if m.field in set(Wave))
-            elif not options and unit in ("NU", "nu"):
-                options = self._glossary.meanings(label)
-            options = tuple(m for m in options if fast or m.field not in set(Wave))
-            if options:
-                yield Signal(channel, label, options[-1], per_frame)
+    def _meaning(self, name: str, unit: str, rate: float) -> Meaning | None:
+        """A wave goes by its name and rate alone: MIMIC gives the RESP wave the unit of a rate."""
+        waves = [each for each in self._glossary.meanings(name) if each.field in _WAVES]
+        if waves and rate >= MIN_WAVE_HZ:
+            return waves[0]
+        options = self._glossary.meanings(name, "" if unit in _NO_UNIT else unit)
+        return next((each for each in options if each.field not in _WAVES), None)
 
-    def blocks(
-        self, segment: Segment, signals: list[Signal]
-    ) -> Iterator[tuple[int, list[Samples]]]:
-        """The first frame of each block within the record, and each signal's samples."""
-        channels = [signal.channel for signal in signals]
-        size = segment.block_frames or segment.frames
-        for first in range(0, segment.frames, size) if signals and size else ():
-            stop = min(first + size, segment.frames) if segment.block_frames else None
-            yield segment.first + first, _read_signals(segment.header, channels, first, stop)
+
+def _best(signals: list[Signal], fields: Iterable[str], count: int) -> list[Signal]:
+    """Up to `count` of the signals that give each of `fields`."""
+    groups = ([signal for signal in signals if signal.meaning.field == field] for field in fields)
+    return [signal for group in groups for signal in group[:count]]
 
 
 def _exact_rate(rate: float) -> float:

@@ -11,6 +11,7 @@ from appraise_rt.readings import Reading, Recording, Wave, WaveBlock
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, not_understood
+from appraise_rt.recordings.records.exported import read_exported
 from appraise_rt.recordings.records.files import RecordFiles
 from appraise_rt.recordings.timeline import DAY_S, MAX_CASE_S, Splicer, interleave
 
@@ -28,6 +29,8 @@ def read_record(
     sibling = header.with_name(f"{header.stem}n.hea")
     main = RecordFiles(header, glossary)
     beside = RecordFiles(sibling, glossary) if sibling.is_file() else main
+    if (recording := read_exported(header.stem, main, beside)) is not None:
+        return recording
     readings = _Joined(main, beside if beside.has_numbers else main)
     unused = list(dict.fromkeys([*main.unused, *beside.unused]))
     if not (readings.has_waves or readings.numbers.has_numbers):
@@ -64,12 +67,9 @@ class _Joined:
             for signal in segment.numbers
         )
         self.spacing = 1.0 if self.derive else max(1.0, 1 / numbers.rate)
-        dated = [
-            datetime.combine(record.base_date, record.base_time) - timedelta(seconds=offset)
-            for record, offset in ((waves, self._waves_from), (numbers, self._numbers_from))
-            if record.base_date and record.base_time is not None
-        ]
-        self.start = dated[0] if dated else None
+        placed = (waves, self._waves_from), (numbers, self._numbers_from)
+        starts = (each.start - timedelta(seconds=late) for each, late in placed if each.start)
+        self.start = next(starts, None)
 
     def __iter__(self) -> Iterator[Reading]:
         arterial = numerics.uses_arterial_line(self.present)
@@ -81,7 +81,7 @@ class _Joined:
         for segment in record.segments:
             signals = [signal for signal in segment.waves if signal.meaning.field == wave]
             signals = [signal for signal in signals if signal.per_frame == signals[0].per_frame]
-            for frame, samples in record.blocks(segment, signals):
+            for frame, samples in segment.blocks([signal.channel for signal in signals]):
                 leads = [(s.name, lead) for s, lead in zip(signals, samples, strict=True)]
                 t = self._waves_from + frame / record.rate
                 yield from splicer.blocks(t, record.rate * signals[0].per_frame, leads)
@@ -89,7 +89,7 @@ class _Joined:
     def _rows(self) -> Iterator[numerics.Rows]:
         record = self.numbers
         for segment in record.segments:
-            for frame, samples in record.blocks(segment, segment.numbers):
+            for frame, samples in segment.blocks([signal.channel for signal in segment.numbers]):
                 values = {
                     signal.meaning.field: numerics.in_our_units(
                         signal.meaning.field, signal.meaning.unit, column[:: signal.per_frame]

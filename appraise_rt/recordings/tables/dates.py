@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
 from appraise_rt.recordings.hints import Hints
+from appraise_rt.recordings.tables.cells import plain
 
 CLOCK = re.compile(
     r"(?<![\d:])(?P<first>\d{1,4}):(?P<second>\d\d?)(?::(?P<third>\d\d?))?(?P<fraction>[.,]\d+)?"
@@ -13,6 +14,8 @@ CLOCK = re.compile(
     re.I,
 )
 CENTURY_PIVOT = 69  # as POSIX reads a year of two digits: 68 is 2068, and 69 is 1969
+SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 - day 0, in no zone
+SPREADSHEET_DAYS = (25569, 73051)  # 1970 to 2100
 
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -22,6 +25,11 @@ _FILLER = re.compile(r"t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/ ](\d\d?)[-/ ](?:\d{4}|\d\d)(?![\d:])")
 _COMPACT = re.compile(r"(\d{8})[T_ -]?(\d{4}|\d{6})")
 _NOT_A_DATE = "is not a date and time such as 2024-03-01 14:05:00"
+
+
+def bare(text: str) -> str:
+    """Without the square brackets in which PhysioNet's tools put times."""
+    return plain(text).strip("[]")
 
 
 def seconds_of_day(clock: re.Match[str]) -> float:
@@ -79,6 +87,8 @@ class Timestamps:
         if len(words) == 1 and len(numbers) == 2:
             year, day = numbers if len(digits[0]) == 4 else numbers[::-1]
             return year, _month(words[0]), day
+        if not words and len(numbers) == 1:
+            return _packed_date(numbers[0])
         if words or len(numbers) != 3:
             raise ValueError(_NOT_A_DATE)
         first, second, third = numbers
@@ -101,6 +111,16 @@ class Timestamps:
             if parts and max(int(parts[1]), int(parts[2])) > 12:
                 return "dmy" if int(parts[1]) > 12 else "mdy"
         return None
+
+
+def _packed_date(number: int) -> tuple[int, int, int]:
+    """20240301, or the same day as a spreadsheet counts it: 45352."""
+    if SPREADSHEET_DAYS[0] <= number < SPREADSHEET_DAYS[1]:
+        day = SPREADSHEET_EPOCH + timedelta(days=number)
+        return day.year, day.month, day.day
+    if number < 19000101:
+        raise ValueError(_NOT_A_DATE)
+    return number // 10000, number // 100 % 100, number % 100
 
 
 def _month(word: str) -> int:

@@ -10,6 +10,7 @@ from appraise_rt.recordings.hints import OnNote
 from appraise_rt.recordings.names import Glossary, Meaning, not_understood
 from appraise_rt.recordings.numerics import ARTERIAL, CUFF
 from appraise_rt.recordings.tables.cells import is_missing
+from appraise_rt.recordings.tables.dates import CLOCK, bare
 from appraise_rt.recordings.tables.sheet import Sheet
 from appraise_rt.recordings.timeline import MAX_LEADS
 
@@ -53,7 +54,8 @@ def is_header(glossary: Glossary, cells: list[str]) -> bool:
 
 def find_layout(sheet: Sheet, glossary: Glossary, on_note: OnNote) -> tuple[Sheet, Layout]:
     """Also returns the sheet, which starts a row later if the units have a row of their own."""
-    sample = list(itertools.islice(sheet.rows(), SAMPLE_ROWS))
+    filled = (row for row in sheet.rows() if not all(map(is_missing, row[1])))
+    sample = list(itertools.islice(filled, SAMPLE_ROWS))
     units = [""] * len(sheet.header)
     if sample and _is_units_row(sheet, glossary, sample[0][1]):
         line, units = sample.pop(0)
@@ -65,9 +67,11 @@ def find_layout(sheet: Sheet, glossary: Glossary, on_note: OnNote) -> tuple[Shee
     for place, label in enumerate(sheet.header):
         options = glossary.meanings(label, "" if is_missing(units[place]) else units[place])
         if options and _fits(options[0], [cells[place] for _, cells in sample]):
-            found[options[0].field].append(Column(place, label, options[0], len(options) > 1))
+            may_be_wave = len(glossary.meanings(label)) > 1  # MIMIC gives its wave a rate's unit
+            found[options[0].field].append(Column(place, label, options[0], may_be_wave))
     ignored = found.pop("ignore", [])
-    layout = _choose(sheet, found, sample[0][1])
+    typical = next((cells for _, cells in sample if re.search(r"\d", "".join(cells))), units)
+    layout = _choose(sheet, found, typical)
 
     used = {*layout.time, layout.case, *(column.place for column in (*layout.measured, *ignored))}
     unused = [label for place, label in enumerate(sheet.header) if label and place not in used]
@@ -116,16 +120,17 @@ def _time_columns(
     """Of several kinds of time, the one that says most: a date and a time before a count."""
     if not times and not dates:
         raise sheet.error(sheet.header_line, f"the header must name {NEEDS}.")
+    cells = {column: bare(first_row[column.place]) for column in times}
     mapped = [column for column in times if column.meaning.rank < 0]
-    clocks = [column for column in times if ":" in first_row[column.place]]
-    stamps = [
-        column for column in clocks if re.search(r"\d{4}|\d/\d", first_row[column.place][:10])
-    ]
-    stamps = [column for column in stamps if not re.fullmatch(r"[\d:.,]+", first_row[column.place])]
-    time = _best(sheet, mapped or stamps or (clocks if dates else []) or times or dates)
-    if dates and time in clocks and time not in stamps:
+    filled = [column for column in times if not is_missing(cells[column])]
+    clocks = [column for column in filled if CLOCK.fullmatch(cells[column])]
+    stamps = [column for column in filled if column not in clocks and CLOCK.search(cells[column])]
+    time = _best(sheet, mapped or stamps or (clocks if dates else []) or filled or dates or times)
+    if dates and time in clocks:
         return (_best(sheet, dates).place, time.place), None
-    return (time.place,), time.meaning.unit
+    # Beside a date, 830 may well be half past eight.
+    in_doubt = dates and time in times and re.fullmatch(r"[\d.,]{1,6}", cells[time])
+    return (time.place,), time.meaning.unit or ("hh:mm" if in_doubt else None)
 
 
 def _best(sheet: Sheet, columns: list[Column]) -> Column:

@@ -13,6 +13,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary
 from appraise_rt.recordings.tables.cases import CaseRows
 from appraise_rt.recordings.tables.cells import is_missing, measurement, pressures
+from appraise_rt.recordings.tables.dates import SPREADSHEET_DAYS
 from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_layout, is_header
 from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
 from appraise_rt.recordings.tables.spool import Spool
@@ -23,6 +24,7 @@ MAX_CASES = 100_000
 MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
 MAX_CLASHES = 0.25  # the share of rows that may contradict another row of the same instant
 MAX_NUMERICS_HZ = 10  # no monitor gives numbers faster
+USUAL_NUMERICS_HZ = 2.5
 
 
 def read_table(
@@ -120,6 +122,8 @@ class _Table:
     def _open_case(self, line: int, name: str, case: _Case) -> _Case:
         if self._layout.case is not None and is_missing(name):
             raise self._sheet.error(line, "it names no case. Fill in the case on every row.")
+        if self._layout.case is not None and "\ufffd" in name:  # two such names could be equal
+            raise self._sheet.error(line, "its case is in another code page. Give --encoding.")
         if len(self._cases) == MAX_CASES:
             raise self._sheet.error(line, f"over the limit of {MAX_CASES:,} cases. Split the file.")
         self._cases[name] = case
@@ -157,12 +161,15 @@ class _Table:
                 "if the times lost their seconds, export them again.",
             )
         span = case.last - case.first
-        if self._times.unit_assumed and 0 < span * MAX_NUMERICS_HZ < case.rows - 1:
+        may_be_dates = SPREADSHEET_DAYS[0] <= case.first < SPREADSHEET_DAYS[1]
+        fastest = USUAL_NUMERICS_HZ if may_be_dates else MAX_NUMERICS_HZ
+        if self._times.unit_assumed and 0 < span * fastest < case.rows - 1:
             label = self._sheet.header[self._layout.time[-1]]
             raise self._sheet.error(
                 self._sheet.header_line,
                 f"{label!r} has no unit, and read as seconds {case.rows} rows last {span:.3g} s. "
-                f"Give the unit: --column '{label}=time [d]' (or ms, s, min, h).",
+                f"Give the unit: --column '{label}=time [s]', or [min], [h], or [d], which also "
+                "reads a spreadsheet's serial dates.",
             )
 
     def _remark(self, cases: list[CaseRows]) -> None:

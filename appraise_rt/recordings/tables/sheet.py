@@ -31,6 +31,7 @@ _OTHER_FORMATS = {
 # Spaces of every kind, stray byte-order marks, the end-of-file mark of DOS, and single quotes,
 # which are how spreadsheets mark text and how PhysioNet's tools quote it.
 _PADDING = " \t\r\n\x00\x1a'\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff"
+_TOTALS = frozenset({"total", "totals", "total:", "grand total", "sum", "average", "mean"})
 
 Line = tuple[int, list[str]]  # a row's line number in the file, and its trimmed cells
 
@@ -47,13 +48,16 @@ class Sheet:
         return InputError(f"{self.path}, row {line}: {problem}")
 
     def rows(self, on_note: OnNote = ignore_note) -> Iterator[Line]:
-        """The rows under the header, each as wide as it, without blank rows and `#` comments."""
+        """The rows of data under the header, each as wide as it."""
         width, header = len(self.header), list(self.header)
         warned = False
         for line, cells in self.records():
             if line <= self.header_line or not any(cells) or cells[:width] == header:
                 continue
             if cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:])):
+                continue
+            if cells[0].lower() in _TOTALS:
+                on_note(f"row {line} ({cells[0]}) is taken for a summary, and left out.")
                 continue
             if len(cells) < width:
                 if not warned:

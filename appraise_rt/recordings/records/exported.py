@@ -1,0 +1,193 @@
+"""Reads back the WFDB records that `export` writes, exactly as the case first took them.
+
+To other programs they are a plain record and its numerics. Three additions make the replay exact:
+a comment in the numerics' header, its STATUS signal, and a timing file that says how the waves
+were cut into blocks and when each arrived.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC
+from operator import itemgetter
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from appraise_rt.case import Case, Source
+from appraise_rt.detection.model import Model
+from appraise_rt.errors import InputError, explain
+from appraise_rt.events import CaseClock, Event
+from appraise_rt.pipeline import OnReading
+from appraise_rt.readings import Cuff, Flag, Numerics, Reading, Recording, Samples, Wave, WaveBlock
+from appraise_rt.recordings.records.files import RecordFiles, Segment
+from appraise_rt.settings import Settings
+
+MARK = "appraise-rt "  # begins the header comment that holds a `Provenance`
+TIMING_SUFFIX = ".timing.jsonl"
+
+WAVE_SIGNALS = {Wave.ECG: "ECG", Wave.PLETH: "PLETH", Wave.RESP: "RESP"}
+NUMERICS_SIGNALS = {  # in the order of the fields of `Numerics` and of `Cuff`, with their units
+    "HR": "bpm",
+    "RESP": "pm",
+    "SpO2": "%",
+    "PULSE": "bpm",
+    "TEMP": "degC",
+    "NBPSys": "mmHg",
+    "NBPDias": "mmHg",
+    "NBPMean": "mmHg",
+    "NBPPulse": "bpm",
+    "STATUS": "NU",
+}
+# STATUS is missing in a second of which the monitor said nothing, and else a sum of these.
+CUFF_STALE = 1
+FLAG_BITS = {
+    Flag.ECG_LEAD_OFF: 2,
+    Flag.SPO2_PROBE_OFF: 4,
+    Flag.CUFF_FAILED: 8,
+    Flag.ASYSTOLE: 16,
+    Flag.DEMO_MODE: 32,
+}
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Provenance(_Stored):
+    """How the readings were taken."""
+
+    format: Literal[1] = 1
+    spacing: float = Field(gt=0, allow_inf_nan=False)
+    serial: bool
+    derive: bool
+
+
+class Arrival(_Stored):
+    """One block of a wave: a line of the timing file."""
+
+    after: int  # the last second that had closed when it came
+    wave: Wave
+    t: float = Field(allow_inf_nan=False)
+    rate: float = Field(gt=0, allow_inf_nan=False)
+    gap: bool = False
+    early: tuple[float | None, ...] = ()  # samples from before the record's first frame
+    frame: int = Field(ge=0)  # where the others start
+    count: int = Field(ge=0)
+
+
+def sample_frames(count: int, rate: float, frame_rate: float) -> NDArray[np.int64]:
+    """Where each of `count` samples starts, and the last one ends, in a faster record."""
+    return np.floor(np.arange(count + 1) * (frame_rate / rate) + 1e-6).astype(np.int64)
+
+
+@dataclass(frozen=True, slots=True)
+class SerialRecording(Recording):
+    """Readings that came down a serial line, on which a silence makes no decisions."""
+
+
+def analyse_as_serial(
+    recording: Recording, model: Model, settings: Settings | None, on_reading: OnReading | None
+) -> Iterator[Event]:
+    """`pipeline.analyse`, under the rules of a live stream."""
+    clock = CaseClock(recording.name, recording.start)
+    source = Source(recording.source, recording.spacing, serial=True)
+    case = Case(clock, source, model, settings or Settings())
+    yield case.started()
+    for reading in recording.readings:
+        assert isinstance(reading, Numerics | Cuff | WaveBlock)
+        if on_reading is not None:
+            on_reading(clock.case, reading)
+        yield from case.take(reading)
+    yield case.ended("end_of_input")
+
+
+def read_exported(name: str, waves: RecordFiles, numbers: RecordFiles) -> Recording | None:
+    """None if `export` did not write `numbers`. Where there are no waves, the two are one."""
+    comment = next((line for line in numbers.comments if line.startswith(MARK + "{")), None)
+    if comment is None or len(numbers.segments) != 1:
+        return None
+    try:
+        origin = Provenance.model_validate_json(comment.removeprefix(MARK))
+    except ValidationError as error:
+        raise explain(error, f"{numbers.path} was edited, or needs a later appraise-rt") from None
+    kind = SerialRecording if origin.serial else Recording
+    start = numbers.start and numbers.start.replace(tzinfo=UTC)
+    return kind(name, _Readings(waves, numbers), "wfdb", start, origin.spacing, origin.derive)
+
+
+class _Readings:
+    def __init__(self, waves: RecordFiles, numbers: RecordFiles) -> None:
+        self._waves, self._numbers = waves, numbers
+        self._timing = None if waves is numbers else waves.path.with_suffix(TIMING_SUFFIX)
+        if self._timing is not None and not self._timing.is_file():
+            raise InputError(
+                f"{waves.path} needs {self._timing.name}, which was exported with it. Put it in "
+                f"the same folder, or replay {numbers.path.name} for the numbers alone."
+            )
+
+    def __iter__(self) -> Iterator[Reading]:
+        blocks = () if self._timing is None else _blocks(self._waves, self._timing)
+        # The merge is stable: a second's numbers precede the blocks that came after it.
+        return map(itemgetter(1), heapq.merge(_seconds(self._numbers), blocks, key=itemgetter(0)))
+
+
+def _seconds(record: RecordFiles) -> Iterator[tuple[int, Reading]]:
+    for frame, columns in record.segments[0].blocks(list(range(len(NUMERICS_SIGNALS)))):
+        rows = np.column_stack(columns)
+        for index in np.flatnonzero(np.isfinite(columns[-1])).tolist():
+            t = round((frame + index) / record.rate)
+            hr, rr, spo2, pulse, temp, sbp, dbp, mean, cuff_pulse = (
+                None if math.isnan(value) else value for value in rows[index, :-1].tolist()
+            )
+            status = int(rows[index, -1])
+            if (sbp, dbp, mean) != (None, None, None):
+                yield t, Cuff(t, sbp, dbp, mean, cuff_pulse, fresh=not status & CUFF_STALE)
+            flags = frozenset(flag for flag, bit in FLAG_BITS.items() if status & bit)
+            yield t, Numerics(t, hr, rr, spo2, pulse, temp, flags)
+
+
+def _blocks(record: RecordFiles, timing: Path) -> Iterator[tuple[int, Reading]]:
+    channels = {
+        signal.meaning.field: _Channel(segment, signal.channel)
+        for segment in record.segments
+        for signal in segment.waves
+    }
+    with timing.open("rb") as lines:
+        for number, line in enumerate(lines, start=1):
+            try:
+                block = Arrival.model_validate_json(line)
+                samples = channels[block.wave].take(block, record.rate)
+            except (ValidationError, LookupError):
+                raise InputError(
+                    f"{timing}, line {number}, does not fit {record.path.name}. Export it again."
+                ) from None
+            yield block.after, WaveBlock(block.t, block.wave, block.rate, samples, block.gap)
+
+
+class _Channel:
+    """One signal, read forwards."""
+
+    def __init__(self, segment: Segment, channel: int) -> None:
+        self._blocks = segment.blocks([channel])
+        self._frames = segment.frames
+        self._first = 0
+        self._held: Samples = np.empty(0)
+
+    def take(self, block: Arrival, frame_rate: float) -> Samples:
+        if block.frame < self._first or block.count > self._frames:
+            raise IndexError
+        frames = block.frame + sample_frames(block.count, block.rate, frame_rate)
+        while self._first + len(self._held) < frames[-1]:
+            more = next(self._blocks, None)
+            if more is None:
+                raise IndexError
+            passed = min(block.frame - self._first, len(self._held))
+            self._held = np.concatenate((self._held[passed:], more[1][0]))
+            self._first += passed
+        early = np.array(block.early, dtype=np.float64)
+        return np.concatenate((early, self._held[frames[:-1] - self._first]))
