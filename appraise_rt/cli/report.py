@@ -1,3 +1,75 @@
+"""`appraise-rt report`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from appraise_rt.cli import inputs as options
+from appraise_rt.errors import InputError, need_study_extra
+
 app = typer.Typer()
+
+
+@app.command()
+def report(
+    source: Annotated[
+        Path, typer.Argument(metavar="CASE", help="A case's folder, or anything `replay` takes.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The page, or its folder; else <case>.html, here."),
+    ] = None,
+    case: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of an input's cases; else the first.")
+    ] = None,
+    profile: options.ProfileName = None,
+    model: options.ModelName = None,
+    ward: options.Ward = None,
+    config: options.Config = None,
+    gate: options.Gate = None,
+    column: options.Columns = None,
+    encoding: options.Encoding = None,
+    dates: options.Dates = None,
+    decimal: options.Decimal = None,
+    timezone: options.Timezone = None,
+) -> None:
+    """Write one case as a self-contained HTML page. For investigators: it is not blinded."""
+    need_study_extra("A report", "jinja2", "matplotlib")
+    from appraise_rt.recordings.batch import Watch, for_each, remark
+    from appraise_rt.recordings.outputs import safe_stem, staged
+    from appraise_rt.recordings.summary import printable
+    from appraise_rt.study.case_report.document import render
+    from appraise_rt.study.case_report.sources import gather
+
+    request = options.make_request(
+        profile=profile,
+        model=model,
+        ward=ward,
+        config=config,
+        gate=gate,
+        column=column,
+        encoding=encoding,
+        dates=dates,
+        decimal=decimal,
+        timezone=timezone,
+    )
+    place = out or Path()
+    names_page = place.suffix.lower() in (".html", ".htm") and not place.is_dir()
+    if place.exists() and not (names_page or place.is_dir()):
+        raise InputError(
+            f"--out would overwrite {place}. Give a folder, or a name ending in .html."
+        )
+
+    def work(path: Path, watch: Watch) -> None:
+        material = gather(path, request, case, watch)
+        for warning in material.warnings:
+            remark(path, warning)
+        target = place if names_page else place / f"{safe_stem(material.history.name)}.html"
+        with staged(target.parent) as scratch:
+            (scratch / target.name).write_text(render(material), "utf-8", errors="replace")
+        print(printable(str(target)))
+
+    if not for_each([source], work, progress=sys.stderr.isatty()):
+        raise typer.Exit(2)

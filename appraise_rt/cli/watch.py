@@ -1,6 +1,5 @@
 """`appraise-rt watch`."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +28,6 @@ def watch(
 ) -> None:
     """Show one unit or a fleet live: link, vitals, conditions, and results where unblinded."""
     import asyncio
-    import signal
 
     from pydantic import ValidationError
     from rich.console import Console
@@ -49,7 +47,4 @@ def watch(
         )
     except ValidationError as error:
         raise explain(error, "the broker's options") from None
-    # As for Ctrl-C, so that the terminal is put back as it was.
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    with suppress(KeyboardInterrupt):
-        asyncio.run(live.watch(broker, unit or [], Console()))
+    asyncio.run(live.watch(broker, unit or [], Console()))

@@ -19,6 +19,7 @@ class Sign(NamedTuple):
     healthy: tuple[float, float]
     in_shock: tuple[float, float]
     sway: float
+    slowest_s: float = 0  # it takes at least this long to get from one level to the other
 
 
 # The first four follow Reifman's Table 2, whose medians and quartiles for 0 units and for 9 or more
@@ -30,7 +31,7 @@ SIGNS = {
     "sbp": Sign((134, 149), (80, 92), 7),  # 134 (122-149), 112 (87-125) mmHg
     "pulse_pressure": Sign((57, 66), (25, 31), 3),  # 57 (49-66), 34 (28-49) mmHg
     "spo2": Sign((96.5, 98.5), (96.5, 98.5), 0.9),  # %; no difference by outcome is published
-    "temp": Sign((36.6, 37.1), (35.6, 36.2), 0.08),  # degrees Celsius
+    "temp": Sign((36.6, 37.1), (35.6, 36.2), 0.08, slowest_s=3600),  # degrees Celsius
     "perfusion": Sign((0.8, 1.0), (0.22, 0.32), 0.04),  # the pleth's height
 }
 
@@ -71,13 +72,14 @@ class Patient:
         healthy, in_shock = self._levels[name]
         quick, slow = self._sways[name]
         sway = SIGNS[name].sway * (0.6 * quick(t) + slow(t))
-        return healthy + (in_shock - healthy) * self.shock(t) + sway
+        return healthy + (in_shock - healthy) * self.shock(t, SIGNS[name].slowest_s) + sway
 
-    def shock(self, t: Samples) -> Samples:
+    def shock(self, t: Samples, slowest_s: float = 0) -> Samples:
         """From 0, healthy, to 1."""
         if self._bleed is None:
             return np.zeros_like(t)
-        return np.interp(t - self._arrival, [self._bleed.onset, self._bleed.full], [0.0, 1.0])
+        onset, full = self._bleed.onset, max(self._bleed.full, self._bleed.onset + slowest_s)
+        return np.interp(t - self._arrival, [onset, full], [0.0, 1.0])
 
     def breath_swing(self, t: Samples) -> Samples:
         """From -1 with empty lungs to 1 with full ones."""

@@ -1,9 +1,12 @@
-"""Listens to the broker and keeps the view up to date, until cancelled."""
+"""Listens to the broker and keeps the view up to date, until SIGINT or SIGTERM."""
 
 import asyncio
+import os
 import random
 import secrets
+import signal
 import time
+from contextlib import suppress
 from datetime import datetime
 
 import aiomqtt
@@ -29,17 +32,20 @@ def topics(units: list[str]) -> list[str]:
 
 
 async def watch(broker: BrokerSettings, units: list[str], console: Console) -> None:
-    fleet = Fleet(units)
+    fleet, wanted = Fleet(units), topics(units)
     draw = _redraw if console.is_terminal and not console.is_dumb_terminal else _print
     try:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(listen(broker, topics(units), fleet), name="listen")
-            tasks.create_task(draw(fleet, broker.url, console), name="draw")
+        async with asyncio.TaskGroup() as group:
+            listening = group.create_task(_listen(broker, wanted, fleet), name="listen")
+            drawing = group.create_task(draw(fleet, broker.url, console), name="draw")
+            drawing.add_done_callback(lambda _: listening.cancel())
+            for stop in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(stop, drawing.cancel)
     except* InputError as refusal:
         raise refusal.exceptions[0] from None
 
 
-async def listen(broker: BrokerSettings, wanted: list[str], fleet: Fleet) -> None:
+async def _listen(broker: BrokerSettings, wanted: list[str], fleet: Fleet) -> None:
     identifier = f"appraise-watch-{secrets.token_hex(4)}"
     admitted = False
     while True:
@@ -71,12 +77,14 @@ async def _redraw(fleet: Fleet, broker: str, console: Console) -> None:
 
 
 async def _print(fleet: Fleet, broker: str, console: Console) -> None:
-    """For a pipe or a log: a frame whenever it has changed."""
+    """For a pipe or a log: a frame whenever it has changed, until the reader has had enough."""
     last = ""
     await asyncio.sleep(REDRAW_S)  # for the connection, and the retained statuses
-    while True:
-        text = "\n".join(line.plain for line in frame(fleet, broker, time.monotonic()))
-        if text != last:
-            console.out(f"--- {datetime.now().astimezone():%X}\n{text}\n", highlight=False)
-        last = text
-        await asyncio.sleep(PRINT_S)
+    with suppress(BrokenPipeError):
+        while True:
+            text = "\n".join(line.plain for line in frame(fleet, broker, time.monotonic()))
+            if text != last:
+                stamped = f"--- {datetime.now().astimezone():%X}\n{text}\n\n"
+                os.write(console.file.fileno(), stamped.encode())  # unbuffered, to leave no rest
+            last = text
+            await asyncio.sleep(PRINT_S)

@@ -1,0 +1,1 @@
+"""One case as one HTML page, for an investigator."""
