@@ -7,7 +7,7 @@ import typer
 
 from appraise_rt.cli import cohorts, inputs
 from appraise_rt.cli.calculate import amount, fraction
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import need_study_extra
 
 app = typer.Typer()
 
@@ -65,6 +65,7 @@ def evaluate(
     """Evaluate a model on a cohort, as Chen, Reifman, Wang and Biswas say it should be."""
     need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
     from appraise_rt.detection.model import load_model
+    from appraise_rt.recordings.outputs import staged
     from appraise_rt.recordings.tables.rows import column_name
     from appraise_rt.study.cohort import summarise
     from appraise_rt.study.evaluation import report, study
@@ -85,14 +86,12 @@ def evaluate(
     )
     chosen = load_model(model)
     options.check(chosen)
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. Give --out a folder for the report.")
-
-    loaded = cohorts.open_cohort(
-        cohort, labels, profile, column, encoding, dates, decimal, timezone
-    )
-    evaluation = study.evaluate(loaded, chosen, options)
-    report.write_report(evaluation, out)
+    with staged(out, overwrite=True) as scratch:
+        loaded = cohorts.open_cohort(
+            cohort, labels, profile, column, encoding, dates, decimal, timezone
+        )
+        evaluation = study.evaluate(loaded, chosen, options)
+        report.write_report(evaluation, scratch)
     cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])
     print(report.summary(evaluation.metrics))
     print(f"Wrote {out / report.REPORT_FILE} and {out / report.METRICS_FILE}.")

@@ -11,7 +11,7 @@ uses the same resamples, so the interval of a difference is a paired one:
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,18 @@ def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
         return np.asarray(np.divide(numerator, denominator), dtype=float)
 
 
+def opened(share: Floats, patients: int) -> Floats:
+    """A share's draws, spread to the exact binomial interval if it is none or all of the patients.
+
+    Resampling cannot vary such a share, and would show it, and all that rests on it, as certain.
+    """
+    if share[0] not in (0, 1):
+        return share
+    tails = np.arange(1, len(share)) / (len(share) - 1)
+    distance = np.where(tails < 0.5, 1 - tails ** (1 / patients), 0)  # Clopper and Pearson's
+    return np.asarray(np.abs(share[0] - np.append(0, distance)))
+
+
 class Bootstrap:
     """Seeded resamples of so many patients. Every array given to it has one row a patient."""
 
@@ -73,12 +85,16 @@ class Bootstrap:
         kept = numbers[counted]
         return self.draws(lambda counts: counts @ kept, counted)
 
-    def total(self, values: ArrayLike) -> Estimate:
-        return estimate(self.sums(values))
-
     def ratio(self, numerators: ArrayLike, denominators: ArrayLike) -> Estimate:
         """One total over another: alarms per day, say."""
         return estimate(divide(self.sums(numerators), self.sums(denominators)))
+
+    def rate(self, counts: ArrayLike, exposures: ArrayLike) -> Estimate:
+        """`ratio`, with Poisson's exact upper bound where nothing was counted."""
+        rate = self.ratio(counts, exposures)
+        if rate.value != 0:
+            return rate
+        return Estimate(0.0, 0.0, -math.log(TAIL) / float(np.asarray(exposures).sum()), 0.0)
 
     def mean(self, values: Floats) -> Estimate:
         """The mean over the patients whose value is not NaN."""
@@ -92,7 +108,7 @@ class Bootstrap:
     def shares(self, flagged: Flags, among: Flags) -> list[Estimate]:
         """`share`, for each column of `flagged`."""
         draws = divide(self.sums(flagged & among[:, None]), self.sums(among)[:, None])
-        return [_opened(estimate(column), int(among.sum())) for column in draws.T]
+        return [estimate(opened(column, int(among.sum()))) for column in draws.T]
 
     def median(self, values: Floats) -> Estimate:
         """The median over the patients whose value is not NaN."""
@@ -124,12 +140,3 @@ class Bootstrap:
 def _known_in_order(values: Floats) -> NDArray[np.intp]:
     known = np.flatnonzero(~np.isnan(values))
     return known[np.argsort(values[known], kind="stable")]
-
-
-def _opened(share: Estimate, patients: int) -> Estimate:
-    """Resampling cannot vary none-of-n or all-of-n, so there take Clopper and Pearson's bound."""
-    if share.value == 0:
-        return replace(share, high=1 - TAIL ** (1 / patients))
-    if share.value == 1:
-        return replace(share, low=TAIL ** (1 / patients))
-    return share

@@ -7,7 +7,7 @@ and costs no other. For the hemorrhage studies, `exclusions.select` then applies
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -47,11 +47,11 @@ class LeftOut:
 class Cohort:
     name: str
     patients: list[Patient]  # everyone with data and an outcome, in the order of their names
-    left_out: list[LeftOut]
-    notes: list[str]  # what the readers remarked
-    cautions: list[str]  # what may make the results wrong
-    has_events: bool  # there is an events.csv
-    simulated: bool  # labels.csv marks some of the patients as simulated
+    left_out: list[LeftOut] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what the readers remarked
+    cautions: list[str] = field(default_factory=list)  # what may make the results wrong
+    has_events: bool = False  # there is an events.csv
+    simulated: bool = False  # labels.csv marks some of the patients as simulated
 
     def remarks(self) -> list[str]:
         """What a command should tell its user: who was left out, and what is in doubt."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appraise_rt.study.bootstrap import TAIL, divide, estimate
+from appraise_rt.study.bootstrap import TAIL, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import (
     STAND_IN_GOAL_FPR,
     STAND_IN_GOAL_TPF,
@@ -77,21 +77,29 @@ def analyse(sample: Sample, options: Options) -> Section:
     false = np.array([each.false for each in subjects], dtype=float)
     days = [course.own.monitored_s / DAY_S for course in sample.courses]
     bootstrap = sample.bootstrap
-    tpf, chance = divide(bootstrap.sums(found), bootstrap.sums(events)), _chance(sample, subjects)
+    eventful = events > 0
+
+    def fraction(parts: Floats, wholes: Floats | Flags) -> Floats:
+        return opened(divide(bootstrap.sums(parts), bootstrap.sums(wholes)), int(eventful.sum()))
+
+    tpf, chance = fraction(found, events), _chance(sample, subjects)
+    goals = _joint_test(found, events, false, options)
     return {
         "events": int(events.sum()),
         "events_outside_recording": sum(map(len, listed)) - int(events.sum()),
-        "subjects_with_events": int((events > 0).sum()),
+        "subjects_with_events": int(eventful.sum()),
         "true_marks": int(found.sum()),
         "false_marks": int(false.sum()),
         "repeat_marks": sum(each.repeats for each in subjects),
         "tpf_by_event": estimate(tpf),
-        "tpf_by_subject": bootstrap.mean(divide(found, events)),
-        "false_marks_per_subject": bootstrap.mean(false),
-        "false_marks_per_day": bootstrap.ratio(false, days),
+        "tpf_by_subject": estimate(fraction(found / np.maximum(events, 1), eventful)),
+        "false_marks_per_subject": bootstrap.rate(false, sample.everyone),
+        "false_marks_per_day": bootstrap.rate(false, days),
         "chance_tpf": estimate(chance),
         "tpf_above_chance": estimate(tpf - chance),
-        "goals": _joint_test(found, events, false, options),
+        # As the paper compares them. The bootstrap alone is too hopeful with a handful of events.
+        "better_than_chance": goals["tpf"].low > estimate(chance).high,
+        "goals": goals,
     }
 
 

@@ -81,9 +81,9 @@ def _bars(axes: Axes, course: Course, unit_s: int) -> None:
 def through_time(chen: Section) -> Markup:
     """Chen's Figure 2, with bootstrap bands."""
     with page.drawing(height=5.6) as figure:
-        *panels, key = figure.subplots(2, 3).flat
+        *panels, key = figure.subplots(2, 3, gridspec_kw={"hspace": 0.08}).flat
         for letter, axes, metric in zip("ABCDE", panels, wording.METRICS, strict=True):
-            axes.set_title(f"{letter}  {wording.METRICS[metric]}", pad=20)
+            axes.set_title(f"{letter}. {wording.METRICS[metric]}", pad=20)
             _curves(axes, chen, metric)
             _significance(axes, chen, metric)
         key.legend(panels[0].lines, wording.METHODS.values(), loc="upper left")

@@ -8,7 +8,7 @@ With nobody unresolved these are Wang's formulas.
 
 import numpy as np
 
-from appraise_rt.study.bootstrap import Estimate, Flags, divide, estimate
+from appraise_rt.study.bootstrap import Estimate, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import Options, Section
 from appraise_rt.study.evaluation.sample import Sample, flags
 from appraise_rt.study.patient import Floats
@@ -23,7 +23,8 @@ def analyse(sample: Sample, options: Options) -> Section:
     results = {"notified": notified, "cleared": cleared, "unresolved": ~notified & ~cleared}
 
     def shares(result: Flags, among: Flags) -> Floats:
-        return divide(bootstrap.sums(result & among), bootstrap.sums(among))
+        draws = divide(bootstrap.sums(result & among), bootstrap.sums(among))
+        return opened(draws, int(among.sum()))
 
     hit, missed = shares(notified, bled), shares(cleared, bled)
     alarmed, passed = shares(notified, ~bled), shares(cleared, ~bled)
@@ -63,10 +64,10 @@ def _false_notifications(sample: Sample, beds: int) -> Section:
     counts = ~sample.bled * [len(course.own.notifications) for course in sample.courses]
     days = ~sample.bled * [course.own.monitored_s / DAY_S for course in sample.courses]
     return {
-        "count": sample.bootstrap.total(counts),
+        "count": int(counts.sum()),
         "control_days": float(days.sum()),
-        "per_patient": sample.bootstrap.ratio(counts, ~sample.bled),
-        "per_patient_day": sample.bootstrap.ratio(counts, days),
+        "per_patient": sample.bootstrap.rate(counts, ~sample.bled),
+        "per_patient_day": sample.bootstrap.rate(counts, days),
         "beds": beds,
-        "per_unit_day": sample.bootstrap.ratio(beds * counts, days),
+        "per_unit_day": sample.bootstrap.rate(counts, days / beds),
     }

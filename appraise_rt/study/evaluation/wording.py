@@ -97,6 +97,14 @@ def share(figure: Figure, digits: int = 0) -> Markup:
     return cell(figure, digits, "%")
 
 
+def points(figure: Figure, digits: int = 0) -> Markup:
+    """A difference between shares, in percentage points."""
+    return cell(
+        replace(figure, value=100 * figure.value, low=100 * figure.low, high=100 * figure.high),
+        digits,
+    )
+
+
 def p_value(p: float, level: float = SIGNIFICANT) -> Markup:
     text = "<0.001" if p < 0.001 else number(p, 3 if p < 0.1 else 2)
     return Markup("<b>{}</b>" if p < level else "{}").format(text)
