@@ -58,8 +58,10 @@ class FrameDriver(Driver, Generic[State]):
         return []
 
     def drop(self, data: bytes) -> None:
-        self.counts.bad_frames += 1
-        self.counts.dropped_bytes += len(data)
+        counts = self.counts
+        # Joining a stream part-way through a frame is no fault of the stream's.
+        counts.bad_frames += bool(counts.frames or counts.dropped_bytes)
+        counts.dropped_bytes += len(data)
 
     def note_unmapped(self, name: str) -> None:
         """Count a parameter that the monitor gave a value for, and that is not read."""

@@ -39,7 +39,6 @@ class Pace:
     other_steps_s: tuple[float, ...] = ()  # what it may use instead, whatever it was asked for
     clock_wrap_s: float = 2.0**32
     count_wrap: int = 2**32
-    whole_seconds: bool = True  # its clock shows no fractions
 
 
 class Tick(NamedTuple):
@@ -108,7 +107,7 @@ class StreamClock:
         if self.stamp is None:
             return None
         ahead = signed(stamp - self.stamp, pace.clock_wrap_s)
-        return self.t + self.slip + ahead if -SAME_TIME_S <= ahead <= pace.silence_s else None
+        return self.t + self.slip + ahead if abs(ahead) <= pace.silence_s else None
 
     def _advance(self, seconds: float) -> None:
         self.t = round(self.t + seconds, 6)  # so that sums of fractions meet whole seconds
@@ -116,7 +115,7 @@ class StreamClock:
     def _judge(self, pace: Pace, moved: float, steps: int | None, waited: float) -> _Verdict:
         step = self.step or pace.step_s
         if self._agrees(pace, moved, steps):
-            smooth = steps == 1 and pace.whole_seconds and abs(self.slip + moved - step) <= JITTER_S
+            smooth = steps == 1 and abs(self.slip + moved - step) <= JITTER_S
             if smooth:
                 self.slip += moved - step
             return _Verdict(step if smooth else moved, agreed=True)

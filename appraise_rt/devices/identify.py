@@ -6,6 +6,8 @@ from appraise_rt.devices.driver import DriverCounts
 from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.profiles import Profile, load_profile, profile_names
 from appraise_rt.devices.registry import make_driver
+from appraise_rt.devices.units import UNITS
+from appraise_rt.readings import Cuff, Numerics, Reading, WaveBlock
 
 CHUNK_BYTES = 16 << 10  # a few seconds of any monitor
 SURE_FRAMES = 5  # that many good frames do not come about by chance
@@ -17,6 +19,7 @@ class Trial:
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
         self.driver = make_driver(profile)
+        self.seen: set[str] = set()  # the numbers and waves that had values
         self._framer = Framer(self.driver)
 
     @property
@@ -25,7 +28,22 @@ class Trial:
 
     def feed(self, data: bytes, host: float = 0.0) -> None:
         for piece in self._framer.split(data):
-            self.driver.decode(piece.body, host)
+            for reading in self.driver.decode(piece.body, host):
+                self.seen.update(_parameters(reading))
+
+
+def _parameters(reading: Reading) -> list[str]:
+    if isinstance(reading, Numerics):
+        return [name for name in UNITS if getattr(reading, name, None) is not None]
+    if isinstance(reading, WaveBlock):
+        return [f"{reading.wave} at {reading.rate:g} Hz"]
+    return ["cuff"] if isinstance(reading, Cuff) else []
+
+
+def leader(trials: Iterable[Trial]) -> Trial | None:
+    """The trial with the most good frames, if any has one."""
+    scoring = (trial for trial in trials if trial.counts.frames)
+    return max(scoring, key=lambda trial: trial.counts.frames, default=None)
 
 
 def shipped_profiles() -> list[Profile]:
@@ -39,10 +57,10 @@ def best_trial(chunks: Iterable[bytes], profiles: Iterable[Profile]) -> Trial | 
     for chunk in chunks:
         for trial in trials:
             trial.feed(chunk)
-        best = max(trials, key=lambda trial: trial.counts.frames)
-        if best.counts.frames >= SURE_FRAMES:
+        best = leader(trials)
+        if best and best.counts.frames >= SURE_FRAMES:
             break
-    return best if best and best.counts.frames else None
+    return best
 
 
 def identify(data: bytes) -> Profile | None:

@@ -32,7 +32,7 @@ LINES = {
     "NIBP": ("sbp", "dbp", "map", "cuff_pulse"),
     "T1": ("temp",),
 }
-_LINE = re.compile(rb"([A-Z][A-Z0-9]{0,9})=([0-9]);([\x20-\x7e]*)")
+_LINE = re.compile(rb"([A-Z][A-Z0-9]{0,9})=([0-9]);([^\x00-\x1f]*)")
 _PULSE = re.compile(r"PR= *([0-9]{1,3})")
 
 
@@ -96,7 +96,7 @@ def _lines(text: bytes) -> dict[str, Line]:
         match = _LINE.fullmatch(line)
         if match is None:
             raise BadFrame
-        count, cells = int(match[2]), match[3].decode().split(";")
+        count, cells = int(match[2]), match[3].decode("latin-1").split(";")
         if len(cells) <= count:
             raise BadFrame
         lines[match[1].decode()] = Line([_number(cell) for cell in cells[:count]], cells[count])

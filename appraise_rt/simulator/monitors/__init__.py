@@ -7,6 +7,7 @@ from appraise_rt.devices.profiles import Profile, ProtocolName
 from appraise_rt.simulator.monitors.ge_s5 import GeS5Monitor
 from appraise_rt.simulator.monitors.ivy_450c import Ivy450cMonitor
 from appraise_rt.simulator.monitors.monitor import Monitor
+from appraise_rt.simulator.monitors.philips.monitor import PhilipsMonitor
 from appraise_rt.simulator.monitors.propaq_style import PropaqStyleMonitor
 from appraise_rt.simulator.monitors.text import TextMonitor
 
@@ -15,6 +16,7 @@ __all__ = ["Monitor", "make_monitor"]
 MONITORS: dict[ProtocolName, Callable[[Profile, datetime], Monitor]] = {
     "propaq-style": PropaqStyleMonitor,
     "ge-s5": GeS5Monitor,
+    "philips-intellivue": PhilipsMonitor,
     "ivy-450c": Ivy450cMonitor,
     "text": TextMonitor,
 }

@@ -1,0 +1,142 @@
+"""What a simulated IntelliVue says, as messages not yet framed."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from appraise_rt.devices.philips import requests, results, waves, wire
+from appraise_rt.devices.philips.results import Attribute
+from appraise_rt.devices.philips.wire import PAIR, U16, U32, Attributes, Command, Message, Operation
+from appraise_rt.devices.stream import PRESSURES
+from appraise_rt.devices.units import UNITS
+from appraise_rt.readings import Flag, Samples, Wave
+from appraise_rt.simulator.monitors.monitor import digitise, shown
+from appraise_rt.simulator.screen import Screen
+
+# A real monitor's answer to our connect.
+ACCEPT = bytes.fromhex(
+    "0ece0508 13010016 01028000 14020002 c1be3180 a0808001 010000a2 80a00300 0001a580 30808001"
+    "00810251 01000030 80800100 810c2a86 48ce1402 01000000 02010000 00006180 30800201 01a08061"
+    "80a18006 0c2a8648 ce140201 00000003 010000a2 03020100 a305a103 020100be 80288002 01028148"
+    "80000000 40000000 00000000 00800000 80000000 00000000 0001002c 00010028 80000000 00000fa0"
+    "000003e4 000003e4 ffffffff 60000000 0001000c f0010008 8e000000 00000000"
+) + bytes(16)
+RELEASED = b"\x0a" + requests.RELEASE[1:].replace(b"\x62", b"\x63")
+REFUSE, ABORT = bytes([wire.Kind.REFUSE, 0]), bytes([wire.Kind.ABORT, 0])
+
+FIRST, MIDDLE, LAST = 1, 2, 3  # of the partial results
+BREATHS = 0x0AE0  # the unit
+INVALID_SAMPLE = 0x8000
+THREE_LEADS = (0x0143, 0x013E, waves.LEAD_II)
+
+Objects = Mapping[int, Attributes]  # by handle
+
+
+class Channel(NamedTuple):
+    label: int
+    period: int  # ticks between samples
+    bits: int
+    span: float  # of the screen's units, over all counts, with 0 in the middle
+
+    @property
+    def per_block(self) -> int:
+        return results.WAVES_PERIOD // self.period
+
+
+CHANNELS = {
+    Wave.ECG: Channel(waves.LEAD_II, 16, 14, 81.92),
+    Wave.PLETH: Channel(waves.PLETH, 64, 12, 8.0),
+    Wave.RESP: Channel(waves.RESP, 128, 12, 8.0),
+}
+
+
+class Poll(NamedTuple):
+    """A request, as far as its results echo it."""
+
+    invoke_id: int
+    number: int
+    object_class: int
+    sequence: int | None  # None for a single poll
+
+
+def description(mode: int, ticks: int, wall: float) -> Attributes:
+    return {
+        Attribute.OPERATING_MODE: U16.pack(mode),
+        Attribute.ABSOLUTE_TIME: wire.pack_time(wall),
+        Attribute.RELATIVE_TIME: U32.pack(ticks),
+    }
+
+
+def created(attributes: Attributes) -> bytes:
+    event = wire.tagged(
+        results.MONITOR_CREATED, wire.WHOLE_MONITOR + wire.pack_attributes(attributes)
+    )
+    body = attributes[Attribute.RELATIVE_TIME] + event
+    return wire.pack_message(Message(Operation.INVOKE, 1, Command.EVENT_TO_CONFIRM, body))
+
+
+def result(poll: Poll, ticks: int, objects: Objects, part: bytes = b"") -> bytes:
+    periodic = poll.sequence is not None
+    data = U16.pack(poll.number) + (U16.pack(poll.sequence) if periodic else b"")
+    data += results.RESULT_HEADER.pack(ticks, wire.NO_TIME, 1, poll.object_class, 0)
+    members = [U16.pack(handle) + wire.pack_attributes(each) for handle, each in objects.items()]
+    data += wire.pack_list([U16.pack(0) + wire.pack_list(members)] if members else [])
+    body = wire.tagged(results.PERIODIC_POLL if periodic else results.SINGLE_POLL, data)
+    operation = Operation.PARTIAL_RESULT if part else Operation.RESULT
+    return wire.pack_message(Message(operation, poll.invoke_id, Command.ACTION, body, part))
+
+
+def numerics(poll: Poll, ticks: int, screen: Screen, epoch: int) -> list[bytes]:
+    """One update, as a real monitor sends it: three partial results and an empty final one."""
+    numbers, demo = shown(screen), Flag.DEMO_MODE in screen.numerics.flags
+    observed = {
+        name: _observation(parameter, name, numbers[name], demo)
+        for parameter, name in results.PARAMETERS.items()
+    }
+    cuff: dict[int, bytes] = {
+        Attribute.OBSERVATIONS: wire.pack_list([observed.pop(name) for name in PRESSURES]),
+        Attribute.MEASURED_AT: wire.pack_time(epoch + screen.cuff.t)
+        if screen.cuff
+        else wire.NO_TIME,
+    }
+    singles: list[Attributes] = [{Attribute.OBSERVATION: each} for each in observed.values()]
+    objects = list(enumerate([*singles, cuff]))
+    parts = [
+        result(poll, ticks, dict(objects[2 * number : 2 * number + 2]), bytes([place, number + 1]))
+        for number, place in enumerate((FIRST, MIDDLE, LAST))
+    ]
+    return [*parts, result(poll, ticks, {})]
+
+
+def _observation(parameter: int, name: str, value: float | None, demo: bool) -> bytes:
+    codes = (code for code, unit in results.UNIT_CODES.items() if unit == UNITS[name][0])
+    state = (value is None) * results.UNAVAILABLE | demo * results.DEMO_DATA
+    unit = BREATHS if name == "rr" else next(codes)
+    return results.OBSERVATION.pack(parameter, state, unit, wire.pack_float(value, decimals=1))
+
+
+def wave(channel: Channel, samples: Samples, labels: Sequence[int], described: bool) -> Attributes:
+    """One block of a wave, once under each of `labels`."""
+    size = 1 << channel.bits
+    counts = digitise((samples / channel.span + 0.5) * size, 0, size - 1, INVALID_SAMPLE, ">u2")
+    state = results.INVALID if np.isnan(samples).all() else 0
+    blocks = [U16.pack(label) + wire.tagged(state, counts) for label in labels]
+    attributes: dict[int, bytes] = (
+        {Attribute.BLOCKS: wire.pack_list(blocks)} if blocks[1:] else {Attribute.BLOCK: blocks[0]}
+    )
+    if described:
+        low, high = -channel.span / 2, channel.span / 2 - channel.span / size
+        attributes |= {
+            Attribute.SAMPLE_PERIOD: U32.pack(results.WAVES_PERIOD // len(samples)),
+            Attribute.SAMPLE_FORMAT: waves.SAMPLE_FORMAT.pack(
+                len(samples), 16, channel.bits, waves.MASKED
+            ),
+            Attribute.SCALE: waves.SCALE.pack(
+                wire.pack_float(low, 4), wire.pack_float(high, 4), 0, size - 1
+            ),
+            Attribute.SPECIAL_SAMPLES: wire.pack_list(
+                [PAIR.pack(waves.NO_SIGNAL[0], INVALID_SAMPLE)]
+            ),
+        }
+    return attributes
