@@ -1,3 +1,99 @@
+"""`probe`: which monitor is this?"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+if TYPE_CHECKING:
+    from appraise_rt.devices.identify import Trial
+    from appraise_rt.devices.profiles import Line
+    from appraise_rt.service.probe import Finding
+
 app = typer.Typer()
+
+
+@app.command()
+def probe(
+    port: Annotated[str, typer.Argument(metavar="PORT", help="A serial port, or a raw dump.")],
+    ask: Annotated[
+        bool,
+        typer.Option(
+            "--ask", help="If listening finds nothing, send each monitor's request for data."
+        ),
+    ] = False,
+    profile: Annotated[
+        list[str] | None, typer.Option(help="Try only this profile or TOML file. Repeatable.")
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option(min=0.1, max=600, help="How long to try each line setting.")
+    ] = 2.5,
+) -> None:
+    """Find a monitor's profile and line settings. Writes to the port only with --ask.
+
+    Exits with 1 if no profile fits.
+    """
+    from appraise_rt.devices.identify import shipped_profiles
+    from appraise_rt.devices.profiles import load_profile
+    from appraise_rt.service.probe import PortProbe, probe_file
+
+    profiles = [load_profile(name) for name in profile] if profile else shipped_profiles()
+    if is_dump := Path(port).is_file():
+        finding = probe_file(Path(port), profiles)
+    else:
+        finding = PortProbe(port, profiles, seconds, _progress).run(may_ask=ask)
+    if finding.trial is None:
+        print(_advice(finding, is_dump, ask), file=sys.stderr)
+        raise typer.Exit(1)
+    print(_describe(finding.trial, finding.line))
+
+
+def _progress(step: str) -> None:
+    print(f"{step} ...", file=sys.stderr)
+
+
+def _describe(trial: "Trial", line: "Line | None") -> str:
+    profile, counts = trial.profile, trial.counts
+    rows = {
+        "profile": profile.name,
+        "monitor": profile.description,
+        "line": str(line or ""),
+        "frames": f"{counts.frames} good, {counts.bad_frames} bad, in the part that was tried",
+        "read": ", ".join(sorted(trial.seen)) or "no values",
+        "not read": ", ".join(sorted(counts.unmapped)),
+    }
+    text = "\n".join(f"{name + ':':10}{value}" for name, value in rows.items() if value)
+    if line is None or line.baud == profile.line.baud:
+        return text
+    return (
+        f"{text}\n\nThe profile expects {profile.line.baud} baud. Set the monitor to that, "
+        f"or use a profile file that has:\n\n{_profile_file(trial, line)}"
+    )
+
+
+def _profile_file(trial: "Trial", line: "Line") -> str:
+    from appraise_rt.devices.profiles import profile_names
+
+    name = trial.profile.name
+    extends = f'extends = "{name}"\n' if name in profile_names() else ""
+    return f"{extends}[line]\nbaud = {line.baud}"
+
+
+def _advice(finding: "Finding", is_dump: bool, asked: bool) -> str:
+    if finding.text:
+        where = "" if is_dump else f" at {finding.line}"
+        lines = "".join(f"\n    {line}" for line in finding.text)
+        return (
+            f"No profile fits, but this is text{where}:{lines}\n"
+            "Describe these lines in a profile: see docs/adding-a-monitor.md."
+        )
+    if is_dump:
+        return "No profile fits this file. Was it recorded at the monitor's baud rate and parity?"
+    cause = (
+        "Bytes arrived, but no profile fits them. Check the monitor's export protocol."
+        if finding.heard
+        else "Nothing arrived. Check the cable, and that the monitor's data export is on."
+    )
+    hint = " Some monitors are silent until asked: allow that with --ask."
+    return cause if asked else cause + hint
