@@ -67,7 +67,7 @@ def report(
         for warning in material.warnings:
             remark(path, warning)
         target = place if names_page else place / f"{safe_stem(material.history.name)}.html"
-        with staged(target.parent) as scratch:
+        with staged(target.parent, overwrite=True) as scratch:
             (scratch / target.name).write_text(render(material), "utf-8", errors="replace")
         print(printable(str(target)))
 
