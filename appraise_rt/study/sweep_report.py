@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from appraise_rt.detection.model import Model
+from appraise_rt.errors import InputError
 from appraise_rt.study import page
 from appraise_rt.study.cohort import Cohort
 from appraise_rt.study.parallel import with_progress
@@ -70,7 +72,12 @@ def find(
     groups = Groups.of(cohort.patients, least_units)
     blocks = sweep(cohort.patients, model, groups, None if minutes is None else round(60 * minutes))
     every = list(points(with_progress(blocks, "sweeping", len(WINDOWS_MIN) * len(GRIDS))))
-    chosen = levels(every, sensitivities or PAPER_LEVELS, int(groups.bleeding.sum()))
+    chosen = levels(every, sensitivities or PAPER_LEVELS)
+    if not chosen:
+        raise InputError(
+            f"no configuration alerts on any of the {groups.description}. Check that their "
+            f"records last beyond {model.timing.first_s} s and hold {', '.join(model.inputs)}."
+        )
     warnings = []
     if seen := len(trained_on(model, cohort.patients)):
         warnings.append(f"The model was trained on {seen} of these patients, which flatters it.")
@@ -85,11 +92,13 @@ def points(blocks: Iterable[Block]) -> Iterator[Point]:
             yield Point(block.grid, block.window_min, *row)
 
 
-def levels(every: Sequence[Point], wanted: Sequence[float], bleeding: int) -> list[Level]:
-    """The levels nearest to `wanted` that so many bleeding patients allow."""
+def levels(every: Sequence[Point], wanted: Sequence[float]) -> list[Level]:
+    """The levels nearest to `wanted` at which some configuration alerts."""
+    reached = {point.sensitivity for point in every} - {0.0}
+    nearest = {min(reached, key=lambda each: abs(each - level)) for level in wanted if reached}
     found = []
-    for alerted in sorted({max(round(level * bleeding), 1) for level in wanted}):
-        at_level = [point for point in every if point.sensitivity == alerted / bleeding]
+    for sensitivity in sorted(nearest):
+        at_level = [point for point in every if point.sensitivity == sensitivity]
         extremes = {
             grid: (
                 min(own, key=lambda point: (point.specificity, point.mean_alert_s)),
@@ -98,7 +107,7 @@ def levels(every: Sequence[Point], wanted: Sequence[float], bleeding: int) -> li
             for grid in GRIDS
             if (own := [point for point in at_level if point.grid is grid])
         }
-        found.append(Level(alerted / bleeding, extremes))
+        found.append(Level(sensitivity, extremes))
     return found
 
 
@@ -118,8 +127,6 @@ def describe(findings: Findings) -> Iterator[str]:
                 f"  {grid.label:<17} best specificity {best.specificity:6.1%}, "
                 f"mean time to alert {best.mean_alert_s / 60:.1f} min"
             )
-        if not level.extremes:
-            yield "  no configuration has exactly this sensitivity"
 
 
 def write_table(path: Path, findings: Findings) -> None:
@@ -162,29 +169,30 @@ def _draw_trade_off(chosen: Sequence[Level]) -> Markup:
                 minutes = [point.mean_alert_s / 60 for point in ends]
                 specificity = [point.specificity for point in ends]
                 axes.plot(minutes, specificity, markerfacecolor="none", ms=7, **_style(grid))
+            axes.margins(0.1)
             axes.set_title(f"Sensitivity {level.sensitivity:.1%}")
             axes.set_xlabel("Mean time to alert (min)")
-            if level.extremes:
-                axes.legend(loc="lower right")
-        panels[0].set(ylabel="Specificity", ylim=(-0.03, 1.03))
-        panels[0].set_xlim(left=0)
+        panels[0].set_ylabel("Specificity")
+        panels[0].set_xlim(0, 1.05 * panels[0].get_xlim()[1])
         panels[0].yaxis.set_major_formatter(PercentFormatter(1))
+        keys = [Line2D([], [], markerfacecolor="none", **_style(grid)) for grid in GRIDS]
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
         return page.svg(figure, "Specificity against mean time to alert, at fixed sensitivities")
 
 
 def _draw_frontier(every: Sequence[Point]) -> Markup:
     with page.drawing(height=3.4) as figure:
-        upper_left, delay = figure.subplots(1, 2, sharex=True)
+        accuracy, delay = figure.subplots(1, 2, sharex=True)
         for grid in GRIDS:
             best = _frontier([point for point in every if point.grid is grid])
             sensitivity = [point.sensitivity for point in best]
             style = _style(grid) | {"ms": 3, "linewidth": 1}
-            upper_left.plot(sensitivity, [point.specificity for point in best], **style)
+            accuracy.plot(sensitivity, [point.specificity for point in best], **style)
             delay.plot(sensitivity, [point.mean_alert_s / 60 for point in best], **style)
-        upper_left.set(xlabel="Sensitivity", ylabel="Best specificity", ylim=(-0.03, 1.03))
-        upper_left.xaxis.set_major_formatter(PercentFormatter(1))
-        upper_left.yaxis.set_major_formatter(PercentFormatter(1))
-        upper_left.legend(loc="lower left")
+        accuracy.set(xlabel="Sensitivity", ylabel="Best specificity", ylim=(-0.03, 1.03))
+        accuracy.xaxis.set_major_formatter(PercentFormatter(1))
+        accuracy.yaxis.set_major_formatter(PercentFormatter(1))
+        accuracy.legend(loc="lower left")
         delay.set(xlabel="Sensitivity", ylabel="Its mean time to alert (min)", xlim=(-0.03, 1.03))
         delay.set_ylim(bottom=0)
         return page.svg(figure, "Each strategy's best specificity, and its delay, by sensitivity")

@@ -33,6 +33,7 @@ from appraise_rt.version import VERSION
 LEAST_PATIENTS = 5  # of each outcome: fewer give no usable mean and variance
 FEW_PER_INPUT = 10  # the usual rule of thumb, in patients of the rarer outcome
 LEAST_SD = 0.01  # of a score; a variance of zero would make one score infinite evidence
+LEAST_RANGE = 0.01  # of a vital across patients, in its unit: finer than any monitor shows
 DIGITS = 10  # kept in a model file, so that it reads the same from any machine's linear algebra
 FOLDS = 5
 
@@ -193,7 +194,7 @@ def _fit_member(averages: Averages, pattern: Pattern) -> Member:
     share = np.where(averages.bled, 0.5 / bleeding, 0.5 / controls)
     x = np.column_stack([averages.means[name] for name in pattern])
     centre = share @ x
-    varies = np.ptp(x, axis=0) > 1 / MILLIONTHS  # else its rounding errors would be fitted
+    varies = np.ptp(x, axis=0) > LEAST_RANGE  # else its rounding errors would be fitted
     root = np.sqrt(share)
     design = (x - centre) * varies * root[:, None]
     weights = np.linalg.lstsq(design, (averages.bled - 0.5) * root, rcond=1e-9)[0]

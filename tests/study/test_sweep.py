@@ -75,10 +75,9 @@ def test_each_row_sums_up_its_configuration(cohort, swept):
         np.testing.assert_allclose((point.mean_alert_s, point.median_alert_s), expected)
 
 
-def test_figure_3_takes_the_extremes_at_the_nearest_sensitivity(cohort, swept):
-    bleeding = int(Groups.of(cohort, 3).bleeding.sum())
-    (level,) = levels(swept, [0.76], bleeding)
-    assert abs(level.sensitivity - 0.76) <= 0.5 / bleeding
+def test_figure_3_takes_the_extremes_at_the_nearest_sensitivity(swept):
+    (level,) = levels(swept, [0.76])
+    assert abs(level.sensitivity - 0.76) == min(abs(point.sensitivity - 0.76) for point in swept)
     assert level.extremes
     for grid, (least, most) in level.extremes.items():
         own = [

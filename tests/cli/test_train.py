@@ -1,0 +1,106 @@
+import csv
+import shutil
+
+import pytest
+from typer.testing import CliRunner
+
+from appraise_rt.cli.main import app
+from appraise_rt.detection.model import load_model
+from appraise_rt.errors import InputError
+from tests.browser import open_page
+from tests.helpers import cli
+
+
+def run(*arguments, status=0):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cohorts") / "<b>small"
+    shape = ["--patients", 30, "--prevalence", 0.5, "--minutes", 16, "--spacing", 20]
+    run("simulate-cohort", "--out", folder, *shape)
+    return folder
+
+
+def test_a_model_of_simulated_patients_says_so(cohort, tmp_path):
+    out = tmp_path / "new" / "site.json"
+    printed = cli("train", cohort, "--out", out).stdout
+    model = load_model(str(out))
+    assert (model.name, model.simulated, model.origin.bleeding) == ("site", True, 15)
+    assert "simulated patients: 15 bleeding" in printed
+    assert "not clinically validated" in printed
+
+
+def test_options_change_the_recipe(cohort, tmp_path):
+    out = tmp_path / "site.json"
+    recipe = ["--like", "reifman", "--strategy", "CUSUM", "--inputs", "sbp, hr", "--minutes", 10]
+    printed = run("train", cohort, "--out", out, *recipe, "--hold-out", 0.4, "--seed", 7)
+    model = load_model(str(out))
+    assert (model.strategy, model.inputs) == ("cusum", ("hr", "sbp"))
+    assert (model.timing.interval_s, model.timing.training_s) == (120, 600)
+    assert (model.origin.seed, model.origin.held_out) == (7, 12)
+    assert "on the 12 held out" in printed
+
+
+def test_real_hourly_rows_train_and_the_weak_result_is_told(reference, tmp_path):
+    printed = run("train", reference / "eicu", "--out", tmp_path / "eicu.json")
+    model = load_model(str(tmp_path / "eicu.json"))
+    assert (model.simulated, model.origin.bleeding, model.origin.controls) == (False, 68, 400)
+    assert "separates the outcomes weakly" in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--strategy", "bayes"], "no strategy 'bayes'.*rasprt"),
+        (["--inputs", "hr,lactate"], "no input 'lactate'"),
+        (["--like", "chen"], "no model 'chen'"),
+        (["--hold-out", 0.9], "too few controls"),
+    ],
+)
+def test_a_failed_training_leaves_the_old_model(cohort, tmp_path, options, message):
+    out = tmp_path / "site.json"
+    out.write_text("{old}")
+    with pytest.raises(InputError, match=message):
+        run("train", cohort, "--out", out, *options)
+    assert out.read_text() == "{old}"
+
+
+def test_only_a_model_is_overwritten(cohort, tmp_path):
+    labels = shutil.copy(cohort / "labels.csv", tmp_path)
+    for out, message in ((labels, "is not a model"), (tmp_path, "is a folder")):
+        with pytest.raises(InputError, match=message):
+            run("train", cohort, "--out", out)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["train", "--minutes", "nan"],
+        ["train", "--minutes", "999"],
+        ["sweep", "--sensitivity", "85"],
+    ],
+)
+def test_a_senseless_number_is_bad_usage(cohort, tmp_path, options):
+    assert "Invalid value" in run(*options, cohort, "--out", tmp_path / "out", status=2)
+
+
+def test_sweep_writes_the_table_and_a_page_that_warns_of_overlap(cohort, tmp_path):
+    model = tmp_path / "own.json"
+    run("train", cohort, "--out", model, "--like", "reifman")
+    printed = run("sweep", cohort, "--out", tmp_path, "--model", model, "--units", 0)
+    with (tmp_path / "sweep.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 56_100
+    assert {row["strategy"] for row in rows if row["offset"]} == {"cusum"}
+    assert {row["strategy"] for row in rows if row["lower"]} == {"sprt_unequal", "rasprt"}
+    page = open_page(tmp_path / "sweep.html")
+    assert "simulated patients" in page.heading
+    assert page.tags.count("svg") == 2
+    assert "<b>small: 30 patients" in page.text
+    for text in (printed, page.text):
+        assert "trained on 30 of these patients" in text
+        assert "Sensitivity 73.3%" in text
