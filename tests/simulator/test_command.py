@@ -10,10 +10,13 @@ import serial
 from typer.testing import CliRunner
 
 from appraise_rt.cli.simulate import SCENARIO_HELP, app
+from appraise_rt.detection.model import load_model
 from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.errors import InputError
+from appraise_rt.session import Session
+from appraise_rt.settings import Setup
 from appraise_rt.simulator.scenarios import SCENARIOS
 from appraise_rt.simulator.stream import simulate
 from appraise_rt.simulator.terminal import play
@@ -48,6 +51,11 @@ def converse(link, profile):
             return data
 
 
+def events(data, profile):
+    session = Session(Setup(profile=profile, model=load_model("default")))
+    return [event for step in session.feed(data, 0.0) for event in step.events]
+
+
 def test_a_file_depends_only_on_the_seed(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         run("--scenario", "noisy", "--minutes", 0.5, "--seed", seed, "--out", tmp_path / name)
@@ -57,11 +65,13 @@ def test_a_file_depends_only_on_the_seed(tmp_path):
 
 
 @pytest.mark.parametrize("name", profile_names())
-def test_the_terminal_carries_the_bytes_of_the_file(name, tmp_path):
+def test_the_terminal_carries_the_same_as_the_file(name, tmp_path):
     profile = load_profile(name)
     playing = start_playing(tmp_path / "port", profile, 120, speed=1e6)
     time.sleep(0.1)
-    assert converse(tmp_path / "port", profile) == b"".join(simulate("noisy", profile, 120, seed=3))
+    live, file = converse(tmp_path / "port", profile), b"".join(simulate("noisy", profile, 120, 3))
+    assert live == file or profile.protocol == "philips-intellivue"  # which echoes the host's ids
+    assert events(live, profile) == events(file, profile) != []
     playing.join(60)
     assert list(tmp_path.iterdir()) == []
 
