@@ -28,6 +28,7 @@ BETWEEN_PATIENTS_SD = (10.0, 2.3, 0.25)
 DAILY_AMPLITUDE = (6.0, 1.8, 0.3)
 SURGICAL_STRESS = (12.0, 2.5, 0.6)
 ACTIVITY = (26.0, 6.5, 0.1)
+DEEP_SLEEP = (-8.0, -3.5, -0.1)
 DRIFT_SD = (4.5, 1.4, 0.18)
 NOISE_SD = (2.5, 1.3, 0.05)
 DROPOUTS_PER_DAY = (2.0, 6.0, 3.0)  # the patch rejects RR most often, and the probe slips
@@ -37,7 +38,8 @@ PEAK_HOUR = 16.0
 WAKING_HOURS = (8.0, 21.0)
 STRESS_FADES_H = 40.0  # time constant
 DRIFT_KNOTS_H = 1.5
-BOUTS_PER_DAY, BOUT_H = 9.0, 0.3  # drawn over 24 h; those outside waking hours are dropped
+BOUTS_PER_DAY = 9.0  # of activity and of deep sleep; those at the wrong hours are dropped
+ACTIVITY_H, DEEP_SLEEP_H = 0.3, 0.5
 GAPS_PER_DAY, GAP_H = 0.7, 1.5  # the patient is out of range, or the patch is off
 DROPOUT_H = 0.4
 
@@ -84,8 +86,7 @@ def simulate_stays(patients: int, hours: float, seed: int) -> Iterator[WardStay]
         clock_h = (start.hour + start.minute / 60 + elapsed_h) % 24
 
         vitals = _uneventful(rng, elapsed_h, clock_h, surgery / 3600)
-        drawn = [_event(rng, hours) for _ in range(rng.poisson(EVENTS_PER_STAY))]
-        events = tuple(sorted(drawn, key=lambda event: event.start))
+        events = tuple(sorted(_events(rng, hours), key=lambda event: event.start))
         for event in events:
             vitals += _effect(rng, event, elapsed_h)
         vitals = np.clip(vitals, *SENSOR_RANGE)
@@ -96,10 +97,9 @@ def simulate_stays(patients: int, hours: float, seed: int) -> Iterator[WardStay]
 def _uneventful(rng: Generator, elapsed_h: Floats, clock_h: Floats, surgery_h: float) -> Floats:
     rhythm = np.cos(2 * np.pi * (clock_h - PEAK_HOUR) / 24)
     stress = rng.uniform(0.3, 1.7) * np.exp(-(elapsed_h - surgery_h) / STRESS_FADES_H)
-    effort = np.zeros_like(elapsed_h)
-    for bout in _spells(rng, elapsed_h, BOUTS_PER_DAY, BOUT_H):
-        effort[bout] = rng.uniform(0.4, 1.4)
-    effort *= (WAKING_HOURS[0] <= clock_h) & (clock_h < WAKING_HOURS[1])
+    awake = (WAKING_HOURS[0] <= clock_h) & (clock_h < WAKING_HOURS[1])
+    effort = _bouts(rng, elapsed_h, ACTIVITY_H) * awake
+    sleep = _bouts(rng, elapsed_h, DEEP_SLEEP_H) * ~awake
     knots = np.arange(0, elapsed_h[-1] + DRIFT_KNOTS_H, DRIFT_KNOTS_H)
     drift = [np.interp(elapsed_h, knots, rng.normal(0, sd, len(knots))) for sd in DRIFT_SD]
     vitals: Floats = (
@@ -107,17 +107,26 @@ def _uneventful(rng: Generator, elapsed_h: Floats, clock_h: Floats, surgery_h: f
         + np.outer(rhythm, DAILY_AMPLITUDE)
         + np.outer(stress, SURGICAL_STRESS)
         + np.outer(effort, ACTIVITY)
+        + np.outer(sleep, DEEP_SLEEP)
         + np.column_stack(drift)
         + rng.normal(0, NOISE_SD, (len(elapsed_h), 3))
     )
     return vitals
 
 
-def _event(rng: Generator, hours: float) -> AdverseEvent:
-    kind = str(rng.choice(list(EFFECTS)))
-    grade = str(rng.choice(list(GRADES), p=[share for share, _ in GRADES.values()]))
-    start = round(rng.uniform(0.2, 0.95) * hours * 3600)
-    return AdverseEvent(kind, grade, start, start + round(rng.uniform(*TREATMENT_H) * 3600))
+def _bouts(rng: Generator, elapsed_h: Floats, mean_h: float) -> Floats:
+    """About 1 during a bout, and 0 between them."""
+    depth = np.zeros_like(elapsed_h)
+    for bout in _spells(rng, elapsed_h, BOUTS_PER_DAY, mean_h):
+        depth[bout] = rng.uniform(0.4, 1.4)
+    return depth
+
+
+def _events(rng: Generator, hours: float) -> Iterator[AdverseEvent]:
+    for kind in rng.permutation(list(EFFECTS))[: rng.poisson(EVENTS_PER_STAY)].tolist():
+        grade = str(rng.choice(list(GRADES), p=[share for share, _ in GRADES.values()]))
+        start = round(rng.uniform(0.2, 0.95) * hours * 3600)
+        yield AdverseEvent(kind, grade, start, start + round(rng.uniform(*TREATMENT_H) * 3600))
 
 
 def _effect(rng: Generator, event: AdverseEvent, elapsed_h: Floats) -> Floats:

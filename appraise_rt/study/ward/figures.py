@@ -1,5 +1,6 @@
 """The ward report's figures: the paper's Figures 1 and 2, and the trade-off behind the P-score."""
 
+import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -26,7 +27,7 @@ VERDICT_LOOKS: dict[Verdict, tuple[str, str]] = {
 # A vital's marker, and its place within a patient's row, so that simultaneous alarms all show.
 VITAL_MARKS = {"hr": ("o", -0.24, "HR"), "rr": ("s", 0.0, "RR"), "temp": ("D", 0.24, "Temperature")}
 RECORDED, BEFORE_EVENT, TREATED = "#9ca3af", "#fdf0cf", "#f3d489"
-PATIENTS_PER_TIMELINE = 24  # fills a printed page
+PATIENTS_PER_TIMELINE = 20  # fills a printed page
 LABEL_CHARACTERS = 44
 
 
@@ -51,7 +52,7 @@ def alarm_types(study: WardStudy) -> Markup:
                 totals = totals + widths
             axes.bar_label(bars, [str(total) for total in totals], padding=3)
             axes.set(title=f"{strategy_name(trial.label)}: {totals.sum()} alarms", xlabel="Alarms")
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5]))
             axes.grid(False, axis="y")
         longest = max(bar.get_x() + bar.get_width() for axes in panels for bar in axes.patches)
         panels[0].set(xlim=(0, 1.1 * max(longest, 1)), ylim=(len(types) - 0.5, -0.5))
@@ -73,7 +74,7 @@ def timelines(study: WardStudy) -> list[Markup]:
 def _timeline(
     rows: Sequence[tuple[Stay, list[Judged]]], study: WardStudy, from_surgery: bool
 ) -> Markup:
-    with drawing(1.3 + 0.36 * len(rows)) as figure:
+    with drawing(1.3 + 0.44 * len(rows)) as figure:
         axes = figure.subplots()
         spans = []
         for row, (stay, alarms) in enumerate(rows):
@@ -113,11 +114,8 @@ def _draw_alarms(axes: Axes, row: int, alarms: list[Judged], origin: float) -> N
 
 def _row_label(stay: Stay) -> str:
     named = (f"{e.kind} ({e.grade})" if e.grade else e.kind for e in stay.events)
-    lines = stay.name, ", ".join(named)
-    return "\n".join(
-        line if len(line) <= LABEL_CHARACTERS else f"{line[: LABEL_CHARACTERS - 1]}…"
-        for line in lines
-    )
+    events = textwrap.wrap(", ".join(named), LABEL_CHARACTERS, max_lines=2, placeholder=" …")
+    return "\n".join([stay.name[-LABEL_CHARACTERS:], *events])
 
 
 def _verdict_keys() -> list[Patch]:
@@ -141,7 +139,7 @@ def trade_off(study: WardStudy) -> Markup:
     """Early sensitivity against the alarm rate, for each strategy and combination."""
     combined = [trial for names, trial in study.combinations.items() if len(names) > 1]
     named = list(dict.fromkeys([study.classical, *study.chosen.values(), study.best]))
-    with drawing(3.6) as figure:
+    with drawing(4) as figure:
         axes = figure.subplots()
         rate, sensitivity = _place(study.classical)
         axes.axvline(rate, color=GREY, linewidth=0.8, linestyle="--")
@@ -155,8 +153,7 @@ def trade_off(study: WardStudy) -> Markup:
             rates, sensitivities = zip(*map(_place, trials), strict=True)
             axes.plot(rates, sensitivities, "o", ms=5.5, mec=edge, mfc=face, label=label)
         axes.set(xlabel="Alarms per patient per day", ylabel="Early sensitivity")
-        axes.margins(0.08, 0.2)
-        axes.set_xlim(left=0)
+        axes.set(xlim=(0, 1.04 * axes.get_xlim()[1]), ylim=(-0.08, 1.08))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         _name_points(axes, named)
         figure.legend(loc="outside lower center", ncols=4)
@@ -172,6 +169,6 @@ def _name_points(axes: Axes, trials: Sequence[Trial]) -> None:
     rows: dict[float, int] = defaultdict(int)
     for trial in sorted(trials, key=_place):
         place = _place(trial)
-        rise = (7, -13, 18, -24)[rows[place[1]] % 4]  # points
+        rise = (7, -13)[rows[place[1]] % 2]  # points
         rows[place[1]] += 1
         axes.annotate(trial.label, place, (0, rise), textcoords="offset points", ha="center")

@@ -27,6 +27,11 @@ def write_report(study: WardStudy, metrics: Data, folder: Path) -> tuple[Path, P
         busy_day_alarms=BUSY_DAY_ALARMS,
         exclusions=Counter(metrics["excluded"].values()).most_common(),
         fits={kind: study.plan.fitting(kind) for kind in kinds},
+        cut_short=sum(
+            event.start < study.plan.early_hours * 3600
+            for stay in study.stays
+            for event in stay.events
+        ),
         alarm_types=figures.alarm_types(study),
         timelines=figures.timelines(study),
         trade_off=figures.trade_off(study) if kinds else None,

@@ -1,7 +1,7 @@
 """A whole ward study: who is included, what can be evaluated, and every trial."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from appraise_rt.detection.ward.settings import WARD_VITALS, Strategy, WardSettings
@@ -22,6 +22,7 @@ from appraise_rt.study.ward.trials import Bench, Trial
 VITAL_NAMES = {"hr": "HR", "rr": "RR", "temp": "temperature"}
 SLOW_ALARM_S = 3 * 3600  # the paper's run takes 14 min; one of hours was hardly meant
 
+_TO_RELAX = "To relax that rule, set min_hours or min_presence in a file for --plan."
 _NO_SURGERY = "time of surgery (give a surgery column in labels.csv)"
 _NO_CLOCK = 'time of day (give timestamps, or start in [analysis.ward.cases."NAME"])'
 
@@ -69,7 +70,11 @@ def study_ward(
         stays=stays,
         excluded=excluded,
         not_evaluated=not_evaluated,
-        cautions=[*_event_cautions(stays, plan), *_timing_cautions(stays, settings)],
+        cautions=[
+            *_inclusion_cautions(len(stays), excluded),
+            *_event_cautions(stays, plan),
+            *_timing_cautions(stays, settings),
+        ],
         classical=bench.classical,
         parameter_sets=parameter_sets,
         chosen=chosen,
@@ -89,13 +94,23 @@ def _include(stays: Iterable[Stay], plan: Plan) -> tuple[list[Stay], dict[str, s
         else:
             included.append(stay)
     if not included:
-        reasons = "; ".join(f"{why}: {n}" for why, n in Counter(excluded.values()).most_common())
         raise InputError(
             f"no patient has {plan.min_hours:g} h of recording with HR, RR and temperature each "
-            f"reliable for {plan.min_presence:.0%} of it ({reasons}). To relax that rule, "
-            "set min_hours or min_presence in a file for --plan."
+            f"reliable for {plan.min_presence:.0%} of it ({_tally(excluded)}). {_TO_RELAX}"
         )
     return included, excluded
+
+
+def _tally(excluded: Mapping[str, str]) -> str:
+    return "; ".join(f"{why}: {count}" for why, count in Counter(excluded.values()).most_common())
+
+
+def _inclusion_cautions(included: int, excluded: Mapping[str, str]) -> Iterator[str]:
+    if len(excluded) > included:
+        yield (
+            f"The inclusion rule left out {len(excluded)} of {included + len(excluded)} patients "
+            f"({_tally(excluded)}), so the rest may not stand for the cohort. {_TO_RELAX}"
+        )
 
 
 def _need(strategy: Strategy) -> str:
