@@ -87,7 +87,7 @@ def result(poll: Poll, ticks: int, objects: Objects, part: bytes = b"") -> bytes
     return wire.pack_message(Message(operation, poll.invoke_id, Command.ACTION, body, part))
 
 
-def numerics(poll: Poll, ticks: int, screen: Screen, epoch: int) -> list[bytes]:
+def numerics(poll: Poll, ticks: int, screen: Screen, cuff_stamp: bytes) -> list[bytes]:
     """One update, as a real monitor sends it: three partial results and an empty final one."""
     numbers, demo = shown(screen), Flag.DEMO_MODE in screen.numerics.flags
     observed = {
@@ -96,9 +96,7 @@ def numerics(poll: Poll, ticks: int, screen: Screen, epoch: int) -> list[bytes]:
     }
     cuff: dict[int, bytes] = {
         Attribute.OBSERVATIONS: wire.pack_list([observed.pop(name) for name in PRESSURES]),
-        Attribute.MEASURED_AT: wire.pack_time(epoch + screen.cuff.t)
-        if screen.cuff
-        else wire.NO_TIME,
+        Attribute.MEASURED_AT: cuff_stamp,
     }
     singles: list[Attributes] = [{Attribute.OBSERVATION: each} for each in observed.values()]
     objects = list(enumerate([*singles, cuff]))

@@ -21,7 +21,7 @@ from appraise_rt.devices.philips.driver import PhilipsDriver
 from appraise_rt.devices.philips.results import Attribute, ObjectClass
 from appraise_rt.devices.philips.wire import U16, U32, Attributes, Command, Kind, Message, Operation
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.readings import Flag, Samples, Wave
+from appraise_rt.readings import Cuff, Flag, Samples, Wave
 from appraise_rt.simulator.monitors.monitor import Monitor, shown_wave
 from appraise_rt.simulator.monitors.philips import messages
 from appraise_rt.simulator.monitors.philips.messages import CHANNELS, Poll
@@ -42,6 +42,8 @@ class PhilipsMonitor(Monitor):
         self._framer = Framer(PhilipsDriver(profile))
         self._outbox: list[bytes] = []
         self._t, self._mode, self._told_epoch = 0, results.MONITORING, self.epoch
+        self._cuff: Cuff | None = None
+        self._cuff_stamp = wire.NO_TIME
         self._hang_up()
 
     def _hang_up(self) -> None:
@@ -150,6 +152,8 @@ class PhilipsMonitor(Monitor):
         return poll
 
     def _send_numerics(self, screen: Screen) -> None:
+        if screen.cuff is not None and screen.cuff != self._cuff:
+            self._cuff, self._cuff_stamp = screen.cuff, wire.pack_time(self.epoch + screen.cuff.t)
         if self._numerics_due is None or self._numerics_due <= self._now - wire.TICK_HZ:
             self._numerics_due = self._now
         if self._numerics_due <= self._now:
@@ -157,7 +161,7 @@ class PhilipsMonitor(Monitor):
                 self._next_result(ObjectClass.NUMERICS),
                 self._relative(self._numerics_due),
             )
-            self._outbox += messages.numerics(poll, ticks, screen, self.epoch)
+            self._outbox += messages.numerics(poll, ticks, screen, self._cuff_stamp)
             self._numerics_due += results.NUMERICS_PERIOD
 
     def _send_waves(self, screen: Screen) -> None:
