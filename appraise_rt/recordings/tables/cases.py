@@ -14,6 +14,7 @@ from appraise_rt.recordings.tables.sampling import Sampling, even_runs, find_sam
 from appraise_rt.recordings.timeline import MIN_WAVE_HZ, Splicer, interleave
 
 MAX_RATE_CHANGES_HZ = 2.0  # a monitor updates a rate no faster; a wave changes all the time
+MIN_PLACED = 0.98  # the share of a wave's rows that must fit its rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,11 @@ class CaseRows:
             column.label
             for place, column in self._columns.items()
             if place not in traced and place not in self._numbers
+        ]
+        self.uneven = [
+            self._columns[trace.places[0]].label
+            for trace in self._traces
+            if not self._is_even(trace)
         ]
         self.has_waves = bool(self._traces)
         self.present = numerics.fields_with_values(self._rows())
@@ -102,6 +108,16 @@ class CaseRows:
                 return None
             return _Trace(wave, places, sampling, skips_rows)
         return None
+
+    def _is_even(self, trace: _Trace) -> bool:
+        """Whether one rate fits. If it does not, runs break or rows are dropped all the time."""
+        placed = breaks = 0
+        end = None
+        for t, samples in even_runs(self._samples(trace), trace.sampling):
+            breaks += end is not None and t - end > trace.sampling.tolerance / 2
+            placed, end = placed + len(samples), t + len(samples) / trace.sampling.rate
+        rows = sum(len(times) for times, _ in self._samples(trace))
+        return placed >= MIN_PLACED * rows and breaks <= 1 + placed / trace.sampling.rate
 
     def _wave(self, trace: _Trace) -> Iterator[WaveBlock]:
         splicer = Splicer(trace.wave)

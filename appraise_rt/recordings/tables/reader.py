@@ -77,6 +77,11 @@ class _Table:
         self._spool.flush()
         cases = {n: CaseRows(partial(self._spool.blocks, n), self._columns) for n in self._cases}
         for name, rows in cases.items():
+            if rows.uneven:
+                raise InputError(
+                    f"{self._sheet.path}: the samples of {rows.uneven[0]!r} keep to no one rate in "
+                    f"case {name}. Resample them, or give --column '{rows.uneven[0]}=ignore'."
+                )
             if not rows.has_waves:
                 self._check_numerics(self._cases[name])
         self._remark(list(cases.values()))

@@ -1,0 +1,90 @@
+import csv
+import json
+import re
+from datetime import timedelta
+
+import pytest
+
+from appraise_rt.errors import InputError
+from appraise_rt.events import Decision, Vitals
+from appraise_rt.recordings.replay import replay
+from tests.recordings.samples import CASE, SHOCK, START, case_folder, run, save
+
+EVERY_FORMAT = ("--format", "csv", "--format", "wfdb", "--format", "fhir")
+
+
+def rows(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_csv_holds_the_events_and_the_waves(tmp_path):
+    case, out = case_folder(tmp_path, 140), tmp_path / "out"
+    assert run("export", case, "--out", out).exit_code == 0
+    events = list(replay(case))
+    assert [
+        (int(row["t"]), float(row["hr"]), row["hr_reliable"] == "true", row["hr_reason"])
+        for row in rows(out / f"{CASE}.vitals.csv")
+    ] == [(e.t, e.hr.value, e.hr.reliable, e.hr.reason) for e in events if isinstance(e, Vitals)]
+    assert [
+        (row["state"], float(row["score"]), float(row["inputs_hr"]), row["simulated"])
+        for row in rows(out / f"{CASE}.events.csv")
+        if row["type"] == "decision"
+    ] == [(e.state, e.score, e.inputs["hr"], "true") for e in events if isinstance(e, Decision)]
+    assert len(rows(out / f"{CASE}.pleth.csv")) == 139 * 91
+    again = [e for e in replay(out / f"{CASE}.vitals.csv") if isinstance(e, Vitals)]
+    assert [(e.time, e.hr.value) for e in again] == [
+        (e.time, e.hr.value) for e in events if isinstance(e, Vitals)
+    ]
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+1", "-2+3", "@SUM(A1)", "x;=1+1", "../../x"])
+def test_a_name_becomes_neither_a_formula_nor_a_path(tmp_path, name):
+    table = save(tmp_path, f'case,time,hr\n"{name}",0,80\n')
+    run("export", table, "--out", tmp_path / "out")
+    (file,) = (tmp_path / "out").glob("*.vitals.csv")
+    (row,) = rows(file)
+    assert row["case"].replace("'", "") == name
+    assert not re.search(r"(^|;)[-=+@]", row["case"])
+
+
+def test_a_shift_leaves_no_true_date(tmp_path):
+    case, out = case_folder(tmp_path, 20), tmp_path / "out"
+    stamped = re.sub(
+        r"(?m)^\d+", lambda t: str(START + timedelta(seconds=int(t[0]))), SHOCK
+    )  # it notifies, and a notification's id holds the case's name
+    table = save(tmp_path, stamped, "2031-07-19.csv")
+    done = run("export", case, table, "--out", out, *EVERY_FORMAT, "--shift-days", "-400")
+    assert done.exit_code == 0
+    assert f"case {CASE} is exported as case-" in done.stderr
+    text = "".join(f"{file.name}\n{file.read_text('latin-1')}" for file in out.iterdir())
+    assert not re.search(r"2031-?07-?19|19/07/2031|ab12cd", text)
+    assert "2030-06-14T01:02:03Z" in text and "01:02:03 14/06/2030" in text
+    assert re.search(r"notification,.*,case-\w+-\d+,", text)
+    assert {file.stat().st_mode & 0o777 for file in out.iterdir()} == {0o600}
+    assert out.stat().st_mode & 0o777 == 0o700
+
+
+def test_nothing_is_replaced_and_a_failed_case_leaves_nothing(tmp_path):
+    table, out = save(tmp_path, SHOCK), tmp_path / "out"
+    done = run("export", table, "--out", out, *EVERY_FORMAT)
+    assert (done.exit_code, list(out.iterdir())) == (2, [])
+    assert "--start" in done.stderr
+    kept = save(out, "kept", "vitals.events.csv")
+    done = run("export", table, "--out", out)
+    assert (done.exit_code, list(out.iterdir()), kept.read_text()) == (2, [kept], "kept")
+
+
+@pytest.mark.parametrize(
+    "options", [("--shift-days", "0"), ("--shift-days", "9" * 20), ("--start", "yesterday")]
+)
+def test_bad_dates(tmp_path, options):
+    with pytest.raises(InputError, match=options[0]):
+        run("export", "vitals.csv", "--out", tmp_path, *options)
+
+
+def test_the_published_schema_is_current(pytestconfig):
+    published = (pytestconfig.rootpath / "docs/events.schema.json").read_text()
+    assert json.loads(run("schema").stdout) == json.loads(published), (
+        "run: appraise-rt schema > docs/events.schema.json"
+    )

@@ -1,0 +1,58 @@
+import pytest
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.names import Glossary, meanings
+
+SPELLINGS = {
+    "hr": ["HR", "Heart Rate (bpm)", "ECG_HR", "heart_rate [1/min]", "Solar8000/HR", "HR (min⁻¹)"],
+    "rr": ["RR", "Resp Rate", "RESP", "Respiratory rate (breaths/min)", "resp (/min)", "awRR"],
+    "spo2": ["SpO2", "SaO2", "SpO₂ (%)", "%SpO2", "O2 Sat", "Oxygen Saturation", "SP02"],
+    "sbp": ["SBP", "NIBP_Systolic", "NBPSys", "Systolic BP (mm Hg)", "sys", "NBP S"],
+    "dbp": ["DBP", "NBPDias", "Diastolic blood pressure", "NIBP-Dia"],
+    "map": ["MAP", "NBPMean", "Mean arterial pressure", "NIBP_MBP"],
+    "bp": ["BP", "Blood Pressure (mmHg)", "NIBP", "Sys/Dia"],
+    "abp_sys": ["ABPSys", "ART_SBP", "Arterial Blood Pressure systolic"],
+    "temp": ["Temp", "Temperature (°F)", "temp_c", "Temp (Â°C)", "Tblood", "T1"],
+    "pulse": ["PULSE", "Pulse Rate", "PR (bpm)"],
+    "time": ["Time [s]", "t", "timestamp", "Date/Time", "elapsed_min", "Minutes", "time_ms"],
+    "case": ["case", "Case ID", "patient_id"],
+    "ecg": ["II", "MLII", "ECG", "ECG II (mV)", "aVR", "V5"],
+    "pleth": ["PLETH", "PPG"],
+}
+
+
+@pytest.mark.parametrize("field", SPELLINGS)
+def test_usual_spellings(field):
+    assert {label: meanings(label)[0].field for label in SPELLINGS[field]} == dict.fromkeys(
+        SPELLINGS[field], field
+    )
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        "RR (ms)",
+        "RR interval",
+        "HR min",
+        "HR alarm high",
+        "HRV",
+        "Temp (K)",
+        "PAP sys",
+        "SpO2 perf",
+    ],
+)
+def test_what_only_resembles_a_vital_is_not_understood(label):
+    assert meanings(label) == ()
+
+
+def test_a_mapped_column_keeps_its_own_unit_unless_given_another():
+    glossary = Glossary({"zeit": "time", "Dauer [min]": "time [h]", "Tid [timer]": "time"})
+    assert glossary.meanings("Zeit [min]")[0].unit == "min"
+    assert glossary.meanings("Dauer [min]")[0].unit == "h"
+    with pytest.raises(InputError, match="unit of 'Tid"):
+        glossary.meanings("Tid [timer]")
+
+
+def test_mapping_to_an_unknown_name_lists_the_known():
+    with pytest.raises(InputError, match=r"'pulls'.*hr, rr"):
+        Glossary({"Puls": "pulls"})

@@ -1,0 +1,87 @@
+import json
+from datetime import datetime
+
+import jsonschema
+import numpy as np
+import pytest
+
+import appraise_rt as rt
+from tests.recordings.samples import SHOCK, START, run, save
+
+
+def shock():
+    for t in range(0, 600, 5):
+        if t == 0:
+            yield rt.Cuff(t, sbp=72, dbp=55)
+        yield rt.Numerics(t, hr=140, rr=32)
+
+
+def test_every_public_name_is_there_and_no_other():
+    assert all(getattr(rt, name) for name in rt.__all__)
+    assert not hasattr(rt, "load_model")
+
+
+def test_own_readings_give_what_the_same_table_does(tmp_path):
+    from_table = list(rt.replay(str(save(tmp_path, SHOCK))))
+    fed = list(rt.analyse(shock(), case="vitals", spacing=5))
+    assert fed[1:-1] == from_table[1:-1]
+    assert any(isinstance(event, rt.Notification) for event in fed)
+
+
+def test_events_come_before_the_next_reading_is_asked_for():
+    readings = shock()
+    events = rt.analyse(readings, start=START)
+    assert [next(events).type, next(events).type] == ["case_started", "vitals"]
+    assert next(readings).t == 5
+
+
+def test_samples_may_be_any_sequence():
+    def vitals(convert):
+        samples = np.round(100 * np.sin(np.arange(50) / 50 * 2 * np.pi)).astype(int)
+        readings = [
+            reading
+            for t in range(1, 20)
+            for reading in (rt.WaveBlock(t - 1, "pleth", 50, convert(samples)), rt.Numerics(t, 60))
+        ]
+        return list(rt.analyse(readings))
+
+    assert vitals(np.ndarray.tolist) == vitals(np.float64)
+
+
+@pytest.mark.parametrize(
+    ("readings", "options", "message"),
+    [
+        ([rt.Numerics(5, 80), rt.Numerics(4, 80)], {}, "goes back"),
+        ([rt.Numerics(1.7e9, 80)], {}, "since the case began"),
+        ([{"hr": 80}], {}, "dict is none of"),
+        ([rt.WaveBlock(0, "eeg", 100, [0.0])], {}, "one of ecg"),
+        ([rt.WaveBlock(0, "ecg", 0, [0.0])], {}, "a rate of"),
+        ([], {"start": datetime.fromisoformat("2024-03-01")}, "no time zone"),
+        ([], {"spacing": 0}, "spacing"),
+    ],
+)
+def test_bad_readings(readings, options, message):
+    with pytest.raises(rt.InputError, match=message):
+        list(rt.analyse(readings, **options))
+
+
+def test_events_read_back_from_a_file(tmp_path):
+    table = save(tmp_path, SHOCK)
+    run("replay", table, "--out", tmp_path)
+    assert list(rt.read_events(tmp_path / "vitals.jsonl")) == list(rt.replay(table))
+    with pytest.raises(rt.InputError, match="line 1, is not an event"):
+        list(rt.read_events(table))
+
+
+def test_real_events_of_every_type_satisfy_the_schema(reference):
+    jsonschema.Draft202012Validator.check_schema(rt.event_schema())
+    validator = jsonschema.Draft202012Validator(rt.event_schema())
+    record = reference / "files/s25047-2704-05-04-10-44n.hea"
+    settings = rt.Settings.model_validate({"ward": {"strategies": "classical"}})
+    events = [json.loads(e.model_dump_json()) for e in rt.replay(record, settings=settings)]
+    for event in events:
+        validator.validate(event)
+    assert len({event["type"] for event in events}) == 7
+    decision = next(event for event in events if event["type"] == "decision")
+    assert not validator.is_valid(decision | {"state": "fine"})
+    assert not validator.is_valid({k: v for k, v in decision.items() if k != "schema"})
