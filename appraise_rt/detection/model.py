@@ -149,6 +149,8 @@ class Model(_Part):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if not self.name.isprintable():
+            raise ValueError("name may hold no line break or other control character")
         inputs = set(self.inputs)
         if len(inputs) < len(self.inputs):
             raise ValueError("inputs names a vital twice")

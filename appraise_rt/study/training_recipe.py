@@ -34,7 +34,7 @@ class Recipe:
         self, name: str, strategy: str | None, inputs: str | None, minutes: float | None
     ) -> Self:
         """With what the user typed; None changes nothing."""
-        recipe = replace(self, name=name[:MAX_NAME])
+        recipe = replace(self, name="".join(filter(str.isprintable, name))[:MAX_NAME] or "model")
         if strategy is not None:
             recipe = replace(recipe, strategy=_one_of(STRATEGIES, strategy, "strategy"))
         if inputs is not None:

@@ -73,6 +73,7 @@ def test_a_wrong_file_is_explained(tmp_path, text, message):
     ("place", "value", "message"),
     [
         ("strategy", "bayes", "strategy: Input should be 'moving_window'"),
+        ("name", "two\nlines", "control character"),
         ("stratgy", "sprt", "unknown key 'stratgy'"),
         ("inputs", ["hr", "hr", "rr", "sbp", "pp"], "twice"),
         ("members", [], "needs a member"),
