@@ -26,7 +26,8 @@ def find_recordings(folder: Path, cases: Collection[str]) -> dict[str, list[Path
         name = entry.name if entry.is_dir() or entry.name in cases else entry.stem
         if entry.name in (LABELS, EVENTS):
             continue
-        if name in cases or not (name in parts or _is_something_else(entry, service)):
+        beside = name in parts or Path(name).stem in cases  # as X.notes.csv is beside X
+        if name in cases or not (beside or _is_something_else(entry, service)):
             found[name].append(entry)
     return {name: _likeliest(paths) for name, paths in found.items()}
 
@@ -50,7 +51,7 @@ def _parts_of(header: Path) -> set[str]:
 def _is_something_else(entry: Path, service: bool) -> bool:
     if entry.is_dir():
         return not service and not any(entry.glob(CAPTURE_NAME))
-    return service or _PAPERWORK.fullmatch(entry.name) is not None
+    return _PAPERWORK.fullmatch(entry.name) is not None
 
 
 def _likeliest(paths: list[Path]) -> list[Path]:

@@ -9,6 +9,7 @@ from appraise_rt.detection.model import Input
 from appraise_rt.study.bootstrap import Flags
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample, flags
+from appraise_rt.study.evaluation.wording import time_unit
 from appraise_rt.study.labels import SIMULATED, as_number
 from appraise_rt.study.patient import Floats
 from appraise_rt.study.scoring import input_series
@@ -63,7 +64,9 @@ def _characteristics(sample: Sample) -> Iterator[tuple[str, Floats, bool]]:
                 np.where(np.isnan(units), np.nan, given),
                 True,
             )
-    yield "Minutes evaluated", np.array([c.transport_end / 60 for c in sample.courses]), False
+    lengths = np.array([course.transport_end for course in sample.courses], dtype=float)
+    size, unit = time_unit(lengths.max())
+    yield f"Time evaluated, {unit}", lengths / size, False
     columns = {name: None for patient in sample.patients for name in patient.other}
     for column in columns:
         if column != SIMULATED:

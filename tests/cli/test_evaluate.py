@@ -1,0 +1,40 @@
+import json
+
+from typer.testing import CliRunner
+
+from appraise_rt.cli.main import app
+from tests.browser import Page
+from tests.helpers import cli
+from tests.study.people import SHOCKED, WELL, table, write
+
+
+def test_the_real_cohort_is_read_as_it_is_and_its_weak_result_is_stated(reference, tmp_path):
+    done = cli("evaluate", reference / "eicu", "--out", tmp_path, "--minutes", 240)
+    metrics = json.loads((tmp_path / "metrics.json").read_text())
+    page = Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+    assert (metrics["cohort"]["bleeding"], metrics["cohort"]["controls"]) == (68, 400)
+    assert metrics["biswas"]["events"] + metrics["biswas"]["events_outside_recording"] == 66
+    assert 0.5 < metrics["reifman"]["primary"]["roc"]["score"]["auc"]["value"] < 0.7
+    assert "Weak result" in done.stderr and "Weak result" in page.text
+    assert "replaying 468/468" in done.stderr
+    assert "simulated" not in page.heading.lower() and "fitted to simulated" in done.stdout
+
+
+def test_options_reach_the_report_and_a_bad_recording_costs_only_itself(tmp_path):
+    write(tmp_path / "in/a.csv", *table(SHOCKED))
+    write(tmp_path / "in/b.csv", *table(WELL))
+    write(tmp_path / "in/c.csv", "time,hr", "0,eighty")
+    write(tmp_path / "chart.csv", "case,outcome", "a,1", "b,0", "c,0")
+    write(tmp_path / "events.csv", "case,kind,start,end", "a,bleed,280,290")
+    stated = "--prevalence 2% --beds 7 --before 1 --after 2 --goal-tpf 0.6 --goal-fpr 3 --seed 4"
+    paths = [tmp_path / "in", "--out", tmp_path / "out", "--labels", tmp_path / "chart.csv"]
+    result = CliRunner().invoke(app, ["evaluate", *map(str, paths), *stated.split()])
+
+    assert result.exit_code == 0 and "left out c (unreadable recording)" in result.stderr
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert metrics["methods"]["sprt"]["specificity"]["value"] == 1
+    assert [at["prevalence"] for at in metrics["wang"]["at_prevalence"]] == [0.02]
+    assert metrics["wang"]["false_notifications"]["beds"] == 7
+    assert (metrics["biswas"]["true_marks"], metrics["biswas"]["false_marks"]) == (0, 1)
+    assert [metrics["biswas"]["goals"][goal]["goal"] for goal in ("tpf", "fpr")] == [0.6, 3]

@@ -1,0 +1,32 @@
+import multiprocessing
+import os
+import sys
+from functools import partial
+from operator import neg
+
+from appraise_rt.study.parallel import in_parallel, with_progress
+
+
+def test_results_keep_the_order_of_the_jobs():
+    assert list(in_parallel(neg, range(100), cores=2)) == [-job for job in range(100)]
+    assert list(in_parallel(neg, [], cores=2)) == []
+
+
+def meet(job, barrier):
+    barrier.wait(timeout=120)
+    return os.getpid()
+
+
+def test_every_core_works_at_once():
+    with multiprocessing.Manager() as manager:
+        workers = set(in_parallel(partial(meet, barrier=manager.Barrier(3)), range(3), cores=3))
+    assert len(workers - {os.getpid()}) == 3
+
+
+def test_a_log_gets_a_few_lines_and_a_terminal_a_bar(capsys, monkeypatch):
+    assert list(with_progress(range(100), "replaying", 100)) == list(range(100))
+    assert capsys.readouterr().err.splitlines() == [f"replaying {20 * n}/100" for n in range(1, 6)]
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    list(with_progress(range(2), "replaying", 2))
+    assert capsys.readouterr().err.endswith(f"\rreplaying [{'#' * 30}] 2/2\n")
