@@ -11,6 +11,9 @@ class Limits(NamedTuple):
     high: float
     step: float  # the largest believable change in one second
 
+    def allow(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
 
 # The project's own choice. The ranges are those of life, not of health, so that shock is kept.
 LIMITS = {
@@ -27,14 +30,13 @@ SUSTAINED_S = 10  # a jump that holds this long is a real change
 class Trend:
     """Follows one vital, and doubts a jump until it has lasted."""
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, spacing: float) -> None:
+        self._spacing = spacing  # the usual seconds between values
         self._limits = limits
         self._accepted: tuple[float, float] | None = None  # time, value
         self._jumped: tuple[float, float] | None = None  # since when, the latest value
 
     def judge(self, t: float, value: float) -> Verdict:
-        if not self._limits.low <= value <= self._limits.high:
-            return verdicts.OUT_OF_RANGE
         if self._accepted is not None and not self._follows(self._accepted, t, value):
             holding = self._jumped is not None and self._follows(self._jumped, t, value)
             since = self._jumped[0] if self._jumped is not None and holding else t
@@ -44,10 +46,14 @@ class Trend:
         self.accept(t, value)
         return verdicts.NO_WAVEFORM
 
+    def latest(self, since: float) -> float | None:
+        """The last value accepted, unless that was before `since`."""
+        return self._accepted[1] if self._accepted and self._accepted[0] >= since else None
+
     def accept(self, t: float, value: float) -> None:
         self._accepted, self._jumped = (t, value), None
 
     def _follows(self, earlier: tuple[float, float], t: float, value: float) -> bool:
-        passed = max(t - earlier[0], 1.0)
+        passed = max(t - earlier[0], self._spacing, 1.0)
         allowed: float = self._limits.step * passed**STEP_GROWTH
         return passed > MEMORY_S or abs(value - earlier[1]) <= allowed

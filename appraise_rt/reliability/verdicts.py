@@ -28,14 +28,23 @@ class Verdict(NamedTuple):
         )
 
 
+CONFIRMED = Verdict("waveform_confirms", 3)
+SUPPORTED = Verdict("waveform_supports", 2)
+NOISY = Verdict("waveform_noisy", 1)
+TOO_FEW_CYCLES = Verdict("waveform_too_few_cycles", 1)
+DISAGREES = Verdict("waveform_disagrees", 0)
+FLAT = Verdict("waveform_flat", 0)
+
 NO_WAVEFORM = Verdict("no_waveform_range_and_change_only", 2)
 OUT_OF_RANGE = Verdict("out_of_range", 0)
 IMPLAUSIBLE_CHANGE = Verdict("implausible_change", 1)
 SENSOR_OFF = Verdict("sensor_off", 0)
+ASYSTOLE = Verdict("monitor_asystole", 0)
 
 CUFF_CONFIRMED = Verdict("cuff_pulse_agrees", 3)
 CUFF_PLAUSIBLE = Verdict("cuff_plausible", 2)
 CUFF_PULSE_DISAGREES = Verdict("cuff_pulse_disagrees", 1)
 CUFF_SPACING = Verdict("cuff_spacing", 1)
 CUFF_ORDER = Verdict("cuff_order", 0)
+CUFF_FAILED = Verdict("cuff_failed", 0)
 CUFF_STALE = Verdict("cuff_stale", 0)

@@ -1,0 +1,118 @@
+"""One channel a wave: blocks in, and a recount of its rate out."""
+
+from abc import ABC, abstractmethod
+from math import inf
+from typing import NamedTuple
+
+from appraise_rt.readings import Samples, Wave, WaveBlock
+from appraise_rt.reliability import cycles, ecg
+from appraise_rt.reliability.forest import Forest, Forests
+from appraise_rt.reliability.rhythm import Recount, Rhythm
+from appraise_rt.reliability.seconds import Seconds
+
+HEART_WINDOW_S = 9  # about as long as monitors average
+BREATH_WINDOW_S = 28
+REFRACTORY_S = 0.19  # no heart beats twice within this
+FEWEST_INTERVALS = 3  # fewer make no rate
+STOPPED_CYCLES = 2.5  # slow cycles with no beat or breath: 5 s of asystole, 20 s of apnoea
+SILENT_S = 10  # a wave with no samples for this long is no longer there
+# The slowest sampling that still shows a beat or a breath.
+LOWEST_RATE_HZ = {Wave.ECG: 45, Wave.PLETH: 10, Wave.RESP: 2}
+
+
+class View(NamedTuple):
+    recount: Recount
+    flat: bool
+    longest_s: int  # one slow cycle of this wave
+
+    @property
+    def countable(self) -> bool:
+        """It has shown enough beats or breaths, and they have not stopped."""
+        recount = self.recount
+        return (
+            not self.flat
+            and recount.intervals >= FEWEST_INTERVALS
+            and recount.silent_s < STOPPED_CYCLES * self.longest_s
+        )
+
+
+class Channel(ABC):
+    """Does its work as each second of samples completes, so that nothing piles up."""
+
+    def __init__(self, rate: int, rhythm: Rhythm, longest_s: int, bridged_s: float) -> None:
+        self._seconds = Seconds(rate)
+        self._rhythm = rhythm
+        self._longest_s = longest_s  # one slow cycle
+        self._bridged_s = bridged_s  # a longer hole could hide a beat or a breath
+        self._age_s = 0  # the seconds taken so far, which is the wave's own time
+        self._flat_s = 0  # how many of the latest were flat
+        self._hole_end = -inf
+        self._heard_at = -inf  # the case time of the latest samples
+
+    def add(self, block: WaveBlock) -> None:
+        for second in self._seconds.add(block):
+            self._age_s += 1
+            if not second.empty:
+                self._flat_s = self._flat_s + 1 if second.flat else 0
+                self._heard_at = self._seconds.end
+            if second.hole_s > self._bridged_s:
+                self._hole_end = self._age_s
+            self._rhythm.tick()
+            self._search(second.samples)
+
+    def view(self, t: float) -> View | None:
+        """What the wave shows at case time `t`, or None if it has stopped coming."""
+        if t - self._heard_at > SILENT_S:
+            return None
+        flat = self._flat_s > self._longest_s
+        return View(self._rhythm.recount(), flat, self._longest_s)
+
+    @abstractmethod
+    def _search(self, samples: Samples) -> None:
+        """Find the intervals that this second ends, and `_count` them."""
+
+    def _count(self, end: float, length: float, certainty: float) -> None:
+        if end - length >= self._hole_end or end < self._hole_end - 1:
+            self._rhythm.add(end, length, certainty)
+
+
+class EcgChannel(Channel):
+    def __init__(self, forest: Forest) -> None:
+        rhythm = Rhythm(HEART_WINDOW_S, delay_s=0.5)
+        super().__init__(ecg.RATE, rhythm, longest_s=2, bridged_s=0.06)
+        self._finder = ecg.PeakFinder()
+        self._forest = forest
+        self._beat_at: float | None = None
+        self._certainty = 0.0  # that the last beat was one, and that no peak since was
+
+    def _search(self, samples: Samples) -> None:
+        for t, features in self._finder.add(samples):
+            if self._beat_at is not None and t - self._beat_at < REFRACTORY_S:
+                continue
+            chance = self._forest.probability(features)
+            if chance < 0.5:
+                self._certainty *= 1 - chance
+                continue
+            if self._beat_at is not None:
+                self._count(t, t - self._beat_at, self._certainty * chance)
+            self._beat_at, self._certainty = t, chance
+
+
+class CycleChannel(Channel):
+    def __init__(self, forest: Forest, style: cycles.Style, window_s: float) -> None:
+        rhythm = Rhythm(window_s, delay_s=style.longest_s / 4)
+        super().__init__(style.rate, rhythm, style.longest_s, bridged_s=style.longest_s / 10)
+        self._finder = cycles.CycleFinder(style)
+        self._forest = forest
+
+    def _search(self, samples: Samples) -> None:
+        for t, length, features in self._finder.add(samples):
+            self._count(t, length, self._forest.probability(features))
+
+
+def make_channel(wave: Wave, forests: Forests) -> Channel:
+    if wave == Wave.ECG:
+        return EcgChannel(forests.qrs)
+    if wave == Wave.PLETH:
+        return CycleChannel(forests.pulse, cycles.PLETH, HEART_WINDOW_S)
+    return CycleChannel(forests.breath, cycles.RESP, BREATH_WINDOW_S)

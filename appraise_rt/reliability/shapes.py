@@ -1,0 +1,58 @@
+"""Remembers what a patient's beats or breaths look like. Noise does not repeat itself."""
+
+from math import log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from appraise_rt.readings import Samples
+
+TINY = 1e-100  # keeps a ratio finite on a flat line, and is far below any gain in use
+KEPT = 24  # shapes in each of the two memories
+USUAL_SIZE_GAIN = 0.1  # how far each familiar shape moves the usual size toward its own
+
+
+class Likeness(NamedTuple):
+    """1 for the same shape at the same size, 0 for nothing in common or nothing to compare."""
+
+    recent_best: float
+    recent_third: float
+    familiar_best: float
+    familiar_typical: float
+    size: float  # log ratio to the usual size
+
+
+class Shapes:
+    """Keeps the recent shapes, and apart from them the familiar ones: those seen to recur.
+
+    A burst of noise soon fills the first memory, but leaves the second as it was.
+    """
+
+    def __init__(self, length: int, recurs_at: float) -> None:
+        self._recurs_at = recurs_at
+        self._shapes = np.zeros((2 * KEPT, length))
+        self._half_energies = np.full(2 * KEPT, TINY)
+        self._recent = self._familiar = 0  # how many each memory has been given
+        self._usual_size = 0.0  # its logarithm
+
+    def compare(self, shape: Samples, remember: bool = True) -> Likeness:
+        half_energy = float(shape.dot(shape)) / 2 + TINY
+        alike = (self._shapes.dot(shape) / (self._half_energies + half_energy)).tolist()
+        recent, familiar = sorted(alike[:KEPT]), sorted(alike[KEPT:])
+        size = log(sqrt(half_energy))
+        if not self._familiar:
+            self._usual_size = size
+        typical = familiar[-1 - min(self._familiar, KEPT) // 3]
+        likeness = Likeness(recent[-1], recent[-3], familiar[-1], typical, size - self._usual_size)
+        if remember:
+            self._store(self._recent % KEPT, shape, half_energy)
+            self._recent += 1
+            if recent[-2] > self._recurs_at:
+                self._store(KEPT + self._familiar % KEPT, shape, half_energy)
+                self._familiar += 1
+                self._usual_size += max(USUAL_SIZE_GAIN, 1 / self._familiar) * likeness.size
+        return likeness
+
+    def _store(self, row: int, shape: Samples, half_energy: float) -> None:
+        self._shapes[row] = shape
+        self._half_energies[row] = half_energy

@@ -1,0 +1,83 @@
+"""What the waveforms say of a heart rate, a respiratory rate and an SpO2."""
+
+from math import inf
+
+from appraise_rt.readings import Numerics, Wave, WaveBlock
+from appraise_rt.reliability import verdicts
+from appraise_rt.reliability.channels import LOWEST_RATE_HZ, Channel, View, make_channel
+from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
+from appraise_rt.reliability.forest import Forests
+from appraise_rt.reliability.verdicts import Verdict
+
+SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH,)}
+CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
+READABLE = 0.5  # the certainty below which a wave is called noisy
+AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
+LIKELY = {"hr": 0.85, "rr": 0.85}  # how probable a forest must find it that a rate is right
+BRIDGED_S = {"hr": 30, "rr": 45}  # how long the rate from before a burst of noise may vouch
+
+Views = dict[Wave, View]
+
+
+class Waves:
+    """Holds a channel for each wave that has come."""
+
+    def __init__(self, forests: Forests) -> None:
+        self._forests = forests
+        self._channels: dict[Wave, Channel] = {}
+
+    def add(self, block: WaveBlock) -> None:
+        if not LOWEST_RATE_HZ[block.wave] <= block.rate < inf:
+            return
+        if block.wave not in self._channels:
+            self._channels[block.wave] = make_channel(block.wave, self._forests)
+        self._channels[block.wave].add(block)
+
+    def views(self, t: float) -> Views:
+        """What each wave that is still coming shows at `t`."""
+        views = {wave: channel.view(t) for wave, channel in self._channels.items()}
+        return {wave: view for wave, view in views.items() if view is not None}
+
+    def judge(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict | None:
+        """None if no wave bears on this vital."""
+        sources = [views[wave] for wave in SOURCES.get(vital, ()) if wave in views]
+        if not sources:
+            return None
+        recounts = [view.recount for view in sources if view.countable]
+        if not recounts:
+            return verdicts.FLAT if all(view.flat for view in sources) else verdicts.TOO_FEW_CYCLES
+        certainty = max(recount.certainty for recount in recounts)
+        if vital == "spo2":
+            return _by_certainty(certainty)
+        first = recounts[0]
+        if first.certainty >= CLEAN and abs(above(value, first.rate)) <= AGREES:
+            return verdicts.CONFIRMED
+        if min(recount.unsure_s for recount in recounts) > BRIDGED_S[vital]:
+            return verdicts.NOISY
+        forest = self._forests.hr if vital == "hr" else self._forests.rr
+        if forest.probability(row(vital, value, views, numerics)) >= LIKELY[vital]:
+            return verdicts.SUPPORTED
+        return verdicts.DISAGREES if certainty >= CLEAN else verdicts.NOISY
+
+
+def row(vital: str, value: float, views: Views, numerics: Numerics) -> tuple[float, ...]:
+    """The features of a rate, for its forest."""
+    recounts = [views[wave].recount if wave in views else NO_WAVE for wave in SOURCES[vital]]
+    if vital == "rr":
+        return rr_row(value, recounts[0])
+    return hr_row(value, recounts[0], recounts[1], numerics.pulse)
+
+
+def derive_rate(vital: str, views: Views) -> float | None:
+    """The count of the first wave that can be read, or failing that of the least noisy."""
+    sources = [views[wave] for wave in SOURCES[vital] if wave in views]
+    recounts = [view.recount for view in sources if view.countable]
+    if not recounts:
+        return None
+    return round(max(recounts, key=lambda recount: min(recount.certainty, CLEAN)).rate, 1)
+
+
+def _by_certainty(certainty: float) -> Verdict:
+    if certainty >= CLEAN:
+        return verdicts.CONFIRMED
+    return verdicts.SUPPORTED if certainty >= READABLE else verdicts.NOISY

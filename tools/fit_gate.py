@@ -1,0 +1,135 @@
+"""Fit the gate's trees, and print how they do on patients that they were not fitted to.
+
+python tools/fit_gate.py $APPRAISE_REFERENCE_DATA/gate [FOLDER]
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from gate_fitting import examples
+from gate_fitting.examples import Examples
+from gate_fitting.records import RIGHT, WRONG, Record, load_records
+from gate_fitting.trees import Fitted, Size, fit_trees
+from gate_fitting.variants import make_variant, recorded_noises
+
+from appraise_rt.reliability.comparison import HR_FEATURES, RR_FEATURES
+from appraise_rt.reliability.cycles import CYCLE_FEATURES
+from appraise_rt.reliability.ecg import PEAK_FEATURES
+from appraise_rt.reliability.forest import SHIPPED_FOLDER, Forest, Forests
+from appraise_rt.reliability.gate import Gate
+
+SEED = 1984  # the year of the noise stress test
+FOLDS = 5
+VARIANTS = {"arrhythmia": 5, "bedside": 5, "motion": 2, "tachycardia": 5}  # of each record
+VARIANT_EVERY_S = 3  # neighbouring seconds say much the same
+RECIPES = {
+    "qrs": (PEAK_FEATURES, Size(trees=45, leaves=12, learning_rate=0.3)),
+    "pulse": (CYCLE_FEATURES, Size(trees=16, leaves=8, learning_rate=0.4)),
+    "breath": (CYCLE_FEATURES, Size(trees=25, leaves=8, learning_rate=0.3)),
+    "hr": (HR_FEATURES, Size(trees=70, leaves=10, learning_rate=0.17)),
+    "rr": (RR_FEATURES, Size(trees=45, leaves=8, learning_rate=0.22)),
+}
+CYCLE_EXAMPLES: dict[str, Callable[[Record], Examples | None]] = {
+    "qrs": examples.qrs_examples,
+    "pulse": examples.pulse_examples,
+    "breath": examples.breath_examples,
+}
+
+
+class Fold(NamedTuple):
+    """Some patients, and all that is made from them. Even its noise is its own."""
+
+    records: list[Record]
+    variants: list[Record]
+    examples: dict[str, list[Examples | None]]  # by forest
+
+
+def make_folds(records: Sequence[Record]) -> list[Fold]:
+    random = np.random.default_rng(SEED)
+    patients = sorted({record.patient for record in records})
+    folds = []
+    for first in range(FOLDS):
+        own = [record for record in records if record.patient in patients[first::FOLDS]]
+        noises = recorded_noises(own)
+        variants = [make_variant(r, noises, random) for r in own for _ in range(VARIANTS[r.group])]
+        found = {name: list(map(find, own + variants)) for name, find in CYCLE_EXAMPLES.items()}
+        folds.append(Fold(own, variants, found))
+    return folds
+
+
+def fit(name: str, folds: Sequence[Fold]) -> Fitted:
+    found = [some for fold in folds for some in fold.examples[name] if some is not None]
+    rows, answers = (np.concatenate(part) for part in zip(*found, strict=True))
+    features, size = RECIPES[name]
+    return fit_trees(features, rows, answers, size)
+
+
+def add_rate_examples(fold: Fold, forests: Forests) -> None:
+    """`forests` have not seen this fold, so its recounts are as poor as a new patient's."""
+    found = [examples.rate_examples(record, forests, 1) for record in fold.records]
+    found += [examples.rate_examples(record, forests, VARIANT_EVERY_S) for record in fold.variants]
+    for vital in ("hr", "rr"):
+        fold.examples[vital] = [of_record[vital] for of_record in found]
+
+
+def cross_validate(folds: Sequence[Fold]) -> Counter[tuple[str, float, bool]]:
+    """The seconds by set and vital, the truth's verdict, and whether the gate kept them."""
+    others = [[other for other in folds if other is not fold] for fold in folds]
+    unfitted = Forests(*[Forest((), ())] * len(Forests._fields))
+    counting = [
+        unfitted._replace(**{name: fit(name, rest).forest() for name in CYCLE_EXAMPLES})
+        for rest in others
+    ]
+    for fold, forests in zip(folds, counting, strict=True):
+        add_rate_examples(fold, forests)
+    seconds: Counter[tuple[str, float, bool]] = Counter()
+    for fold, rest, forests in zip(folds, others, counting, strict=True):
+        whole = forests._replace(hr=fit("hr", rest).forest(), rr=fit("rr", rest).forest())
+        for record in fold.records:
+            seconds += score(record, Gate(forests=whole))
+    return seconds
+
+
+def score(record: Record, gate: Gate) -> Counter[tuple[str, float, bool]]:
+    seconds: Counter[tuple[str, float, bool]] = Counter()
+    for t, (blocks, numerics) in enumerate(record.play()):
+        for block in blocks:
+            gate.add_wave(block)
+        checked = gate.judge(numerics, None)
+        for vital, verdicts in record.verdicts.items():
+            if np.isfinite(verdicts[t]):
+                kept = vital in checked and checked[vital].reliable
+                seconds[f"{record.group} {vital}", verdicts[t], kept] += 1
+    return seconds
+
+
+def show(seconds: Counter[tuple[str, float, bool]]) -> None:
+    print(f"{'cross-validated':16}{'right s':>9}{'kept %':>9}{'wrong s':>9}{'leaked %':>9}")
+    for name in sorted({key[0] for key in seconds}):
+        line = f"{name:16}"
+        for verdict in (RIGHT, WRONG):
+            kept = seconds[name, verdict, True]
+            total = kept + seconds[name, verdict, False]
+            line += f"{total:9}{100 * kept / total:9.1f}" if total else f"{0:9}{'-':>9}"
+        print(line)
+
+
+def main(recordings: Path, folder: Path = SHIPPED_FOLDER) -> None:
+    records = load_records(recordings)
+    if not records:
+        sys.exit(f"{recordings} holds no */*.truth.csv: name the reference data's gate folder")
+    folds = make_folds(records)
+    show(cross_validate(folds))
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in RECIPES:
+        (folder / f"{name}.json").write_text(fit(name, folds).to_json())
+
+
+if __name__ == "__main__":
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,97 @@
+"""Rows of features with their answers, made by the same code that the gate runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from appraise_rt.readings import Samples, Wave, WaveBlock
+from appraise_rt.reliability import cycles, ecg
+from appraise_rt.reliability.forest import Forests
+from appraise_rt.reliability.seconds import Seconds
+from appraise_rt.reliability.waves import SOURCES, Waves, row
+from gate_fitting.records import Record
+
+SAME_BEAT_S = 0.1
+SAME_LENGTH = {Wave.PLETH: 0.08, Wave.RESP: 0.15}  # as a share
+PULSE_DELAY_S = (-0.3, 1.2)  # after its beat, with the monitor's own delays
+
+
+class Examples(NamedTuple):
+    rows: Samples
+    answers: Samples  # 1 for yes, 0 for no
+
+
+def _known(rows: list[tuple[float, ...]], answers: Samples) -> Examples | None:
+    known = np.isfinite(answers)
+    return Examples(np.array(rows)[known], answers[known]) if known.any() else None
+
+
+def _seconds(record: Record, wave: Wave, rate: int) -> list[Samples]:
+    block = WaveBlock(0, wave, record.rate, record.waves.get(wave, np.empty(0)))
+    return [second.samples for second in Seconds(rate).add(block)]
+
+
+def _at(series: Samples, times: Samples) -> Samples:
+    return series[np.clip(times.astype(int), 0, len(series) - 1)]
+
+
+def qrs_examples(record: Record) -> Examples | None:
+    """The peak nearest to each true beat is a beat."""
+    finder = ecg.PeakFinder()
+    peaks = [peak for second in _seconds(record, Wave.ECG, ecg.RATE) for peak in finder.add(second)]
+    if not peaks:
+        return None
+    times = np.array([peak.t for peak in peaks])
+    answers = np.zeros(len(peaks))
+    for beat in record.beats:
+        apart = np.abs(times - beat)
+        answers[apart < 1.5 * SAME_BEAT_S] = np.nan  # part of a wide beat, perhaps
+        if apart.min() < SAME_BEAT_S:
+            answers[apart.argmin()] = 1
+    answers[_at(record.beats_known, times) == 0] = np.nan
+    return _known([peak.features for peak in peaks], answers)
+
+
+def _cycles(record: Record, wave: Wave, style: cycles.Style) -> list[cycles.Cycle]:
+    finder = cycles.CycleFinder(style)
+    return [cycle for second in _seconds(record, wave, style.rate) for cycle in finder.add(second)]
+
+
+def pulse_examples(record: Record) -> Examples | None:
+    """A cycle is right if it is as long as a true interval that ended just before."""
+    found = _cycles(record, Wave.PLETH, cycles.PLETH)
+    ends, lengths = record.beats[1:], np.diff(record.beats)
+    answers = np.zeros(len(found))
+    for at, cycle in enumerate(found):
+        near = lengths[(ends > cycle.t - PULSE_DELAY_S[1]) & (ends < cycle.t - PULSE_DELAY_S[0])]
+        answers[at] = (np.abs(near - cycle.length) < SAME_LENGTH[Wave.PLETH] * near).any()
+    answers[_at(record.beats_known, np.array([cycle.t for cycle in found])) == 0] = np.nan
+    return _known([cycle.features for cycle in found], answers)
+
+
+def breath_examples(record: Record) -> Examples | None:
+    """A cycle is right if its length gives the true rate of the half minute around it."""
+    found = _cycles(record, Wave.RESP, cycles.RESP)
+    truth = _at(record.truth["rr"], np.array([cycle.t + 12 for cycle in found]))
+    error = np.abs(truth * np.array([cycle.length for cycle in found]) / 60 - 1)
+    answers = np.where(np.isnan(error), np.nan, error < SAME_LENGTH[Wave.RESP])
+    return _known([cycle.features for cycle in found], answers)
+
+
+def rate_examples(record: Record, forests: Forests, every_s: int) -> dict[str, Examples | None]:
+    """For "hr" and "rr": the monitor's number, in seconds when a wave can be counted."""
+    waves = Waves(forests)
+    rows: dict[str, list[tuple[float, ...]]] = {"hr": [], "rr": []}
+    answers: dict[str, list[float]] = {"hr": [], "rr": []}
+    for t, (blocks, numerics) in enumerate(record.play()):
+        for block in blocks:
+            waves.add(block)
+        if t % every_s:
+            continue
+        views = waves.views(t)
+        for vital in rows:
+            value = getattr(numerics, vital)
+            if value and any(views[wave].countable for wave in SOURCES[vital] if wave in views):
+                rows[vital].append(row(vital, value, views, numerics))
+                answers[vital].append(record.verdicts[vital][t])
+    return {vital: _known(rows[vital], np.array(answers[vital])) for vital in rows}
