@@ -9,7 +9,9 @@ A file's `Recording` is one case from end to end. On a serial stream:
 | case | a time over `case_gap_s` after the last signal | it ends: `no_signal` |
 | case | a break in the frames, and a clock over a minute off | it ends: `clock_jump` |
 
-The frame that ends a case never starts the next, so each frame belongs to one case at most.
+A cuff reading alone is a signal only if it was seen to appear: one found on the screen with every
+other sensor off was left there. The frame that ends a case never starts the next, so each
+frame belongs to one case at most.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -63,6 +65,7 @@ class Pipeline:
         self.setup = setup  # to be changed only while no case is open
         self.case: Case | None = None
         self.monitor_time: ClockTime | None = None
+        self.last_numerics: float | None = None  # in stream time
         # The next case's name, and its start if the monitor has no clock. Else it is numbered.
         self.upcoming: CaseClock | None = None
         self.on_reading: OnReading | None = None
@@ -72,11 +75,14 @@ class Pipeline:
 
     def take(self, frame: Sequence[Reading]) -> Iterator[Event]:
         """Take the readings of one frame."""
+        watched_until = self.last_numerics
         for reading in frame:
             if isinstance(reading, ClockTime):
                 self.monitor_time = reading
+            elif isinstance(reading, Numerics):
+                self.last_numerics = reading.t
         if (case := self.case) is None:
-            yield from self._start(frame)
+            yield from self._start(frame, watched_until)
             return
         for reading in frame:
             if reason := self._reason_to_end(case, reading):
@@ -95,8 +101,13 @@ class Pipeline:
             return list(events)
         return self.case.absorb(events)
 
-    def _start(self, frame: Sequence[Reading]) -> Iterator[Event]:
-        signal = next(filter(shows_patient, frame), None)
+    def _start(self, frame: Sequence[Reading], watched_until: float | None) -> Iterator[Event]:
+        def seen_to_appear(cuff: Cuff) -> bool:
+            silence_s = self.setup.profile.silence_s
+            return watched_until is not None and cuff.t - watched_until <= silence_s
+
+        signals = filter(shows_patient, frame)
+        signal = next((s for s in signals if not isinstance(s, Cuff) or seen_to_appear(s)), None)
         if signal is None or any(isinstance(reading, PatientLeft) for reading in frame):
             return
         self.case = self._new_case(whole_second(signal.t))

@@ -23,6 +23,7 @@ class Handover(BaseModel):
 
     driver: dict[str, Any]
     monitor_time: ClockTime | None
+    last_numerics: float | None
 
 
 class Step(NamedTuple):
@@ -43,9 +44,14 @@ class Session:
         if start is not None:
             self.driver.restore(start.driver)
             self.pipeline.monitor_time = start.monitor_time
+            self.pipeline.last_numerics = start.last_numerics
 
     def handover(self) -> Handover:
-        return Handover(driver=self.driver.snapshot(), monitor_time=self.pipeline.monitor_time)
+        return Handover(
+            driver=self.driver.snapshot(),
+            monitor_time=self.pipeline.monitor_time,
+            last_numerics=self.pipeline.last_numerics,
+        )
 
     def abandoned(self, host: float) -> bool:
         """Whether the case gap has passed in silence, which the stream's own time cannot show."""

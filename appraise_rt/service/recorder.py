@@ -74,6 +74,7 @@ class Recorder:
             elif self.case is None or self.session.abandoned(self.timeline.last):
                 self._finish("no_signal")
             else:
+                self._announce({})  # what the last run knew; this one will report for itself
                 self.pulse(Code.SERVICE_RESTARTED, "the case was resumed from its capture", now)
                 return
         self._now = now

@@ -1,0 +1,138 @@
+"""The production `Unit` on a bench: real files, and a clock, disk and broker that we control."""
+
+import errno
+import json
+from pathlib import Path
+
+import structlog
+
+from appraise_rt.detection.model import load_model
+from appraise_rt.devices.profiles import load_profile
+from appraise_rt.recordings.capture import read_header
+from appraise_rt.service.clock import Moment
+from appraise_rt.service.config import Config
+from appraise_rt.service.disk import Disk
+from appraise_rt.service.unit import Unit
+from appraise_rt.settings import Setup
+
+MODEL = load_model("default")
+QUICK_MODEL = MODEL.with_timing(first_s=5, interval_s=5, smoothing_s=5, window_s=20)
+
+
+class FallibleDisk(Disk):
+    """Writes real files. When full it takes half of each write, as a real disk may."""
+
+    failure = None
+
+    def _write(self, path, offset, data):
+        if self.failure == errno.ENOSPC and len(data) > 1 and path.exists():
+            super()._write(path, offset, data[: len(data) // 2])
+        if self.failure:
+            raise OSError(self.failure, errno.errorcode[self.failure])
+        super()._write(path, offset, data)
+
+    def _sync(self, descriptor):
+        """A simulated power cut damages the files itself, so syncing would only cost time."""
+
+
+class Bench:
+    def __init__(self, data_dir, profile="propaq-style", model=MODEL, **config):
+        structlog.configure(logger_factory=structlog.ReturnLoggerFactory(), processors=[])
+        self.data_dir = Path(data_dir)
+        self.profile = load_profile(profile) if isinstance(profile, str) else profile
+        self.model = model
+        self.config = {
+            "port": "bench",
+            "unit": "bench",
+            "mqtt": {"url": "mqtt://127.0.0.1"},
+        } | config
+        self.now = Moment("boot 0", 100.0, 1.8e9)
+        self.research = []  # payloads, as a subscriber got them
+        self.clinical = []  # events
+        self.unit = self.disk = None
+
+    def start(self, catch_up=True):
+        config = Config.model_validate(self.config | {"data_dir": self.data_dir})
+        setup = Setup(
+            profile=self.profile,
+            model=self.model,
+            settings=config.analysis,
+            blinded=not config.unblinded,
+        )
+        self.disk = FallibleDisk()
+        self.unit = Unit(config, setup, self.disk, self.now)
+        self.unit.conversation.opened(self.now.uptime)
+        if catch_up:
+            self.resume()
+            while self.unit.catch_up():
+                pass
+        return self
+
+    def resume(self):
+        self.unit.resume(self.unit.look_back(), self.now)
+
+    def wait(self, seconds):
+        self.now = self.now.later(seconds)
+
+    def feed(self, seconds, publish=True):
+        """Send each item a second after the last, with the disk and broker keeping up."""
+        for data in seconds:
+            self.wait(1)
+            if data:
+                self.unit.receive(data, self.now)
+            self.unit.tick(self.now)
+            self.disk.flush()
+            if publish:
+                self.publish()
+
+    def publish(self, acknowledge=True):
+        """Returns the research payloads that this call sent."""
+        first = len(self.research)
+        while batch := self.unit.outbox.next_batch(self.now.uptime):
+            if batch.messages is None:
+                batch.read()
+            self.research += [json.loads(payload) for _, payload in batch.messages]
+            if not acknowledge:
+                break
+            self.unit.outbox.acknowledge(batch)
+        while event := self.unit.clinical.take(self.now.uptime, self.unit.recorder.case):
+            self.clinical.append(event)
+        return self.research[first:]
+
+    def stop(self):
+        self.unit.stop(self.now)
+        self.disk.flush()
+        self.unit = None
+
+    def reboot(self, seconds, wall_error=0):
+        number = int(self.now.boot.split()[1]) + 1
+        self.now = Moment(f"boot {number}", min(seconds, 3), self.now.wall + seconds + wall_error)
+
+    def cases(self):
+        return case_folders(self.data_dir)
+
+
+def case_folders(data_dir):
+    """In the order in which the cases began."""
+    captures = Path(data_dir).glob("cases/*/capture.bin")
+    return [path.parent for path in sorted(captures, key=lambda path: read_header(path).number)]
+
+
+def journal_of(folder):
+    """The whole lines of a journal that may still be growing."""
+    path = folder / "events.jsonl"
+    lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+    return [json.loads(line) for line in lines]
+
+
+def of_type(events, *types):
+    return [event for event in events if event["type"] in types]
+
+
+def analysis(events):
+    """Vitals and results, less what names the case or chains the journal."""
+    dropped = ("case", "id", "seq", "hash")
+    return [
+        {key: value for key, value in event.items() if key not in dropped}
+        for event in of_type(events, "vitals", "decision", "notification", "alarm")
+    ]
