@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from appraise_rt.cli import cohorts, inputs
-from appraise_rt.errors import InputError, explain, need_study_extra
+from appraise_rt.errors import InputError, need_study_extra
 
 if TYPE_CHECKING:
     from appraise_rt.detection.ward.settings import WardSettings
@@ -65,21 +65,12 @@ def evaluate_ward(
 
 
 def _settings(config: Path | None, timezone: str | None, **flags: int | None) -> "WardSettings":
-    from pydantic import ValidationError
-
     from appraise_rt.detection.ward.settings import WardSettings
     from appraise_rt.recordings.batch import read_settings
 
     ward = WardSettings() if config is None else read_settings(config).ward
-    # Every strategy is tried, whichever the config turns on.
-    fields = ward.model_dump(exclude_unset=True, exclude={"strategies"})
-    fields |= {name: value for name, value in flags.items() if value is not None}
-    if timezone is not None:  # the reader then turns the tables' wall time into true UTC
-        fields |= {"time_zone": ward.time_zone or timezone, "input_clock": "utc"}
-    try:
-        return WardSettings.model_validate(fields)
-    except ValidationError as error:
-        raise explain(error, "the options") from None
+    ward = ward.model_copy(update={name: n for name, n in flags.items() if n is not None})
+    return ward if timezone is None else ward.for_tables_in(timezone)
 
 
 @app.command()

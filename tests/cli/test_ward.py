@@ -22,7 +22,7 @@ def evaluate(cohort, out, *options):
 def test_a_simulated_cohort_goes_through_to_a_report_that_says_so(tmp_path):
     cohort, out = tmp_path / "stays", tmp_path / "out"
     run("simulate-ward", "--out", cohort, "--patients", 5, "--hours", 30)
-    assert "5 SIMULATED patients" in cli("evaluate-ward", cohort, "--out", out).stdout
+    assert "SIMULATED patients: 5" in cli("evaluate-ward", cohort, "--out", out).stdout
     metrics = json.loads((out / "metrics.json").read_text())
     assert (metrics["hours"], metrics["not_evaluated"], metrics["cautions"]) == (150, {}, [])
     assert len(metrics["combinations"]) == 31
@@ -41,6 +41,7 @@ def test_the_eicu_stays_are_evaluated_as_far_as_they_allow(reference, tmp_path):
     assert metrics["strategies"]["classical"]["alarms"]["all"] == 75
     assert "IV was not evaluated: no included patient has a time of day" in output
     assert "left out 418 of 468" in output
+    assert output.isascii()
     assert not metrics["simulated"]
 
 

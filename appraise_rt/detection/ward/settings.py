@@ -183,6 +183,10 @@ class WardSettings(Section):
         """The seconds between measurements, for input whose rows are `spacing` apart."""
         return max(self.measurement_s, spacing)
 
+    def for_tables_in(self, zone: str) -> Self:
+        """For `--timezone`, under which the readers turn that zone's wall time into true UTC."""
+        return self.model_copy(update={"time_zone": self.time_zone or zone, "input_clock": "utc"})
+
     @field_validator("strategies", mode="before")
     @classmethod
     def _read_strategies(cls, value: object) -> object:

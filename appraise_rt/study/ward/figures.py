@@ -26,7 +26,7 @@ VERDICT_LOOKS: dict[Verdict, tuple[str, str]] = {
 }
 # A vital's marker, and its place within a patient's row, so that simultaneous alarms all show.
 VITAL_MARKS = {"hr": ("o", -0.24, "HR"), "rr": ("s", 0.0, "RR"), "temp": ("D", 0.24, "Temperature")}
-RECORDED, BEFORE_EVENT, TREATED = "#9ca3af", "#fdf0cf", "#f3d489"
+PALE_GREY, BEFORE_EVENT, TREATED = "#9ca3af", "#fdf0cf", "#f3d489"
 PATIENTS_PER_TIMELINE = 20  # fills a printed page
 LABEL_CHARACTERS = 44
 
@@ -80,7 +80,7 @@ def _timeline(
         for row, (stay, alarms) in enumerate(rows):
             origin = (stay.timetable.surgery_t or 0) if from_surgery else 0
             spans += [-origin / DAY_S, (stay.seconds - origin) / DAY_S]
-            axes.plot(spans[-2:], [row, row], color=RECORDED, linewidth=0.8, zorder=2)
+            axes.plot(spans[-2:], [row, row], color=PALE_GREY, linewidth=0.8, zorder=2)
             _draw_events(axes, row, stay, origin, study.plan.early_hours * 3600)
             _draw_alarms(axes, row, alarms, origin)
         axes.set_yticks(range(len(rows)), [_row_label(stay) for stay, _ in rows], fontsize=8)
@@ -124,7 +124,7 @@ def _verdict_keys() -> list[Patch]:
 
 def _timeline_keys(study: WardStudy) -> list[Patch | Line2D]:
     return [
-        Line2D([], [], color=RECORDED, linewidth=0.8, label="Recording"),
+        Line2D([], [], color=PALE_GREY, linewidth=0.8, label="Recording"),
         Patch(color=BEFORE_EVENT, label=f"{study.plan.early_hours:g} h before diagnosis"),
         Patch(color=TREATED, label="Treatment"),
         *(
@@ -138,14 +138,14 @@ def _timeline_keys(study: WardStudy) -> list[Patch | Line2D]:
 def trade_off(study: WardStudy) -> Markup:
     """Early sensitivity against the alarm rate, for each strategy and combination."""
     combined = [trial for names, trial in study.combinations.items() if len(names) > 1]
-    named = list(dict.fromkeys([study.classical, *study.chosen.values(), study.best]))
+    named = list(dict.fromkeys([*study.chosen.values(), study.best]))
     with drawing(4) as figure:
         axes = figure.subplots()
         rate, sensitivity = _place(study.classical)
         axes.axvline(rate, color=GREY, linewidth=0.8, linestyle="--")
         axes.axhline(sensitivity, color=GREY, linewidth=0.8, linestyle="--")
         for label, trials, edge, face in (
-            ("Combinations", combined, GREY, "none"),
+            ("Combinations", combined, PALE_GREY, "none"),
             ("Single strategies", list(study.chosen.values()), BLUE, BLUE),
             ("Classical", [study.classical], "black", "black"),
             ("Best P-score", [study.best], VERMILION, VERMILION),
@@ -165,10 +165,11 @@ def _place(trial: Trial) -> tuple[float, float]:
 
 
 def _name_points(axes: Axes, trials: Sequence[Trial]) -> None:
-    """Sensitivity moves in whole events, so points line up: neighbours' names take turns."""
-    rows: dict[float, int] = defaultdict(int)
-    for trial in sorted(trials, key=_place):
-        place = _place(trial)
-        rise = (7, -13)[rows[place[1]] % 2]  # points
-        rows[place[1]] += 1
-        axes.annotate(trial.label, place, (0, rise), textcoords="offset points", ha="center")
+    """Trials that fall on one point share its label."""
+    names = defaultdict(list)
+    for trial in trials:
+        names[_place(trial)].append(trial.label)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+    for place, labels in names.items():
+        text = "; ".join(labels)
+        axes.annotate(text, place, (-5, -3), textcoords="offset points", ha="right", bbox=backing)

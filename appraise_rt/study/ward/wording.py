@@ -1,6 +1,6 @@
 """How the report and the command's summary name things."""
 
-from appraise_rt.study.page import number, percent
+from appraise_rt.study.page import MISSING, number, percent
 from appraise_rt.study.ward.metrics import MEASURES, Data
 from appraise_rt.study.ward.study import VITAL_NAMES
 
@@ -54,16 +54,17 @@ def p_score_text(score: int | None) -> str:
 def summary(metrics: Data) -> str:
     """The paper's Table 4, and the best combination, for the terminal."""
     lines = [
-        f"{metrics['patients']} {'SIMULATED ' if metrics['simulated'] else ''}patients "
-        f"({len(metrics['excluded'])} excluded), {metrics['hours']:,.0f} h, "
-        f"{metrics['events']} events.\n",
+        f"{'SIMULATED patients' if metrics['simulated'] else 'Patients'}: {metrics['patients']} "
+        f"({len(metrics['excluded'])} excluded). Hours: {metrics['hours']:,.0f}. "
+        f"Events: {metrics['events']}.\n",
         _line("", ["early sens.", "total sens.", "alarms/day", "false", "P-score"]),
         *(_trial_line(name, trial) for name, trial in metrics["strategies"].items()),
         _trial_line(f"best: {metrics['best']['strategy']}", metrics["best"]),
         "",
         *(f"{name} was not evaluated: {why}." for name, why in metrics["not_evaluated"].items()),
     ]
-    return "\n".join(lines)
+    # A terminal may take nothing but ASCII.
+    return "\n".join(lines).replace("\N{MINUS SIGN}", "-").replace(MISSING, "-")
 
 
 def _trial_line(name: str, trial: Data) -> str:
