@@ -44,7 +44,7 @@ def beside_the_paper(metrics: Section) -> str:
     for metric, printed in PAPER.items():
         label = wording.METRICS[metric]
         for (method, name), theirs in zip(wording.METHODS.items(), printed, strict=True):
-            ours = wording.plain(metrics["methods"][method][metric], 0, "%" * ("%" in theirs))
+            ours = wording.final(metrics["methods"][method], metric)
             rows.append([label, name, ours, theirs])
             label = ""
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)

@@ -12,6 +12,8 @@ from appraise_rt.cli.inputs import DateOrder, DecimalMark
 if TYPE_CHECKING:
     from appraise_rt.study.cohort import Cohort
 
+_NOTES_SHOWN = 5  # every serial recording has its own count of frames
+
 Folder = Annotated[
     Path,
     typer.Argument(
@@ -54,12 +56,13 @@ def open_cohort(
         hints=Hints(encoding, dates, decimal, timezone),
     )
     cohort = load_cohort(folder, labels=labels, formats=formats)
+    warn(cohort.notes[:_NOTES_SHOWN], "note")
     warn(cohort.remarks())
     return cohort
 
 
-def warn(lines: Iterable[str]) -> None:
+def warn(lines: Iterable[str], kind: str = "warning") -> None:
     from appraise_rt.recordings.summary import printable
 
     for text in lines:
-        print(printable(f"warning: {text}"), file=sys.stderr)
+        print(printable(f"{kind}: {text}"), file=sys.stderr)

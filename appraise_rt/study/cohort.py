@@ -191,8 +191,8 @@ class _Loader:
             name=name,
             patients=[self._patients[case] for case in sorted(self._patients)],
             left_out=[self._left_out[case] for case in sorted(self._left_out)],
-            notes=[f"{_some(cases)}: {text}" for text, cases in self._notes.items()],
-            cautions=[f"{_some(cases)}: {text}" for text, cases in self._cautions.items()],
+            notes=_by_remark(self._notes),
+            cautions=_by_remark(self._cautions),
             has_events=has_events,
             simulated=any(self._labels[case].simulated for case in self._patients),
         )
@@ -241,6 +241,12 @@ def _labelled(case: Patient, label: Label, events: list[ListedEvent]) -> Patient
             for each in events
         ),
     )
+
+
+def _by_remark(subjects: dict[str, list[str]]) -> list[str]:
+    """Each remark once, after whom it is about; those about the most come first."""
+    ordered = sorted(subjects, key=lambda text: -len(subjects[text]))
+    return [f"{_some(subjects[text])}: {text}" for text in ordered]
 
 
 def _some(names: list[str]) -> str:

@@ -3,18 +3,20 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from appraise_rt.errors import InputError
 from appraise_rt.recordings.hints import Hints, OnNote
 from appraise_rt.recordings.tables import Row, read_rows
 from appraise_rt.recordings.tables.cells import measurement, plain
+from appraise_rt.recordings.tables.times import UNIX_S
 
 SIMULATED = "simulated"  # a column that holds 1 for a patient who is not real
 
 Moment = float | datetime  # seconds since the recording began, or a time on its clock
 
+_SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2100
 _YES, _NO = ("yes", "y", "true", "t"), ("no", "n", "false", "f")
 _UNDERSTOOD = (
     *("case", "outcome", "prbc_units", "site", "hemorrhagic_injury", "died_before_admission"),
@@ -120,11 +122,23 @@ def _yes_or_no(row: Row, column: str) -> bool | None:
 
 def _moment(row: Row, column: str) -> Moment | None:
     if ":" not in row.cells.get(column, ""):
-        return row.number(column)
+        return _numeric_moment(row, column)
     try:
         return row.timestamp(column)
     except InputError as error:
         raise InputError(f"{error} Or give the seconds since the recording began.") from None
+
+
+def _numeric_moment(row: Row, column: str) -> Moment | None:
+    seconds = row.number(column)
+    if seconds is None:
+        return None
+    if _SPREADSHEET_DAYS[0] < seconds < _SPREADSHEET_DAYS[1] and seconds != round(seconds, 3):
+        raise row.error(
+            f"{seconds} under {column!r} looks like a spreadsheet's number for a date. Format the "
+            "column as a date and time; if these are seconds, round them to three decimals."
+        )
+    return datetime.fromtimestamp(seconds, UTC) if UNIX_S[0] < seconds < UNIX_S[1] else seconds
 
 
 def _ordinal(moment: Moment) -> float:

@@ -1,12 +1,16 @@
 """Doing a job for each patient on all cores, and showing how far it has got."""
 
 import os
+import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice
 from typing import TypeVar
+
+from appraise_rt.errors import InputError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -28,7 +32,7 @@ def in_parallel(
     if len(first) < 2:
         yield from map(work, chain(first, waiting))
         return
-    pool = ProcessPoolExecutor(len(first))
+    pool = ProcessPoolExecutor(len(first), initializer=_stop_quietly)
     running: deque[Future[Result]] = deque()
     try:
         for job in chain(first, waiting):
@@ -37,8 +41,18 @@ def in_parallel(
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+    except BrokenProcessPool:
+        raise InputError(
+            "a worker was killed, most likely for lack of memory. "
+            "Free some, or allow fewer cores with taskset."
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _stop_quietly() -> None:
+    """Ctrl-C reaches the workers too, which would each print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def with_progress(results: Iterable[Result], label: str, total: int) -> Iterator[Result]:

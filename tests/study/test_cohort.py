@@ -63,7 +63,7 @@ def test_dated_labels_are_placed_on_the_recordings_clock(tmp_path):
     write(tmp_path / "dated.csv", "time,hr,temp", *rows)
     for name in "bare", "eventful":
         write(tmp_path / f"{name}.csv", *table(WELL))
-    times = "2025-01-01 12:20Z,2025-01-01 10:00Z"
+    times = "2025-01-01 12:20Z,1735725600"  # the second is Unix time, two hours before
     cases = (f"{case},1,{times}" for case in ("dated", "bare", "eventful"))
     write(tmp_path / "labels.csv", "case,outcome,arrival,surgery", *cases)
     span = "bleed,2025-01-01 12:05Z,2025-01-01 12:06Z"

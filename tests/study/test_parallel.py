@@ -4,6 +4,9 @@ import sys
 from functools import partial
 from operator import neg
 
+import pytest
+
+from appraise_rt.errors import InputError
 from appraise_rt.study.parallel import in_parallel, with_progress
 
 
@@ -21,6 +24,11 @@ def test_every_core_works_at_once():
     with multiprocessing.Manager() as manager:
         workers = set(in_parallel(partial(meet, barrier=manager.Barrier(3)), range(3), cores=3))
     assert len(workers - {os.getpid()}) == 3
+
+
+def test_a_worker_that_dies_is_explained():
+    with pytest.raises(InputError, match="killed"):
+        list(in_parallel(os._exit, [1, 1], cores=2))
 
 
 def test_a_log_gets_a_few_lines_and_a_terminal_a_bar(capsys, monkeypatch):

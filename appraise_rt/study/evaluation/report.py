@@ -3,10 +3,12 @@
 import json
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 from appraise_rt.detection.detector import OPENING_S
+from appraise_rt.recordings.summary import printable
 from appraise_rt.study.cohort import LeftOut
 from appraise_rt.study.evaluation import figures, wording
 from appraise_rt.study.evaluation.options import Section
@@ -60,23 +62,24 @@ def _page(evaluation: Evaluation) -> str:
 
 def summary(metrics: Section) -> str:
     cohort, model = metrics["cohort"], metrics["model"]
-    rows = [["", *wording.METHODS.values()]]
-    for metric, label in wording.METRICS.items():
-        unit = "" if metric == "decision_changes" else "%"
-        figures_of = (metrics["methods"][method][metric] for method in wording.METHODS)
-        rows.append([label, *(wording.plain(each, 0, unit) for each in figures_of)])
+    patients = "SIMULATED patients" if metrics["simulated"] else "patients"
+    fitted = ", fitted to simulated patients" if model["simulated"] else ""
+    horizon = wording.duration(metrics["chen"]["horizon_s"])
     auc = wording.plain(metrics["reifman"]["primary"]["roc"]["score"]["auc"], 2)
     false = wording.plain(metrics["wang"]["false_notifications"]["per_patient_day"], 2)
-    horizon = wording.duration(metrics["chen"]["horizon_s"])
-    return "\n".join(
-        [
-            f"{cohort['patients']} {'SIMULATED ' if metrics['simulated'] else ''}patients "
-            f"({cohort['bleeding']} bleeding); {len(cohort['left_out'])} left out.",
-            f"Model {model['name']}"
-            f"{', fitted to simulated patients' if model['simulated'] else ''}: "
-            "not clinically validated.",
-            f"\nAt each patient's last decision within {horizon} (95% intervals):",
-            *(f"{label:<26}" + "".join(f"{c:>20}" for c in cells) for label, *cells in rows),
-            f"\nAUC {auc}. False notifications per control per day {false}.",
-        ]
-    )
+    lines = [
+        f"{cohort['patients']} {patients} ({cohort['bleeding']} bleeding); "
+        f"{len(cohort['left_out'])} left out.",
+        f"Model {printable(model['name'])}{fitted}: not clinically validated.",
+        f"\nAt each patient's last decision within {horizon} (95% intervals):",
+        _summary_row("", wording.METHODS.values()),
+    ]
+    for metric, label in wording.METRICS.items():
+        cells = (wording.final(metrics["methods"][method], metric) for method in wording.METHODS)
+        lines.append(_summary_row(label, cells))
+    lines.append(f"\nAUC {auc}. False notifications per control per day {false}.")
+    return "\n".join(lines).replace("\N{EN DASH}", "-")  # not every terminal has one
+
+
+def _summary_row(label: str, cells: Iterable[str]) -> str:
+    return f"{label:<26}" + "".join(f"  {cell:>19}" for cell in cells)

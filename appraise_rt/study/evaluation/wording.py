@@ -1,6 +1,7 @@
 """How the report names things and writes its figures."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from markupsafe import Markup
@@ -85,6 +86,11 @@ def interval(figure: Figure, digits: int = 1, unit: str = "") -> str:
 
 def plain(figure: Figure, digits: int = 1, unit: str = "") -> str:
     return f"{value(figure, digits, unit)} {interval(figure, digits, unit)}".strip()
+
+
+def final(method: Mapping[str, Estimate], metric: str) -> str:
+    """One of a method's `METRICS`: all are shares but the count of changes."""
+    return plain(method[metric], 0, "" if metric == "decision_changes" else "%")
 
 
 def cell(figure: Figure, digits: int = 1, unit: str = "") -> Markup:
