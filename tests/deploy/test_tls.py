@@ -1,0 +1,106 @@
+"""The real service, over TLS, against the shipped broker settings."""
+
+import pytest
+
+from appraise_rt.service.layout import PUBLISHED
+from tests.deploy.fleet import UNIT, ShippedBroker, password
+from tests.helpers import cli, wait_for
+
+
+@pytest.fixture
+def account(broker, secrets):
+    """The `[mqtt]` table of a unit, less its password."""
+    return {"url": broker.url, "username": UNIT, "ca_file": secrets / "ca.pem"}
+
+
+@pytest.fixture
+def password_file(tmp_path):
+    path = tmp_path / "mqtt-password"
+    path.write_text(password(UNIT) + "\n")
+    return path
+
+
+def case_starts(subscriber):
+    return subscriber.payloads(f"appraise/{UNIT}/research/case_started")
+
+
+def refusal(laptop):
+    """Why the service cannot connect, once it has tried."""
+
+    def reasons():
+        return [line for line in laptop.log.read_text().splitlines() if "cannot connect" in line]
+
+    return wait_for(reasons, "the connection to fail")[0]
+
+
+def test_a_password_from_a_file_delivers_and_a_lost_case_can_be_sent_again(
+    broker, laptop, account, password_file
+):
+    laptop.configure(**account, password_file=password_file)
+    archive = broker.listen("archive")
+    with laptop.running():
+        laptop.record_a_case()
+        wait_for(lambda: case_starts(archive), "the case to reach the archive")
+        assert password(UNIT) not in str(laptop.status())
+    assert password(UNIT) not in laptop.log.read_text()
+
+    (cursor,) = laptop.data_dir.glob(f"cases/*/{PUBLISHED}")
+    cursor.unlink()
+    with laptop.running():
+        wait_for(lambda: len(case_starts(archive)) > 1, "the case to be sent again")
+    assert case_starts(archive)[1] == case_starts(archive)[0]
+
+
+def test_the_password_may_be_a_systemd_credential(broker, laptop, account, password_file):
+    laptop.configure(**account)
+    clinician = broker.listen("clinician")
+    with laptop.running(CREDENTIALS_DIRECTORY=str(password_file.parent)):
+        laptop.record_a_case()
+        wait_for(lambda: clinician.payloads("status"), "the unit's status")
+    assert password(UNIT) not in laptop.log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        ("authority", "certificate verify failed"),
+        ("host name", "Hostname mismatch"),
+        ("password", "Not authorized"),
+    ],
+)
+def test_a_wrong_connection_is_refused_and_recording_goes_on(
+    broker, secrets, laptop, account, password_file, fault, reason
+):
+    if fault == "authority":
+        account["ca_file"] = secrets / "other-ca.pem"
+    elif fault == "host name":
+        account["url"] = f"mqtts://localhost:{broker.port}"
+    else:
+        password_file.write_text(password("medic-2"))
+    laptop.configure(**account, password_file=password_file)
+    investigator = broker.listen("investigator")
+    with laptop.running():
+        assert reason in refusal(laptop)
+        laptop.record_a_case()
+        assert laptop.status()["broker"] == "disconnected"
+    assert investigator.messages == []
+    assert password_file.read_text().strip() not in laptop.log.read_text()
+
+
+def test_a_client_certificate_is_the_account(secrets, laptop):
+    own = {"cert_file": secrets / f"{UNIT}.pem", "key_file": secrets / f"{UNIT}.key"}
+    reader = ["--cert", secrets / "archive.pem", "--key", secrets / "archive.key"]
+    with ShippedBroker(secrets, client_certificates=True) as broker:
+        assert broker.client("mosquitto_pub", *broker.login(UNIT), "-t", "x", "-n").returncode != 0
+        archive = broker.subscribe("#", "--cafile", secrets / "ca.pem", *reader)
+        laptop.configure(url=broker.url, ca_file=secrets / "ca.pem", **own)
+        with laptop.running():
+            laptop.record_a_case()
+            assert wait_for(lambda: case_starts(archive), "the case to reach the archive")
+
+
+def test_a_password_in_the_address_is_refused_and_not_echoed(tmp_path):
+    url = f"mqtts://{UNIT}:s3cret@127.0.0.1"
+    done = cli("run", "--port", tmp_path / "monitor", "--mqtt", url, "--check", status=2)
+    assert "password_file" in done.stderr
+    assert "s3cret" not in done.stdout + done.stderr

@@ -1,0 +1,82 @@
+"""deploy/appraise-rt.service, as far as it can be checked with no systemd running."""
+
+import os
+import re
+import subprocess
+
+from appraise_rt.service import control
+from appraise_rt.service.broker import CREDENTIAL, BrokerSettings
+from appraise_rt.service.layout import INSTALLED
+from tests.deploy.fleet import DEPLOY, UNIT, password
+from tests.helpers import program, wait_for
+
+SERVICE = DEPLOY / "appraise-rt.service"
+# OpenBLAS asks where to place its memory, and does without an answer.
+MAY_FAIL = {"mbind"}
+
+
+def analyze(*arguments):
+    command = [program("systemd-analyze"), *arguments]
+    plain = os.environ | {"SYSTEMD_COLORS": "0"}
+    done = subprocess.run(command, capture_output=True, text=True, env=plain)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def setting(name):
+    return re.findall(rf"^{name}=(.*)$", SERVICE.read_text(), re.MULTILINE)
+
+
+def system_calls(names):
+    """Expand names and @groups as systemd does."""
+    calls = {name for name in names if not name.startswith("@")}
+    for group in set(names) - calls:
+        listing = analyze("syscall-filter", group).stdout
+        calls |= system_calls(re.findall(r"^ +([@\w-]+)$", listing, re.MULTILINE))
+    return calls
+
+
+def test_systemd_finds_no_fault():
+    assert SERVICE.name not in analyze("verify", SERVICE).stderr  # a warning still exits with 0
+
+
+def test_the_exposure_is_at_most_2():
+    report = analyze("security", "--offline=true", SERVICE).stdout
+    assert float(re.search(r"Overall exposure level .*: ([\d.]+)", report)[1]) <= 2.0
+
+
+def test_the_state_directory_is_where_the_commands_look():
+    assert [f"/var/lib/{name}" for name in setting("StateDirectory")] == [str(INSTALLED)]
+
+
+def test_the_fallback_credential_is_no_password(tmp_path, monkeypatch):
+    name, value = setting("SetCredential")[0].split(":")
+    assert name == setting("LoadCredential")[0].split(":")[0] == CREDENTIAL
+    (tmp_path / name).write_text(value.encode().decode("unicode_escape"))
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    assert BrokerSettings(url="mqtt://127.0.0.1", username=UNIT).password() is None
+
+
+def test_a_working_service_stays_inside_the_sandbox(broker, secrets, laptop, tmp_path):
+    (tmp_path / CREDENTIAL).write_text(password(UNIT))
+    laptop.configure(url=broker.url, username=UNIT, ca_file=secrets / "ca.pem")
+    archive, trace = broker.listen("archive"), tmp_path / "trace"
+    strace = [program("strace"), "--daemonize", "--follow-forks", "--output", trace]
+    with laptop.running(*strace, CREDENTIALS_DIRECTORY=str(tmp_path), PYTHONDONTWRITEBYTECODE="1"):
+        laptop.record_a_case()
+        assert control.ask(laptop.data_dir, control.END_CASE)["ended"]
+        wait_for(lambda: archive.payloads("case_ended"), "the case to end")
+    calls = re.findall(r"^\d+ +(\w+)\((.*)", trace.read_text(), re.MULTILINE)
+
+    def found(pattern, *names):
+        return {hit for name, rest in calls if name in names for hit in re.findall(pattern, rest)}
+
+    allow, deny = (line.lstrip("~").split() for line in setting("SystemCallFilter"))
+    assert {name for name, _ in calls} - (system_calls(allow) - system_calls(deny)) <= MAY_FAIL
+    families = set(setting("RestrictAddressFamilies")[0].split())
+    assert {"AF_UNIX", "AF_INET"} <= found(r"AF_\w+", "socket", "socketpair") <= families
+    assert not found(r"PROT_WRITE\|PROT_EXEC", "mmap") | found("PROT_EXEC", "mprotect")
+    written = found(r'"(/.*)", O_(?:WRONLY|RDWR)', "open", "openat")
+    assert {path for path in written if not path.startswith(str(laptop.data_dir))} == {
+        str(laptop.port)
+    }
