@@ -1,6 +1,7 @@
 """Replaying many inputs for a command: settings, remarks, progress, and going on past a bad one."""
 
 import contextlib
+import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -115,6 +116,8 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, Watch], None], progre
 
     `work` passes its events through the function that it is given, which shows the progress.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
     failed = 0
     with _progress(len(inputs)) if progress else contextlib.nullcontext(iter) as watch:
         for path in inputs:
@@ -132,9 +135,8 @@ def for_each(inputs: Sequence[Path], work: Callable[[Path, Watch], None], progre
 
 def _explained(path: Path, error: Exception) -> str:
     if isinstance(error, OSError):
-        return (
-            f"{error.filename or path}: {error.strerror}. Check the path, its rights and the disk."
-        )
+        subject = error.filename or f"while working on {path}"
+        return f"{subject}: {error.strerror}. Check the path, its rights and the disk."
     return str(error) if path.stem in str(error) else f"{path}: {error}"
 
 

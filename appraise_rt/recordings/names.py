@@ -5,11 +5,13 @@ unit that suits it, or by none. So `RR (ms)`, an interval, and `HR min` are not 
 are listed rather than misread.
 """
 
+import os
 import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
 from appraise_rt.errors import InputError
 
@@ -151,6 +153,11 @@ def _key(label: str) -> str:
 def _split_unit(label: str) -> tuple[str, str]:
     parts = re.fullmatch(r"(.+)[(\[]([^()\[\]]*)[)\]]", label)
     return (parts[1], parts[2]) if parts else (label, "")
+
+
+def case_name(path: Path) -> str:
+    """A file's stem as text that JSON can hold, whatever the locale made of its bytes."""
+    return os.fsencode(path.stem).decode("utf-8", "replace")
 
 
 def not_understood(kind: str, labels: list[str]) -> str:

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from appraise_rt.detection.model import Model, load_model
+from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.errors import InputError
 from appraise_rt.events import Event
@@ -20,6 +21,7 @@ from appraise_rt.recordings.tables import is_table, read_table
 from appraise_rt.settings import Settings
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xls", ".xlsx", ".ods")  # workbooks, to refuse them well
+SNIFF_BYTES = 1 << 16
 
 
 class Kind(Enum):
@@ -116,6 +118,17 @@ def locate(
         return Kind.CAPTURE, path
     if suffix == ".jsonl":
         raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
-    if suffix in TABLE_SUFFIXES or (not serial and is_table(path, columns)):
-        return Kind.TABLE, path
-    return Kind.DUMP, path
+    return (Kind.TABLE if _is_table(path, serial, columns) else Kind.DUMP), path
+
+
+def _is_table(path: Path, serial: bool, columns: Mapping[str, str] | None) -> bool:
+    """Also true of what was meant for one, so that the message says what is wrong with it."""
+    suffix = path.suffix.lower()
+    if serial:  # a monitor that prints lines may have been logged to a .csv
+        return suffix in TABLE_SUFFIXES and is_table(path, columns)
+    if suffix in TABLE_SUFFIXES or is_table(path, columns):
+        return True
+    if suffix not in (".txt", ".gz", ".zip"):
+        return False
+    with path.open("rb") as file:
+        return identify(file.read(SNIFF_BYTES)) is None

@@ -28,6 +28,8 @@ def test_the_summary_says_what_drove_a_notification_and_what_the_model_is(tmp_pa
 def test_no_data_does_not_read_as_low_risk(tmp_path):
     lost = HEALTHY + "".join(f"{t},,,,\n" for t in range(600, 1200, 5))
     assert "the last, at 0:19:45: no data" in run("replay", save(tmp_path, lost)).stdout
+    never = run("replay", save(tmp_path, "time,hr\n0,-\n300,0\n")).stdout
+    assert "no data" in never and "risk" not in never
     short = run("replay", save(tmp_path, "time,hr\n0,60\n")).stdout
     assert "ended before the first" in short and "risk" not in short
 
@@ -96,6 +98,7 @@ def test_each_kind_of_bad_input_gets_one_message(tmp_path):
     for arguments, message in {
         (raw, "--profile", "ge-s5"): "--profile propaq-style",
         (save(tmp_path, "", "empty.raw"),): "is empty",
+        (save(tmp_path, "Zeit,Puls\n0,80\n", "own.txt"),): "--column",
         (tmp_path,): "folder with no capture.bin",
         (save(tmp_path, "{}", "events.jsonl"),): "holds events",
     }.items():

@@ -1,9 +1,10 @@
 """One WFDB record's segments and signals, read through the wfdb library a block at a time."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +37,16 @@ class Segment:
     block_frames: int | None  # None where the header has no length: wfdb then reads all or nothing
     waves: list[Signal]  # the best of a wave first
     numbers: list[Signal]
+    read: Callable[[Path, tuple[int, ...], int, int | None], list[Samples]]
 
     def blocks(self, channels: list[int]) -> Iterator[tuple[int, list[Samples]]]:
         """The first frame of each block within the record, and each channel's samples."""
+        together = tuple(sorted({*channels, *(s.channel for s in (*self.waves, *self.numbers))}))
         size = self.block_frames or self.frames
         for first in range(0, self.frames, size) if channels and size else ():
             stop = min(first + size, self.frames) if self.block_frames else None
-            yield self.first + first, _read_signals(self.header, channels, first, stop)
+            samples = self.read(self.header, together, first, stop)
+            yield self.first + first, [samples[together.index(channel)] for channel in channels]
 
 
 @contextlib.contextmanager
@@ -71,12 +75,14 @@ def _read_header(header: Path) -> Any:
         return wfdb.rdheader(str(header.with_suffix("")))
 
 
-def _read_signals(header: Path, channels: list[int], first: int, stop: int | None) -> list[Samples]:
+def _read_signals(
+    header: Path, channels: tuple[int, ...], first: int, stop: int | None
+) -> list[Samples]:
     import wfdb
 
     with _blaming(header):
         record = wfdb.rdrecord(
-            str(header.with_suffix("")), first, stop, channels, smooth_frames=False
+            str(header.with_suffix("")), first, stop, list(channels), smooth_frames=False
         )
     return list(record.e_p_signal)
 
@@ -89,6 +95,8 @@ class RecordFiles:
         if not fields.fs > 0:
             raise InputError(f"{header} gives a sampling rate of {fields.fs}. Correct the header.")
         self._glossary = glossary
+        # Most of a read's cost is wfdb parsing the header again, so the signals share each one.
+        self._read = lru_cache(maxsize=1)(_read_signals)
         self.path = header
         self.rate = _exact_rate(float(fields.fs))
         self.base_date, self.base_time = fields.base_date, fields.base_time
@@ -126,8 +134,8 @@ class RecordFiles:
         frames = fields.sig_len
         block = None if frames is None else max(1, BLOCK_SAMPLES // sum(fields.samps_per_frame))
         if frames is None:
-            frames = len(_read_signals(header, [0], 0, None)[0]) // fields.samps_per_frame[0]
-        return Segment(header, self.frames, frames, block, waves, numbers)
+            frames = len(_read_signals(header, (0,), 0, None)[0]) // fields.samps_per_frame[0]
+        return Segment(header, self.frames, frames, block, waves, numbers, self._read)
 
     def _meaning(self, name: str, unit: str, rate: float) -> Meaning | None:
         """A wave goes by its name and rate alone: MIMIC gives the RESP wave the unit of a rate."""

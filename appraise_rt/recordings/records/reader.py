@@ -10,7 +10,7 @@ from appraise_rt.errors import InputError, need_study_extra
 from appraise_rt.readings import Reading, Recording, Wave, WaveBlock
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
-from appraise_rt.recordings.names import Glossary, not_understood
+from appraise_rt.recordings.names import Glossary, case_name, not_understood
 from appraise_rt.recordings.records.exported import read_exported
 from appraise_rt.recordings.records.files import RecordFiles
 from appraise_rt.recordings.timeline import DAY_S, MAX_CASE_S, Splicer, interleave
@@ -29,7 +29,7 @@ def read_record(
     sibling = header.with_name(f"{header.stem}n.hea")
     main = RecordFiles(header, glossary)
     beside = RecordFiles(sibling, glossary) if sibling.is_file() else main
-    if (recording := read_exported(header.stem, main, beside)) is not None:
+    if (recording := read_exported(case_name(header), main, beside)) is not None:
         return recording
     readings = _Joined(main, beside if beside.has_numbers else main)
     unused = list(dict.fromkeys([*main.unused, *beside.unused]))
@@ -43,7 +43,7 @@ def read_record(
     if remark := numerics.arterial_remark(readings.present):
         note(remark)
     start = readings.start and hints.in_utc(readings.start)
-    return Recording(header.stem, readings, "wfdb", start, readings.spacing, readings.derive)
+    return Recording(case_name(header), readings, "wfdb", start, readings.spacing, readings.derive)
 
 
 class _Joined:

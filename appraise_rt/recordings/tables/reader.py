@@ -10,7 +10,7 @@ from appraise_rt.errors import InputError
 from appraise_rt.readings import Recording
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
-from appraise_rt.recordings.names import Glossary
+from appraise_rt.recordings.names import Glossary, case_name
 from appraise_rt.recordings.tables.cases import CaseRows
 from appraise_rt.recordings.tables.cells import is_missing, measurement, pressures
 from appraise_rt.recordings.tables.dates import SPREADSHEET_DAYS
@@ -65,7 +65,7 @@ class _Case:
 class _Table:
     def __init__(self, sheet: Sheet, glossary: Glossary, hints: Hints, on_note: OnNote) -> None:
         self._sheet, self._layout = find_layout(sheet, glossary, on_note)
-        self._on_note = on_note
+        self._name, self._on_note = case_name(sheet.path), on_note
         self._times = TimeColumn(self._sheet, self._layout, hints, on_note)
         self._columns = [part for column in self._layout.measured for part in _parts(column)]
         self._spool = Spool(1 + len(self._columns))
@@ -75,16 +75,10 @@ class _Table:
         for line, cells in self._sheet.rows(self._on_note):
             self._add(line, cells)
         self._spool.flush()
-        cases = {n: CaseRows(partial(self._spool.blocks, n), self._columns) for n in self._cases}
-        for name, rows in cases.items():
-            if rows.uneven:
-                raise InputError(
-                    f"{self._sheet.path}: the samples of {rows.uneven[0]!r} keep to no one rate in "
-                    f"case {name}. Resample them, or give --column '{rows.uneven[0]}=ignore'."
-                )
-            if not rows.has_waves:
-                self._check_numerics(self._cases[name])
-        self._remark(list(cases.values()))
+        if not self._cases:
+            raise self._sheet.error(self._sheet.header_line, "no row with a time follows it.")
+        cases = {name: self._checked_rows(name) for name in self._cases}
+        self._remark(cases)
         return [
             rows.recording(name, self._times.date_of(self._cases[name].first))
             for name, rows in cases.items()
@@ -92,7 +86,7 @@ class _Table:
 
     def _add(self, line: int, cells: list[str]) -> None:
         values = self._values(line, cells)
-        name = self._sheet.path.stem if self._layout.case is None else cells[self._layout.case]
+        name = self._name if self._layout.case is None else cells[self._layout.case]
         case = self._cases.get(name)
         text = self._times.text(cells)
         try:
@@ -156,6 +150,17 @@ class _Table:
         case.last, case.values = time, values
         case.rows += 1
 
+    def _checked_rows(self, name: str) -> CaseRows:
+        rows = CaseRows(partial(self._spool.blocks, name), self._columns)
+        if rows.uneven:
+            raise InputError(
+                f"{self._sheet.path}: the samples of {rows.uneven[0]!r} keep to no one rate in "
+                f"case {name}. Resample them, or give --column '{rows.uneven[0]}=ignore'."
+            )
+        if not rows.has_waves:
+            self._check_numerics(self._cases[name])
+        return rows
+
     def _check_numerics(self, case: _Case) -> None:
         """Refuse rows that would collapse into a few seconds: that is never what was meant."""
         if case.clashes > max(1.0, MAX_CLASHES * case.rows):
@@ -177,25 +182,22 @@ class _Table:
                 "reads a spreadsheet's serial dates.",
             )
 
-    def _remark(self, cases: list[CaseRows]) -> None:
-        if not any(rows.present or rows.has_waves for rows in cases):
-            raise InputError(
-                f"{self._sheet.path} holds no vital sign, and no wave at {MIN_WAVE_HZ:g} Hz or "
-                "more. Check the export, and the unit of its time column."
+    def _remark(self, cases: dict[str, CaseRows]) -> None:
+        if slow := set.intersection(*(set(rows.too_slow) for rows in cases.values())):
+            problem = (
+                f"empty, or sampled below {MIN_WAVE_HZ:g} Hz and so no wave: "
+                f"{', '.join(map(repr, sorted(slow)))}. Check the unit of the time column."
             )
-        if slow := [
-            label for label in cases[0].too_slow if all(label in c.too_slow for c in cases)
-        ]:
-            self._on_note(
-                f"empty, or too slow for a wave, so not used: {', '.join(map(repr, slow))}."
-            )
-        for remark in dict.fromkeys(numerics.arterial_remark(rows.present) for rows in cases):
-            if remark:
-                self._on_note(remark)
-        clashing = [
-            self._cases[n] for n, c in zip(self._cases, cases, strict=True) if not c.has_waves
-        ]
-        if line := min((case.first_clash for case in clashing if case.clashes), default=0):
+            if len(slow) == len(self._columns):
+                raise InputError(f"{self._sheet.path}: {problem}")
+            self._on_note(problem)
+        if not any(rows.present or rows.has_waves for rows in cases.values()):
+            self._on_note("no row holds a vital sign.")
+        remarks = (numerics.arterial_remark(rows.present) for rows in cases.values())
+        for remark in dict.fromkeys(filter(None, remarks)):
+            self._on_note(remark)
+        clashes = (self._cases[name].first_clash for name in cases if not cases[name].has_waves)
+        if line := min(filter(None, clashes), default=None):
             self._on_note(f"row {line} has the time of the row before; the later values count.")
 
 

@@ -5,8 +5,9 @@ import pytest
 import wfdb
 
 from appraise_rt.errors import InputError
-from appraise_rt.readings import Cuff, Numerics, Wave, WaveBlock
+from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
 from appraise_rt.recordings.exports.wfdb_files import record_writer
+from appraise_rt.recordings.records.exported import FLAG_BITS
 from appraise_rt.recordings.replay import replay
 from tests.recordings.samples import START, blocks_of, dump, run, samples_of, save
 
@@ -29,26 +30,34 @@ def waves(readings):
     return [(b.t, b.wave, b.rate, b.gap, len(b.samples)) for b in blocks], samples
 
 
-def assert_round_trip(source, folder):
+def unseen(readings):
+    """What the gate uses and no event shows."""
+    cuffs = [(each.pulse, each.fresh) for each in readings if isinstance(each, Cuff)]
+    return cuffs, [(each.pulse, each.flags) for each in readings if isinstance(each, Numerics)]
+
+
+def assert_round_trip(source, folder, error=0):
     """Returns the readings and the events of the last case."""
     assert run("export", source, "--format", "wfdb", "--out", folder).exit_code == 0
     for case, (readings, events) in analysed(source).items():
         ((readings_again, events_again),) = analysed(folder / f"{case}.hea").values()
         assert events_again == events
+        assert unseen(readings_again) == unseen(readings)
         (blocks, samples), (blocks_again, samples_again) = waves(readings), waves(readings_again)
         assert blocks_again == blocks
-        assert np.array_equal(samples_again, samples, equal_nan=True)
+        np.testing.assert_allclose(samples_again, samples, rtol=0, atol=error)
     return readings_again, events
 
 
-@pytest.mark.parametrize("profile", ["propaq-style", "ge-s5"])
-def test_a_noisy_stream_with_a_silence(tmp_path, profile):
+# A Philips monitor states a scale and an offset for its samples, which no WFDB gain reproduces.
+@pytest.mark.parametrize(
+    ("profile", "error"), [("propaq-style", 0), ("ge-s5", 0), ("philips-intellivue", 1e-8)]
+)
+def test_a_noisy_stream_with_a_silence(tmp_path, profile, error):
     source = dump(tmp_path / "x.raw", profile, 420, "noisy", lose=range(200, 245))
-    readings, events = assert_round_trip(source, tmp_path / "out")
+    _, events = assert_round_trip(source, tmp_path / "out", error)
     decided = [event["t"] for event in events if event["type"] == "decision"]
     assert decided[0] == 120 and 225 not in decided
-    assert any(each.pulse for each in readings if isinstance(each, Numerics))
-    assert any(each.pulse for each in readings if isinstance(each, Cuff))
 
 
 @pytest.mark.parametrize("name", ["ge-s5-patient", "ge-s5-damaged", "ivy-450c"])
@@ -60,6 +69,10 @@ def test_real_captures(reference, tmp_path, name):
 
 def test_waves_with_no_numerics(reference, tmp_path):
     assert_round_trip(reference / "files/a103l.hea", tmp_path)
+
+
+def test_every_flag_has_a_bit():
+    assert set(FLAG_BITS) == set(Flag)
 
 
 def test_a_sparse_table_keeps_repeated_readings_and_stays_small(tmp_path):
