@@ -7,7 +7,7 @@ import numpy as np
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
 
-FEW_PATIENTS = 20  # of an outcome; with fewer a percentile interval covers well under 95%
+FEW_PATIENTS = 20  # of an outcome; with fewer a percentile interval is too coarse to trust
 WEAK_AUC = 0.7  # the customary line under which discrimination is called poor
 MANY_UNRESOLVED = 0.1
 SPARSE_S = 120  # rows further apart than the moving window is long
@@ -31,7 +31,7 @@ def _about_the_patients(cohort: Section, sample: Sample) -> Iterator[str]:
         if not count:
             yield f"There are no {who}, so {figure} and all that rests on it are undefined."
         elif count < FEW_PATIENTS:
-            yield f"There are few {who} ({count}): the intervals of {figure} are too narrow."
+            yield f"There are few {who} ({count}), so intervals that rest on them are rough."
     if (spacing := np.median([patient.spacing for patient in sample.patients])) > SPARSE_S:
         yield (
             f"The rows are typically {spacing / 60:.0f} min apart. Windows stretch to two rows, "
