@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from appraise_rt.recordings.timeline import DAY_S
 from appraise_rt.study.bootstrap import TAIL, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import (
     STAND_IN_GOAL_FPR,
@@ -17,7 +18,6 @@ from appraise_rt.study.evaluation.options import (
     Section,
 )
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.evaluation.wang import DAY_S
 from appraise_rt.study.patient import ClinicalEvent, Floats, Patient, Seconds
 from appraise_rt.study.significance import clustered_proportion, clustered_rate
 
