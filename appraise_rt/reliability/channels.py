@@ -62,7 +62,8 @@ class Channel(ABC):
 
     def view(self, t: float) -> View | None:
         """What the wave shows at case time `t`, or None if it has stopped coming."""
-        if t - self._heard_at > SILENT_S:
+        heard_at = self._heard_at if self._age_s else self._seconds.end
+        if t - heard_at > SILENT_S:
             return None
         flat = self._flat_s > self._longest_s
         return View(self._rhythm.recount(), flat, self._longest_s)
@@ -103,11 +104,13 @@ class CycleChannel(Channel):
         rhythm = Rhythm(window_s, delay_s=style.longest_s / 4)
         super().__init__(style.rate, rhythm, style.longest_s, bridged_s=style.longest_s / 10)
         self._finder = cycles.CycleFinder(style)
+        self._shortest_s = style.shortest_s
         self._forest = forest
 
     def _search(self, samples: Samples) -> None:
         for t, length, features in self._finder.add(samples):
-            self._count(t, length, self._forest.probability(features))
+            possible = length > self._shortest_s
+            self._count(t, length, self._forest.probability(features) if possible else 0.0)
 
 
 def make_channel(wave: Wave, forests: Forests) -> Channel:

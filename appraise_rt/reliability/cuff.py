@@ -1,5 +1,7 @@
 """Whether a cuff reading hangs together: Reifman's two checks, with limits that keep shock."""
 
+from collections import deque
+
 from appraise_rt.readings import Cuff
 from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.verdicts import Verdict
@@ -11,10 +13,32 @@ MIN_PULSE_PRESSURE_SHARE = 0.1
 MAX_PULSE_PRESSURE_SHARE = 0.85
 MEAN_POSITION = (0.05, 0.85)  # between diastolic (0) and systolic (1); about 1/3 is usual
 PULSE_TOLERANCE = 0.25  # share of the heart rate; a cuff counts over its whole deflation
+MEASURING_S = 30  # how long a measurement takes
+MOVING_SHARE = 1 / 3  # of that time; more motion spoils it
 
 
-def judge_cuff(pressures: dict[str, float], cuff: Cuff, heart_rate: float | None) -> Verdict:
-    """One verdict for all of a reading's `pressures`. `heart_rate` is a trusted one, if any."""
+class Motion:
+    """Remembers whether the ECG was noisy in the time that a measurement takes."""
+
+    def __init__(self) -> None:
+        self._seconds: deque[tuple[float, bool]] = deque(maxlen=MEASURING_S)
+
+    def note(self, t: float, noisy: bool) -> None:
+        self._seconds.append((t, noisy))
+
+    def spoilt(self, t: float) -> bool:
+        """Whether a measurement that ended at `t` was made in motion."""
+        during = [noisy for when, noisy in self._seconds if when > t - MEASURING_S]
+        return sum(during) > MOVING_SHARE * len(during)
+
+
+def judge_cuff(
+    pressures: dict[str, float], cuff: Cuff, heart_rate: float | None, moving: bool
+) -> Verdict:
+    """One verdict for all of a reading's `pressures`.
+
+    `heart_rate` is a trusted one, if any. `moving` says that the waveforms show motion.
+    """
     if not cuff.fresh:
         return verdicts.CUFF_STALE
     if not all(RANGES[name][0] <= value <= RANGES[name][1] for name, value in pressures.items()):
@@ -25,7 +49,7 @@ def judge_cuff(pressures: dict[str, float], cuff: Cuff, heart_rate: float | None
     if not _well_spaced(pressures):
         return verdicts.CUFF_SPACING
     if not cuff.pulse or heart_rate is None:
-        return verdicts.CUFF_PLAUSIBLE
+        return verdicts.CUFF_IN_MOTION if moving else verdicts.CUFF_PLAUSIBLE
     if abs(cuff.pulse - heart_rate) > PULSE_TOLERANCE * heart_rate:
         return verdicts.CUFF_PULSE_DISAGREES
     return verdicts.CUFF_CONFIRMED

@@ -19,6 +19,7 @@ RECURS_AT = 0.93
 class Style(NamedTuple):
     rate: int  # Hz, whatever the monitor's
     kernel: Samples
+    shortest_s: float  # a shorter cycle is not the patient's
     longest_s: int  # one slow cycle
     swing_share: float  # of the wave's range; a smaller turn is a ripple
     notch_s: float  # a much smaller rise this soon after another is part of the same cycle
@@ -33,8 +34,8 @@ def _kernel(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> 
     return kernel
 
 
-PLETH = Style(30, _kernel(30, 6, 0.23, 1.5), longest_s=2, swing_share=0.2, notch_s=0.5)
-RESP = Style(8, _kernel(8, 0.8, 1.9, 15), longest_s=8, swing_share=0.22, notch_s=1.5)
+PLETH = Style(30, _kernel(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5)
+RESP = Style(8, _kernel(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5)
 NOTCH_SHARE = 0.45  # of the rise before it
 
 CYCLE_FEATURES = (
@@ -82,7 +83,7 @@ class CycleFinder:
         self._shapes = Shapes(SHAPE_POINTS, RECURS_AT)
 
     def add(self, samples: Samples) -> list[Cycle]:
-        rate, kernel, longest_s, swing_share, notch_s = self._style
+        rate, kernel, _, longest_s, swing_share, notch_s = self._style
         if self._raw is None:
             self._raw = np.full(rate + len(kernel) - 1, samples[0])
         self._raw = np.concatenate((self._raw[rate:], samples))

@@ -24,6 +24,10 @@ SMALLEST_SHARE = 0.12  # of the lowest of the last seconds' tallest peaks; less 
 SMALLEST_BESIDE = 0.2  # likewise, of a neighbour
 STANDS_OUT = 2.5  # times the noise floor, for a shape worth remembering
 RECURS_AT = 0.9
+SPIKE_BAND = np.array([-0.5, 0, 1, 0, -0.5])  # a sample's height over those 10 ms away
+SPIKE_STANDS_OUT = 10  # times the mean of that height
+SPIKE_SHARE = 0.85  # of its height over those 25 ms away; the sharpest QRS has about 0.7
+MOST_SPIKES = 6  # in a second
 
 
 def _shape_filter() -> Samples:
@@ -77,6 +81,7 @@ class PeakFinder:
             self._raw = np.full(RATE + 2 * AROUND * CELL + TAPS - 1, samples[0])
         self._raw = raw = np.concatenate((self._raw[RATE:], samples))
         self._t += 1
+        _remove_spikes(raw)
         deflection = np.abs(np.correlate(raw, QRS_BAND))
         places = deflection.reshape(-1, CELL).argmax(axis=1) + CELL_STARTS
         cells = (deflection[places] + TINY).tolist()
@@ -122,3 +127,18 @@ class PeakFinder:
         self._earlier.append((t, height))
         self._sharpness = sharpness
         return Peak(t, features)
+
+
+def _remove_spikes(raw: Samples) -> None:
+    """Draw a line across each pacing spike, which would hide its beat or pass for one."""
+    heights = np.abs(np.correlate(raw[3:-3], SPIKE_BAND))
+    for _ in range(MOST_SPIKES):
+        at = int(heights.argmax())
+        height = heights[at]
+        around = raw[at : at + 11]
+        if height <= SPIKE_SHARE * abs(around[5] - (around[0] + around[10]) / 2):
+            return
+        if height <= SPIKE_STANDS_OUT * heights.mean():
+            return
+        around[2:9] = np.linspace(around[2], around[8], 7)
+        heights[max(at - 5, 0) : at + 6] = 0

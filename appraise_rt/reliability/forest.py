@@ -12,6 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 FORMAT = 1
+# Most questions are easy. Past these log odds the remaining trees are skipped, and the answer is
+# given this probability.
+SETTLED = 4.0
+CERTAIN = 0.997
 SHIPPED_FOLDER = Path(__file__).with_name("trees")
 
 
@@ -29,6 +33,8 @@ class Forest:
             while type(node) is tuple:
                 node = node[3] if row[node[0]] > node[1] else node[2]
             log_odds += node
+            if not -SETTLED < log_odds < SETTLED:
+                return CERTAIN if log_odds > 0 else 1 - CERTAIN
         return 1 / (1 + exp(-log_odds))
 
     def _indexed(self, tree: Any) -> Any:

@@ -9,11 +9,11 @@ from math import isfinite
 from appraise_rt.events import Checked
 from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
-from appraise_rt.reliability.cuff import RANGES, judge_cuff
+from appraise_rt.reliability.cuff import RANGES, Motion, judge_cuff
 from appraise_rt.reliability.forest import Forests, shipped_forests
 from appraise_rt.reliability.plausibility import LIMITS, Trend
 from appraise_rt.reliability.verdicts import Verdict
-from appraise_rt.reliability.waves import Views, Waves, derive_rate
+from appraise_rt.reliability.waves import Views, Waves, derive_rate, shows_motion
 
 # Respiration is measured through the ECG's electrodes.
 FLAGGED = {
@@ -23,7 +23,7 @@ FLAGGED = {
     (Flag.ASYSTOLE, "hr"): verdicts.ASYSTOLE,
 }
 DERIVABLE = ("hr", "rr")
-CUFF_DURATION_S = 30  # a heart rate trusted within this time can check a cuff's pulse
+HEART_RATE_HOLDS_S = 90  # a heart rate trusted within this time can check a cuff's pulse
 
 
 class Gate:
@@ -39,6 +39,7 @@ class Gate:
         self._derive = derive
         self._trends = {vital: Trend(limits, spacing) for vital, limits in LIMITS.items()}
         self._waves = Waves(forests or shipped_forests())
+        self._motion = Motion()
 
     def add_wave(self, block: WaveBlock) -> None:
         """Take the next samples of one wave."""
@@ -57,6 +58,8 @@ class Gate:
                 value = derive_rate(vital, views)
             if value is not None and isfinite(value):
                 checked[vital] = self._judge(vital, value, views, numerics).on(value, derived)
+        if Wave.ECG in views:  # the pleth alone cannot show motion: the cuff itself may spoil it
+            self._motion.note(numerics.t, shows_motion(views))
         if cuff is not None:
             checked |= self._judge_cuff(cuff, numerics)
         return checked
@@ -85,6 +88,6 @@ class Gate:
         if Flag.CUFF_FAILED in numerics.flags:
             verdict = verdicts.CUFF_FAILED
         else:
-            heart_rate = self._trends["hr"].latest(since=numerics.t - CUFF_DURATION_S)
-            verdict = judge_cuff(pressures, cuff, heart_rate)
+            heart_rate = self._trends["hr"].latest(since=numerics.t - HEART_RATE_HOLDS_S)
+            verdict = judge_cuff(pressures, cuff, heart_rate, self._motion.spoilt(numerics.t))
         return {name: verdict.on(value) for name, value in pressures.items()}

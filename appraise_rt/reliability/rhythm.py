@@ -1,10 +1,16 @@
 """Recounts a rate from beats or breaths that are each more or less certain."""
 
-from collections import deque
-from math import exp, log, sqrt
+from bisect import bisect
+from collections.abc import Iterator
+from math import exp, inf, log, sqrt
+from operator import sub
 from typing import NamedTuple
 
-SURE = 0.8  # the certainty from which an interval is taken at its word
+SURE = 0.7  # the joint certainty from which two intervals in a row are taken at their word
+WANDER_GAIN = 0.05  # each sure interval's share in `wander`
+
+# Of intervals: their count, seconds and squared seconds; count and seconds weighted by certainty.
+Sums = tuple[float, float, float, float, float]
 
 
 class Recount(NamedTuple):
@@ -55,62 +61,59 @@ class Rhythm:
     def __init__(self, window_s: float, delay_s: float) -> None:
         self._window_s = window_s
         self._now = -delay_s  # how far the wave has been searched
-        self._intervals: deque[tuple[float, float, float]] = deque()  # end, length, certainty
+        self._middles: list[float] = []  # of the intervals in the last two windows
+        self._totals: list[Sums] = [(0, 0, 0, 0, 0)]  # before each of them, and after the last
         self._lately, self._formerly = _Memory(window_s / 2), _Memory(window_s * 3)
-        self._wander = self._last = self._last_sure = 0.0
+        self._wander = self._last_end = self._last_certainty = 0.0
+        self._last_sure = -inf
 
     def tick(self) -> None:
         self._now += 1
         self._lately.fade()
         self._formerly.fade()
-        while self._intervals and self._intervals[-1][0] < self._now - 2 * self._window_s:
-            self._intervals.pop()
+        old = bisect(self._middles, self._now - 2 * self._window_s)
+        del self._middles[:old], self._totals[:old]
 
     def add(self, end: float, length: float, certainty: float) -> None:
-        self._intervals.appendleft((end, length, certainty))
+        count, seconds, squares, sure_count, sure_seconds = self._totals[-1]
+        sure = sure_count + certainty, sure_seconds + certainty * length
+        self._totals.append((count + 1, seconds + length, squares + length * length, *sure))
+        self._middles.append(end - length / 2)
         self._lately.add(length, certainty**4)
         self._formerly.add(length, certainty**8)
-        self._last = end
-        if certainty >= SURE:
+        if certainty * self._last_certainty >= SURE:
             self._last_sure = end
             stray = abs(self._lately.rate() / self._formerly.rate() - 1)
-            self._wander += 0.05 * (stray - self._wander)
+            self._wander += WANDER_GAIN * (stray - self._wander)
+        self._last_end, self._last_certainty = end, certainty
 
     def recount(self) -> Recount:
-        count = seconds = squares = sure_count = sure_seconds = 0.0
-        sums = []
-        spans = [2 * self._window_s, self._window_s, self._window_s / 2]
-        for end, length, certainty in self._intervals:
-            # An interval is in a span if its middle is; the latest is in all of them.
-            while count and spans and self._now - end + length / 2 > spans[-1]:
-                spans.pop()
-                sums.append((count, seconds, squares, sure_count, sure_seconds))
-            count += 1
-            seconds += length
-            squares += length * length
-            sure_count += certainty
-            sure_seconds += certainty * length
-        sums += [(count, seconds, squares, sure_count, sure_seconds)] * len(spans)
-        short, (count, seconds, squares, sure_count, sure_seconds), long = sums
-        silent_s = self._now - self._last
-        overdue = max(0.0, silent_s - seconds / count) if count else 1.0
+        silent_s, unsure_s = self._now - self._last_end, self._now - self._last_sure
+        lately, formerly = self._lately, self._formerly
+        memory = lately.rate(), formerly.rate(), lately.weight(), formerly.weight(), self._wander
+        if not self._middles:
+            return Recount(0, 0, 0, 0, *memory, 0, 0, 1, 0, silent_s, unsure_s)
+        short_count, short_seconds, _, _, short_sure_seconds = self._sums(self._window_s / 2)
+        count, seconds, squares, sure_count, sure_seconds = self._sums(self._window_s)
+        overdue = max(0.0, silent_s - seconds / count)
         return Recount(
-            _per_minute(short[0], short[1]),
-            _per_minute(count, seconds),
-            _per_minute(long[0], long[1]),
+            60 * short_count / short_seconds,
+            60 * count / seconds,
+            60 * len(self._middles) / (self._totals[-1][1] - self._totals[0][1]),
             _per_minute(sure_count, sure_seconds),
-            self._lately.rate(),
-            self._formerly.rate(),
-            self._lately.weight(),
-            self._formerly.weight(),
-            self._wander,
+            *memory,
             sure_seconds / (seconds + overdue),
-            short[4] / (short[1] + overdue),
-            sqrt(max(0.0, squares * count / seconds**2 - 1)) if count else 1.0,
-            len(self._intervals),
+            short_sure_seconds / (short_seconds + overdue),
+            sqrt(max(0.0, squares * count / seconds**2 - 1)),
+            len(self._middles),
             silent_s,
-            self._now - self._last_sure,
+            unsure_s,
         )
+
+    def _sums(self, span_s: float) -> Iterator[float]:
+        """Over the intervals whose middles lie in the span, or else the latest one."""
+        first = bisect(self._middles, self._now - span_s, hi=len(self._middles) - 1)
+        return map(sub, self._totals[-1], self._totals[first])
 
 
 def _per_minute(count: float, seconds: float) -> float:

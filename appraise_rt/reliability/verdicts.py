@@ -3,6 +3,7 @@
 Quality 3 is confirmed by a second source, 2 is believable, 1 is doubtful and 0 is false.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from appraise_rt.events import Checked
@@ -19,13 +20,18 @@ class Verdict(NamedTuple):
         return self.quality >= RELIABLE
 
     def on(self, value: float, derived: bool = False) -> Checked:
-        return Checked(
-            value=value,
-            reliable=self.reliable,
-            quality=self.quality,
-            reason=f"derived_{self.reason}" if derived else self.reason,
-            derived=derived,
-        )
+        return _checked(self, value, derived)
+
+
+@lru_cache(maxsize=512)  # monitors show the same few whole numbers, and a Checked is frozen
+def _checked(verdict: Verdict, value: float, derived: bool) -> Checked:
+    return Checked(
+        value=value + 0.0,  # -0.0 shares a cache entry with 0.0
+        reliable=verdict.reliable,
+        quality=verdict.quality,
+        reason=f"derived_{verdict.reason}" if derived else verdict.reason,
+        derived=derived,
+    )
 
 
 CONFIRMED = Verdict("waveform_confirms", 3)
@@ -44,6 +50,7 @@ ASYSTOLE = Verdict("monitor_asystole", 0)
 CUFF_CONFIRMED = Verdict("cuff_pulse_agrees", 3)
 CUFF_PLAUSIBLE = Verdict("cuff_plausible", 2)
 CUFF_PULSE_DISAGREES = Verdict("cuff_pulse_disagrees", 1)
+CUFF_IN_MOTION = Verdict("cuff_in_motion", 1)
 CUFF_SPACING = Verdict("cuff_spacing", 1)
 CUFF_ORDER = Verdict("cuff_order", 0)
 CUFF_FAILED = Verdict("cuff_failed", 0)

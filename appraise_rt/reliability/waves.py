@@ -7,11 +7,12 @@ from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.channels import LOWEST_RATE_HZ, Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
+from appraise_rt.reliability.rhythm import Recount
 from appraise_rt.reliability.verdicts import Verdict
 
 SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH,)}
 CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
-READABLE = 0.5  # the certainty below which a wave is called noisy
+READABLE = 0.5  # the certainty below which a wave is too noisy for an SpO2 or a cuff
 AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
 LIKELY = {"hr": 0.85, "rr": 0.85}  # how probable a forest must find it that a rate is right
 BRIDGED_S = {"hr": 30, "rr": 45}  # how long the rate from before a burst of noise may vouch
@@ -46,10 +47,9 @@ class Waves:
         recounts = [view.recount for view in sources if view.countable]
         if not recounts:
             return verdicts.FLAT if all(view.flat for view in sources) else verdicts.TOO_FEW_CYCLES
-        certainty = max(recount.certainty for recount in recounts)
-        if vital == "spo2":
-            return _by_certainty(certainty)
         first = recounts[0]
+        if vital == "spo2":
+            return _by_certainty(min(first.certainty, first.short_certainty))
         if first.certainty >= CLEAN and abs(above(value, first.rate)) <= AGREES:
             return verdicts.CONFIRMED
         if min(recount.unsure_s for recount in recounts) > BRIDGED_S[vital]:
@@ -57,7 +57,8 @@ class Waves:
         forest = self._forests.hr if vital == "hr" else self._forests.rr
         if forest.probability(row(vital, value, views, numerics)) >= LIKELY[vital]:
             return verdicts.SUPPORTED
-        return verdicts.DISAGREES if certainty >= CLEAN else verdicts.NOISY
+        clean = any(recount.certainty >= CLEAN for recount in recounts)
+        return verdicts.DISAGREES if clean else verdicts.NOISY
 
 
 def row(vital: str, value: float, views: Views, numerics: Numerics) -> tuple[float, ...]:
@@ -70,11 +71,20 @@ def row(vital: str, value: float, views: Views, numerics: Numerics) -> tuple[flo
 
 def derive_rate(vital: str, views: Views) -> float | None:
     """The count of the first wave that can be read, or failing that of the least noisy."""
-    sources = [views[wave] for wave in SOURCES[vital] if wave in views]
-    recounts = [view.recount for view in sources if view.countable]
+    recounts = _recounts(vital, views)
     if not recounts:
         return None
     return round(max(recounts, key=lambda recount: min(recount.certainty, CLEAN)).rate, 1)
+
+
+def shows_motion(views: Views) -> bool:
+    """There are waves of the heart that can be counted, and all of them are noisy."""
+    recounts = _recounts("hr", views)
+    return bool(recounts) and all(recount.certainty < READABLE for recount in recounts)
+
+
+def _recounts(vital: str, views: Views) -> list[Recount]:
+    return [views[w].recount for w in SOURCES[vital] if w in views and views[w].countable]
 
 
 def _by_certainty(certainty: float) -> Verdict:
