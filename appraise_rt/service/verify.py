@@ -14,7 +14,7 @@ from appraise_rt.recordings.chain import Flaw, Tip
 from appraise_rt.recordings.journal import JournalReader
 from appraise_rt.recordings.streams import play, session_of
 from appraise_rt.service.fingerprint import build
-from appraise_rt.service.layout import SEAL, read_seal, size_of
+from appraise_rt.service.layout import IDLE, SEAL, read_seal, size_of
 
 TORN_BYTES = 4096  # a drive that lies about syncing can lose a block even after the seal
 MAX_NAMED = 5
@@ -35,10 +35,11 @@ def check_intact(folder: Path) -> Answer:
         (capture.FILE_NAME, CaptureReader, seal and seal.capture),
         (journal.FILE_NAME, JournalReader, seal and seal.journal),
     ):
+        if folder.parent.name != IDLE and not (folder / name).exists():
+            flaws.append(Flaw(f"{name} is missing"))
+            continue
         found = _flaws(reader(folder / name), sealed or None, size_of(folder / name))
         flaws += [Flaw(f"{name}: {flaw.text}", flaw.torn) for flaw in found[:MAX_NAMED]]
-    if size_of(folder / journal.FILE_NAME) and not (folder / capture.FILE_NAME).exists():
-        flaws.append(Flaw(f"{capture.FILE_NAME} is missing"))
     remarks = [f"{flaw.text}, as by a crash" if flaw.torn else flaw.text for flaw in flaws]
     if seal is None or not seal.closed:
         remarks.append("still open")

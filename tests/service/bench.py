@@ -12,7 +12,10 @@ from appraise_rt.recordings.capture import read_header
 from appraise_rt.service.clock import Moment
 from appraise_rt.service.config import Config
 from appraise_rt.service.disk import Disk
+from appraise_rt.service.layout import volumes
 from appraise_rt.service.unit import Unit
+from appraise_rt.service.verify import check_intact, check_reproduced
+from appraise_rt.session import Session
 from appraise_rt.settings import Setup
 
 MODEL = load_model("default")
@@ -114,7 +117,8 @@ class Bench:
 
 def case_folders(data_dir):
     """In the order in which the cases began."""
-    captures = Path(data_dir).glob("cases/*/capture.bin")
+    journals = Path(data_dir).glob("cases/*/events.jsonl")  # written after the capture's header
+    captures = [journal.with_name("capture.bin") for journal in journals]
     return [path.parent for path in sorted(captures, key=lambda path: read_header(path).number)]
 
 
@@ -136,3 +140,17 @@ def analysis(events):
         {key: value for key, value in event.items() if key not in dropped}
         for event in of_type(events, "vitals", "decision", "notification", "alarm")
     ]
+
+
+def replayed(seconds, profile="propaq-style", model=MODEL):
+    """The vitals and results of a stream that nothing disturbed."""
+    session = Session(Setup(profile=load_profile(profile), model=model))
+    steps = session.feed(b"".join(seconds), 0.0)
+    return analysis(event.model_dump(mode="json") for step in steps for event in step.events)
+
+
+def assert_sound(data_dir):
+    for folder in volumes(data_dir):
+        assert check_intact(folder).verdict == "yes", check_intact(folder)
+    for folder in case_folders(data_dir):
+        assert check_reproduced(folder).verdict == "yes", check_reproduced(folder)

@@ -291,8 +291,9 @@ def check_case(events):
     assert patients != {1} or min(cuffs, default=150) >= VITALS[1][2], "the last patient's cuff"
     assert len(of_type(events, "notification")) <= 1, "a notification has a second id"
     seconds = [each["t"] for each in vitals]
-    last = (numbered(events) or vitals)[-1]["t"]
-    heard = set(seconds) | set(range(last, last + GAP_S + 1))  # with sensors off, frames go on
+    heard = set(seconds)
+    for last in (numbered(events)[-1]["t"], seconds[-1]):  # with sensors off, frames go on
+        heard |= set(range(last, last + GAP_S + 1))
     decided = [each["t"] for each in of_type(events, "decision")]
     assert len(decided) == len(set(decided))
     assert all(heard & set(range(t - 10, t + 1)) for t in decided), "a burst of decisions"

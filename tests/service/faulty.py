@@ -1,0 +1,37 @@
+"""`appraise-rt` with the system calls that a test may not fail for real: the clocks and fsync.
+
+The file named by FAULTS says what is wrong at each moment. It also shortens the broker's timeouts.
+"""
+
+import json
+import os
+import time
+from pathlib import Path
+
+from appraise_rt.cli.main import main
+from appraise_rt.service import broker, publisher
+
+real_clock, real_sync = time.clock_gettime, os.fsync
+
+
+def faults():
+    path = Path(os.environ["FAULTS"])
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def clock(which):
+    now = faults()
+    stepped = now.get("wall_step", 0) if which == time.CLOCK_REALTIME else 0
+    return real_clock(which) + now.get("slept", 0) + stepped
+
+
+def sync(descriptor):
+    while faults().get("slow_disk"):
+        time.sleep(0.05)
+    real_sync(descriptor)
+
+
+if __name__ == "__main__":
+    time.clock_gettime, os.fsync = clock, sync
+    broker.TIMEOUT_S = publisher.HEARTBEAT_S = 2
+    main()

@@ -1,0 +1,125 @@
+"""When blinded, nothing that a clinician can see depends on the results."""
+
+import json
+import re
+from itertools import groupby
+
+from appraise_rt.events import Result
+from tests.helpers import cli, wait_for
+from tests.mosquitto import Mosquitto
+from tests.service.bench import MODEL, QUICK_MODEL, Bench, journal_of, of_type
+from tests.service.rig import Rig, stream
+
+SECONDS = stream("hemorrhage", 400)
+
+
+def opposite(model):
+    """The same model with every score turned over."""
+    members = [
+        {"intercept": 1 - m.intercept, "weights": {k: -w for k, w in m.weights.items()}}
+        for m in model.members
+    ]
+    return model.model_validate(model.model_dump() | {"name": "opposite", "members": members})
+
+
+def clinician_channels(folder, model):
+    """One ride with a crash in the middle. Returns what clinicians could see, and the journal."""
+    with Rig(folder) as rig, Mosquitto() as broker:
+        (folder / "model.json").write_text(model.to_text())
+        # A long silence_s keeps the test's own pauses out of what is compared.
+        (folder / "profile.toml").write_text('extends = "propaq-style"\nsilence_s = 200')
+        flags = ["--mqtt", broker.url, "--model", folder / "model.json", "--log-level", "debug"]
+        flags += ["--profile", folder / "profile.toml"]
+        subscriber, commands = broker.subscribe(), []
+        for run, last in enumerate([199, 399], 1):
+            rig.start(*flags)
+            rig.wait_until_caught_up(run)
+            rig.wait(lambda: rig.status()["broker"] == "connected" and rig.status()["recording"])
+            for t in range(last - 199, last, 50):
+                rig.cable.send(SECONDS[t : t + 50])
+                wait_for(lambda t=t: any(e["t"] == t + 49 for e in subscriber.payloads("vitals")))
+            rig.wait_for_second(last)
+            wait_for(lambda: subscriber.payloads("/status")[-1].get("link") == "up")
+            rig.wait(lambda: "link: up" in rig.notified[-1])
+            for form in ([], ["--json"]):
+                commands.append(cli("status", "--data-dir", rig.data_dir, *form).stdout)
+            rig.kill() if run == 1 else rig.stop()
+            wait_for(lambda: not subscriber.payloads("/status")[-1]["online"])
+        (journal,) = rig.cases()
+
+    def plain(value):
+        text = json.dumps(value).replace(journal[0]["case"], "CASE").replace(str(folder), "DIR")
+        return re.sub(r"20[2-9]\d-(?!01-01T12)[\d-]+T[\d:.]+Z", "NOW", text)  # the host's clock
+
+    # While starting, the parts come up in any order. Each status is compared once they have.
+    statuses = [s for s in subscriber.payloads("/status") if s.get("link", "up") == "up"]
+    return journal, {
+        "log": plain(rig.log),
+        "systemd": [m for m in rig.notified if "link: " not in m or "link: up" in m],
+        "status command": plain(commands),
+        "status topic": [text for text, _ in groupby(plain(s) for s in statuses)],
+        "clinical topics": [plain(m) for m in subscriber.messages if "/clinical/" in m[0]],
+    }
+
+
+def test_opposite_models_look_the_same_to_clinicians_through_a_crash(tmp_path):
+    journal, seen = clinician_channels(tmp_path / "a", MODEL)
+    other_journal, other_seen = clinician_channels(tmp_path / "b", opposite(MODEL))
+    assert of_type(journal, "decision")[-1]["state"] == "high_risk"
+    assert of_type(other_journal, "decision")[-1]["state"] == "low_risk"
+    assert len(journal) != len(other_journal)
+    assert len(seen["clinical topics"]) >= 400
+    assert seen == other_seen
+    assert not re.search(r"risk|score|llr|notification|decision|seq|hash", str(seen))
+
+
+def results_shown(bench):
+    return [event for event in bench.clinical if isinstance(event, Result)]
+
+
+def test_unblinding_is_journaled_and_holds_from_the_next_case(tmp_path):
+    bench = Bench(tmp_path, model=QUICK_MODEL).start()
+    bench.feed(SECONDS[:30], publish=False)
+    bench.config["unblinded"] = True
+    bench.start().feed(SECONDS[30:60])
+    assert results_shown(bench) == []
+    assert bench.unit.status().blinded
+    bench.unit.end_case(bench.now)
+    bench.feed(SECONDS[60:90])
+
+    first, second = map(journal_of, bench.cases())
+    assert (first[0]["blinded"], second[0]["blinded"]) == (True, False)
+    assert "unblinded" in [event["code"] for event in of_type(second, "technical")]
+    assert {event.case for event in results_shown(bench)} == {second[0]["case"]}
+    assert {event.type for event in results_shown(bench)} == {"decision", "notification"}
+
+
+def test_blinding_again_holds_at_once(tmp_path):
+    bench = Bench(tmp_path, model=QUICK_MODEL, unblinded=True).start()
+    bench.feed(SECONDS[:3])
+    bench.config["unblinded"] = False
+    bench.start().feed(SECONDS[3:40])
+    assert of_type(bench.research, "notification")
+    assert results_shown(bench) == []
+
+
+def test_a_late_notification_is_shown_only_while_its_patient_is_there(tmp_path):
+    for ended in (False, True):
+        bench = Bench(tmp_path / str(ended), model=QUICK_MODEL, unblinded=True).start()
+        bench.feed(SECONDS[:60], publish=False)
+        if ended:
+            bench.unit.end_case(bench.now)
+        bench.feed([b""] * 6, publish=False)
+        bench.publish()
+        assert [event.type for event in results_shown(bench)] == ([] if ended else ["notification"])
+
+
+def test_ward_alarms_are_results_too(tmp_path):
+    seconds = stream("hemorrhage", 1100)
+    bench = Bench(tmp_path, analysis={"ward": {"strategies": ["classical"]}}).start()
+    bench.feed(seconds[:500])
+    bench.start().feed(seconds[500:])  # a crash in the middle of the run of abnormal values
+    alarms = of_type(journal_of(bench.cases()[0]), "alarm")
+    assert ("rr", "high", 839) in [(alarm["vital"], alarm["kind"], alarm["t"]) for alarm in alarms]
+    assert of_type(bench.research, "alarm") == alarms
+    assert results_shown(bench) == []

@@ -1,0 +1,162 @@
+import errno
+import os
+import subprocess
+
+import pytest
+
+from appraise_rt.service import machine, volume
+from appraise_rt.service.disk import PATIENCE_S
+from appraise_rt.service.retention import delete_old
+from appraise_rt.service.verify import check_intact, check_reproduced
+from tests.helpers import cli, wait_for
+from tests.service.bench import (
+    QUICK_MODEL,
+    Bench,
+    analysis,
+    assert_sound,
+    journal_of,
+    of_type,
+    replayed,
+)
+from tests.service.rig import stream
+
+SECONDS = stream("hemorrhage", 200)
+
+
+@pytest.fixture
+def small_disk(rig):
+    """A real file system of 2 MB as the data folder; the value remounts it with an option."""
+    rig.data_dir.mkdir()
+    command = ["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", rig.data_dir]
+    if subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("mounting a small file system needs root")
+
+    def remount(option):  # it is refused while a file is being written
+        command = ["mount", "-o", f"remount,{option}", rig.data_dir]
+        wait_for(lambda: subprocess.run(command, capture_output=True).returncode == 0)
+
+    yield remount
+    subprocess.run(["umount", "--lazy", rig.data_dir], check=True)
+
+
+def ride_through(rig, mosquitto, fail, mend, from_the_start=False):
+    subscriber = mosquitto.subscribe()
+    first = 0 if from_the_start else 50
+    if from_the_start:
+        fail()
+    rig.start("--mqtt", mosquitto.url, faulty=True)
+    if not from_the_start:
+        rig.cable.send(SECONDS[:first])
+        rig.wait_for_second(first - 1)
+        fail()
+    rig.cable.send(SECONDS[first:])
+    wait_for(lambda: subscriber.payloads("/research/notification"))
+    assert not any(of_type(journal, "notification") for journal in rig.cases())
+    wait_for(
+        lambda: "disk_failed" in [e["code"] for e in subscriber.payloads("clinical/technical")]
+    )
+    assert (rig.status()["disk"], rig.status()["recording"]) == ("failed", False)
+    mend()
+    rig.wait_for_condition("disk_failed", False)
+    rig.wait_for_second(199)
+    rig.stop()
+    (journal,) = rig.cases()
+    assert analysis(journal) == replayed(SECONDS)
+    assert subscriber.payloads("/research/notification") == of_type(journal, "notification")
+    assert_sound(rig.data_dir)
+
+
+def test_a_full_disk(rig, mosquitto, small_disk):
+    filler = rig.data_dir / "filler"
+
+    def fill():
+        with pytest.raises(OSError, match="No space"):
+            filler.write_bytes(bytes(3 << 20))
+
+    ride_through(rig, mosquitto, fill, filler.unlink)
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_a_read_only_disk(rig, mosquitto, small_disk, from_the_start):
+    ride_through(rig, mosquitto, lambda: small_disk("ro"), lambda: small_disk("rw"), from_the_start)
+
+
+def test_a_disk_that_hangs(rig, mosquitto):
+    ride_through(rig, mosquitto, lambda: rig.inject(slow_disk=True), rig.inject)
+
+
+def test_a_notification_waits_for_its_sync_but_not_for_ever(tmp_path):
+    bench = Bench(tmp_path, model=QUICK_MODEL).start()
+    notified = of_type(replayed(SECONDS, model=QUICK_MODEL), "notification")[0]["t"]
+    bench.feed(SECONDS[:notified])
+    bench.unit.receive(SECONDS[notified], bench.now)
+    bench.wait(PATIENCE_S - 0.1)
+    assert bench.publish() == []
+    bench.wait(0.2)
+    assert of_type(bench.publish(), "notification")
+
+
+def test_a_long_failure_is_bounded_in_memory_and_keeps_the_results(tmp_path, monkeypatch):
+    monkeypatch.setattr(volume, "MAX_BACKLOG", 20_000)
+    bench = Bench(tmp_path).start()
+    bench.feed(SECONDS[:20])
+    bench.disk.failure = errno.ENOSPC
+    bench.feed(SECONDS[20:180])
+    assert bench.disk.backlog < 30_000
+    bench.disk.failure = None
+    bench.feed(SECONDS[180:])
+    (folder,) = bench.cases()
+    journal = analysis(journal_of(folder))
+    results = ("decision", "notification")
+    assert of_type(journal, *results) == of_type(replayed(SECONDS), *results)
+    assert of_type(journal, "vitals")[-1]["t"] == 199
+    assert check_intact(folder).verdict == "yes"
+    answer = check_reproduced(folder)
+    assert (answer.verdict, "raw input was lost" in answer.remarks[0]) == ("unknown", True)
+
+
+def test_retention_deletes_only_old_cases_that_have_been_copied(bench, tmp_path):
+    bench.start().feed(SECONDS[:10])
+    bench.unit.end_case(bench.now)
+    bench.feed(SECONDS[10:20])
+    cli("copy", tmp_path, "--data-dir", bench.data_dir)
+    bench.unit.end_case(bench.now)
+    bench.feed(SECONDS[20:30])
+    copied, *others = bench.cases()
+    sealed = (copied / "seal.json").stat().st_mtime
+    assert delete_old(bench.data_dir, 30, sealed + 29 * 86400) == []
+    assert copied.name in delete_old(bench.data_dir, 30, sealed + 31 * 86400)
+    assert bench.cases() == others
+
+
+@pytest.mark.parametrize(("config", "cases_left"), [("", 1), ("retention_days = 30", 0)])
+def test_the_service_deletes_only_when_told_to(rig, config, cases_left):
+    bench = Bench(rig.data_dir).start()
+    bench.feed(SECONDS[:10])
+    bench.unit.end_case(bench.now)
+    bench.stop()
+    (bench.cases()[0] / "copied").touch()
+    os.utime(bench.cases()[0] / "seal.json", (0, 0))
+    rig.start(config=config)
+    rig.wait_until_caught_up()
+    rig.wait(lambda: cases_left or "deleted_by_retention" in rig.log)
+    rig.stop()
+    assert len(bench.cases()) == cases_left
+
+
+@pytest.mark.parametrize(
+    ("batteries", "state"),
+    [
+        ([], "unknown"),
+        ([("Charging", 5)], "mains"),
+        ([("Discharging", 60)], "battery"),
+        ([("Discharging", 10)], "low"),
+        ([("Discharging", 10), ("Not charging", 100)], "battery"),
+    ],
+)
+def test_the_battery(tmp_path, batteries, state):
+    for number, (status, capacity) in enumerate(batteries):
+        (tmp_path / f"BAT{number}").mkdir()
+        for name, value in {"type": "Battery", "status": status, "capacity": capacity}.items():
+            (tmp_path / f"BAT{number}" / name).write_text(f"{value}\n")
+    assert machine.battery(tmp_path) == state
