@@ -47,7 +47,7 @@ def analyse(
     on_reading: OnReading | None = None,
 ) -> Iterator[Event]:
     """The events of one patient's readings."""
-    source = Source(recording.source, recording.spacing, derive=recording.derive)
+    source = Source(recording.source, recording.spacing, recording.serial, recording.derive)
     case = Case(CaseClock(recording.name, recording.start), source, model, settings or Settings())
     yield case.started()
     for reading in recording.readings:

@@ -119,3 +119,4 @@ class Recording:
     start: datetime | None = None  # the time at t = 0, where the file has a clock
     spacing: float = 1.0  # the usual seconds between numerics
     derive: bool = False  # there are no numerics: take the rates from the waves
+    serial: bool = False  # it came down a serial line, on which a silence makes no decisions

@@ -90,14 +90,20 @@ class Request:
 
     def kept(self, path: Path) -> Setup | None:
         """What a capture kept; None for any other input."""
-        kind, file = locate(path, serial=self.profile is not None, columns=self.columns)
+        kind, file = self._locate(path)
         return kept_setup(file) if kind is Kind.CAPTURE else None
 
+    def _locate(self, path: Path) -> tuple[Kind, Path]:
+        return locate(path, serial=self.profile is not None, columns=self.columns)
+
     def _settings(self, path: Path) -> Settings | None:
-        if self.strategies is None and self.gate is None:
+        zone = self.hints.timezone
+        if self.strategies is None and self.gate is None and zone is None:
             return self.settings
         base = self.settings or (kept.settings if (kept := self.kept(path)) else Settings())
         fields = base.model_dump()
+        if zone is not None and self._locate(path)[0] in (Kind.TABLE, Kind.RECORD):
+            fields["ward"] = base.ward.for_tables_in(zone).model_dump()
         if self.strategies is not None:
             fields["ward"]["strategies"] = self.strategies
         if self.gate is not None:

@@ -15,7 +15,6 @@ from appraise_rt.readings import Recording
 from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
-from appraise_rt.recordings.records.exported import SerialRecording, analyse_as_serial
 from appraise_rt.recordings.streams import is_capture, replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
 from appraise_rt.settings import Settings
@@ -90,8 +89,7 @@ def _analyse_all(
     for recording in recordings:
         if on_recording is not None:
             on_recording(recording)
-        run = analyse_as_serial if isinstance(recording, SerialRecording) else analyse
-        yield from run(recording, model, settings, on_reading)
+        yield from analyse(recording, model, settings, on_reading)
 
 
 def locate(
@@ -126,9 +124,10 @@ def _is_table(path: Path, serial: bool, columns: Mapping[str, str] | None) -> bo
     suffix = path.suffix.lower()
     if serial:  # a monitor that prints lines may have been logged to a .csv
         return suffix in TABLE_SUFFIXES and is_table(path, columns)
-    if suffix in TABLE_SUFFIXES or is_table(path, columns):
+    if suffix in TABLE_SUFFIXES:
         return True
-    if suffix not in (".txt", ".gz", ".zip"):
-        return False
     with path.open("rb") as file:
-        return identify(file.read(SNIFF_BYTES)) is None
+        monitor = identify(file.read(SNIFF_BYTES))
+    if monitor is not None and monitor.text is None:  # binary frames can pass for a header row
+        return False
+    return is_table(path, columns) or (monitor is None and suffix in (".txt", ".gz", ".zip"))

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import Profile, profile_names
-from appraise_rt.errors import InputError
+from appraise_rt.errors import InputError, explain
 from appraise_rt.events import EVENT, CaseClock, CaseStarted, Event
 from appraise_rt.pipeline import OnReading
 from appraise_rt.recordings.capture import (
@@ -35,7 +37,8 @@ def kept_setup(path: Path) -> Setup:
 def session_of(header: Header, setup: Setup | None = None, prefix: str = "case") -> Session:
     """A session as it stood when the capture began, or one like it with another `setup`."""
     setup = setup or header.setup
-    same_driver = setup.profile == header.setup.profile
+    given, kept = setup.profile, header.setup.profile
+    same_driver = (given.protocol, given.text) == (kept.protocol, kept.text)
     session = Session(setup, prefix, header.handover if same_driver else None)
     if header.case is not None:
         session.pipeline.upcoming = CaseClock(header.case, header.start)
@@ -48,13 +51,19 @@ def play(session: Session, record: Record) -> list[Event]:
         case Kind.RECEIVED:
             return [e for step in session.feed(record.payload, record.host) for e in step.events]
         case Kind.END:
-            return session.pipeline.end(record.payload.decode())
+            return session.pipeline.end(record.payload.decode(errors="replace"))
         case Kind.CONDITION:
-            return [EVENT.validate_json(record.payload)]
+            return _events_in(record)
         case Kind.RECOVERED:
-            events = [EVENT.validate_json(line) for line in record.payload.splitlines()]
-            return session.pipeline.absorb(events)
+            return session.pipeline.absorb(_events_in(record))
     return []
+
+
+def _events_in(record: Record) -> list[Event]:
+    try:
+        return [EVENT.validate_json(line) for line in record.payload.splitlines()]
+    except ValidationError as error:
+        raise explain(error, "the capture holds an event that this release cannot read") from None
 
 
 def replay_capture(

@@ -144,3 +144,11 @@ def test_what_is_not_given_is_as_the_case_kept(tmp_path):
     assert events(case, "--model", "chen2013", kind="case_started")[0]["model"] == "chen2013"
     assert reasons("--ward", "classical") == {"gate_off"}
     assert "gate_off" not in reasons("--gate")
+
+
+@pytest.mark.parametrize(("hour", "alarms"), [(12, 1), (23, 0)])
+def test_ward_hours_follow_the_zone_in_which_a_table_is_read(tmp_path, hour, alarms):
+    """HR 38 is low only by day, and Tokyo's day is UTC's night."""
+    rows = "".join(f"2024-05-01 {hour}:{minute:02}:00,38\n" for minute in range(0, 40, 2))
+    table = save(tmp_path, "time,hr\n" + rows)
+    assert len(events(table, "--ward", "V", "--timezone", "Asia/Tokyo", kind="alarm")) == alarms

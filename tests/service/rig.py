@@ -138,6 +138,10 @@ class Rig:
         self.process.kill()
         self.process.wait()
 
+    def peak_memory(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) << 10
+
     def status(self):
         return wait_for(lambda: control.ask(self.data_dir, control.STATUS), "the status")
 

@@ -4,7 +4,6 @@ import json
 import os
 import random
 import signal
-from pathlib import Path
 
 import pytest
 
@@ -17,11 +16,6 @@ from tests.service.bench import analysis, assert_sound, journal_of, of_type, rep
 from tests.service.rig import stream
 
 SECONDS = stream("hemorrhage", 200)
-
-
-def peak_memory(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) << 10
 
 
 def test_a_port_that_is_missing_and_then_unplugged_is_reopened(rig):
@@ -102,12 +96,12 @@ async def test_reopening_backs_off(bench, monkeypatch):
 def test_garbage_is_kept_and_explained(rig, garbage, advice):
     rig.start(env={"WATCHDOG_USEC": "400000"})
     rig.wait_until_caught_up()
-    memory, fed = peak_memory(rig.process), rig.notified.count("WATCHDOG=1")
+    memory, fed = rig.peak_memory(), rig.notified.count("WATCHDOG=1")
     rig.cable.send([garbage()])
     rig.wait(lambda: advice in rig.log and "link_garbled" in rig.log)
     rig.cable.send(SECONDS)
     rig.wait_for_second(199)
-    assert peak_memory(rig.process) - memory < 20 << 20
+    assert rig.peak_memory() - memory < 20 << 20
     assert rig.notified.count("WATCHDOG=1") > fed
     rig.stop()
     assert analysis(rig.cases()[0]) == replayed(SECONDS)

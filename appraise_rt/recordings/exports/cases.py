@@ -17,7 +17,7 @@ from appraise_rt.events import CaseEnded, CaseStarted, Event, Notification, Tech
 from appraise_rt.readings import Cuff, Numerics, Recording, WaveBlock
 from appraise_rt.recordings.batch import Request, Watch
 from appraise_rt.recordings.hints import Hints
-from appraise_rt.recordings.records.exported import Provenance, SerialRecording
+from appraise_rt.recordings.records.exported import Provenance
 
 MAX_SHIFT_DAYS = 365_000
 BATCH = 1000  # items pickled at once
@@ -137,8 +137,9 @@ def _provenance(
     path: Path, request: Request, started: CaseStarted, recording: Recording | None
 ) -> Provenance:
     if recording is not None:
-        serial = isinstance(recording, SerialRecording)
-        return Provenance(spacing=recording.spacing, serial=serial, derive=recording.derive)
+        return Provenance(
+            spacing=recording.spacing, serial=recording.serial, derive=recording.derive
+        )
     profile = request.profile or (
         kept.profile if (kept := request.kept(path)) else load_profile(started.profile)
     )

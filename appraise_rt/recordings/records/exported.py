@@ -8,7 +8,6 @@ were cut into blocks and when each arrived.
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC
 from operator import itemgetter
 from pathlib import Path
@@ -18,14 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from appraise_rt.case import Case, Source
-from appraise_rt.detection.model import Model
 from appraise_rt.errors import InputError, explain
-from appraise_rt.events import CaseClock, Event
-from appraise_rt.pipeline import OnReading
 from appraise_rt.readings import Cuff, Flag, Numerics, Reading, Recording, Samples, Wave, WaveBlock
 from appraise_rt.recordings.records.files import RecordFiles, Segment
-from appraise_rt.settings import Settings
 
 MARK = "appraise-rt "  # begins the header comment that holds a `Provenance`
 TIMING_SUFFIX = ".timing.jsonl"
@@ -85,27 +79,6 @@ def sample_frames(count: int, rate: float, frame_rate: float) -> NDArray[np.int6
     return np.floor(np.arange(count + 1) * (frame_rate / rate) + 1e-6).astype(np.int64)
 
 
-@dataclass(frozen=True, slots=True)
-class SerialRecording(Recording):
-    """Readings that came down a serial line, on which a silence makes no decisions."""
-
-
-def analyse_as_serial(
-    recording: Recording, model: Model, settings: Settings | None, on_reading: OnReading | None
-) -> Iterator[Event]:
-    """`pipeline.analyse`, under the rules of a live stream."""
-    clock = CaseClock(recording.name, recording.start)
-    source = Source(recording.source, recording.spacing, serial=True)
-    case = Case(clock, source, model, settings or Settings())
-    yield case.started()
-    for reading in recording.readings:
-        assert isinstance(reading, Numerics | Cuff | WaveBlock)
-        if on_reading is not None:
-            on_reading(clock.case, reading)
-        yield from case.take(reading)
-    yield case.ended("end_of_input")
-
-
 def read_exported(name: str, waves: RecordFiles, numbers: RecordFiles) -> Recording | None:
     """None if `export` did not write `numbers`. Where there are no waves, the two are one."""
     comment = next((line for line in numbers.comments if line.startswith(MARK + "{")), None)
@@ -115,9 +88,9 @@ def read_exported(name: str, waves: RecordFiles, numbers: RecordFiles) -> Record
         origin = Provenance.model_validate_json(comment.removeprefix(MARK))
     except ValidationError as error:
         raise explain(error, f"{numbers.path} was edited, or needs a later appraise-rt") from None
-    kind = SerialRecording if origin.serial else Recording
     start = numbers.start and numbers.start.replace(tzinfo=UTC)
-    return kind(name, _Readings(waves, numbers), "wfdb", start, origin.spacing, origin.derive)
+    readings = _Readings(waves, numbers)
+    return Recording(name, readings, "wfdb", start, origin.spacing, origin.derive, origin.serial)
 
 
 class _Readings:
