@@ -1,0 +1,1 @@
+"""Commands for the project's own upkeep; none ships in the wheel."""
