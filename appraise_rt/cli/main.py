@@ -1,5 +1,6 @@
 """The `appraise-rt` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -51,6 +52,7 @@ def _options(
 def main() -> None:
     # Our arrays are tiny: BLAS threads would only spin, and cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # the default spends much of start-up on objects that all survive
     try:
         app(prog_name="appraise-rt")
     except InputError as error:

@@ -3,10 +3,7 @@
 import asyncio
 import signal
 import socket
-import sys
 from contextlib import AsyncExitStack, closing, suppress
-
-import structlog
 
 from appraise_rt.service import clock, control, machine
 from appraise_rt.service.broker import EMBEDDED, BrokerSettings
@@ -15,6 +12,7 @@ from appraise_rt.service.config import Config
 from appraise_rt.service.disk import PATIENCE_S, Disk
 from appraise_rt.service.embedded import embedded_broker
 from appraise_rt.service.link import keep_link
+from appraise_rt.service.log import configure_log, log
 from appraise_rt.service.port import check_port_name
 from appraise_rt.service.publisher import Publisher
 from appraise_rt.service.retention import delete_old
@@ -29,8 +27,6 @@ MACHINE_CHECK_S = 30
 RETENTION_CHECK_S = 3600
 GOODBYE_S = 2.0  # for the broker, at a stop
 
-log = structlog.get_logger()
-
 
 def prepare(config: Config) -> Setup:
     """Read every file that the config names, so that a wrong one shows at once."""
@@ -42,33 +38,13 @@ def prepare(config: Config) -> Setup:
 
 
 def run(config: Config, setup: Setup) -> None:
-    structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.processors.LogfmtRenderer(
-                key_order=["timestamp", "level", "event"], bool_as_flag=False
-            ),
-        ],
-        wrapper_class=structlog.make_filtering_bound_logger(config.log_level),
-        logger_factory=_Stderr,
-    )
+    configure_log(config.log_level)
     with (
         claim_port(config.port),
         claim_data_dir(config.data_dir) as listener,
         closing(Systemd()) as systemd,
     ):
         asyncio.run(_Daemon(config, setup, systemd).serve(listener))
-
-
-class _Stderr:
-    """A log that cannot be written, as on a full disk, must not stop the service."""
-
-    def info(self, line: str) -> None:
-        with suppress(OSError):
-            print(line, file=sys.stderr, flush=True)
-
-    debug = warning = error = info
 
 
 class _Daemon:

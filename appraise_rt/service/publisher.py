@@ -5,12 +5,12 @@ import socket
 from contextlib import suppress
 
 import aiomqtt
-import structlog
 
 from appraise_rt.errors import InputError
 from appraise_rt.events import Vitals
 from appraise_rt.service import clock
 from appraise_rt.service.broker import BrokerSettings, connect
+from appraise_rt.service.log import log
 from appraise_rt.service.outbox import Batch
 from appraise_rt.service.status import Status
 from appraise_rt.service.unit import Unit
@@ -19,8 +19,6 @@ from appraise_rt.service.waiting import at_most, backoff
 HEARTBEAT_S = 10  # the status is sent, and acknowledged, this often: a dead link shows in time
 RECONNECT_S = (0.5, 10.0)
 STEADY_S = 30  # a connection that lasted this long starts the delays afresh
-
-log = structlog.get_logger()
 
 
 class Publisher:

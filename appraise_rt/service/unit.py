@@ -9,8 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import structlog
-
 from appraise_rt.recordings.capture import Kind
 from appraise_rt.service.blinding import for_the_log
 from appraise_rt.service.clinical import ClinicalQueue
@@ -20,6 +18,7 @@ from appraise_rt.service.config import Config
 from appraise_rt.service.conversation import Conversation
 from appraise_rt.service.disk import Disk
 from appraise_rt.service.inbox import Held, Inbox
+from appraise_rt.service.log import log
 from appraise_rt.service.outbox import Outbox, find_backlog
 from appraise_rt.service.recorder import Recorder
 from appraise_rt.service.recovery import Leftovers, recover
@@ -28,8 +27,6 @@ from appraise_rt.service.volume import Entry
 from appraise_rt.settings import Setup
 
 PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
-
-log = structlog.get_logger()
 
 
 class Past(NamedTuple):

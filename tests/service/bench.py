@@ -4,8 +4,6 @@ import errno
 import json
 from pathlib import Path
 
-import structlog
-
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.recordings.capture import read_header
@@ -13,6 +11,7 @@ from appraise_rt.service.clock import Moment
 from appraise_rt.service.config import Config
 from appraise_rt.service.disk import Disk
 from appraise_rt.service.layout import volumes
+from appraise_rt.service.log import configure_log
 from appraise_rt.service.unit import Unit
 from appraise_rt.service.verify import check_intact, check_reproduced
 from appraise_rt.session import Session
@@ -40,7 +39,7 @@ class FallibleDisk(Disk):
 
 class Bench:
     def __init__(self, data_dir, profile="propaq-style", model=MODEL, **config):
-        structlog.configure(logger_factory=structlog.ReturnLoggerFactory(), processors=[])
+        configure_log("error")
         self.data_dir = Path(data_dir)
         self.profile = load_profile(profile) if isinstance(profile, str) else profile
         self.model = model

@@ -149,7 +149,7 @@ def test_the_daemon_imports_nothing_heavy(rig):
     rig.stop()
     imported = {line.rpartition("|")[2].strip() for line in rig.log.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"scipy", "matplotlib", "wfdb", "amqtt", "jinja2"}
+    assert not imported & {"scipy", "matplotlib", "wfdb", "amqtt", "jinja2", "pygments"}
 
 
 def test_the_demo_shows_both_sides():

@@ -8,8 +8,6 @@ import asyncio
 from collections.abc import Iterator
 from pathlib import Path
 
-import structlog
-
 from appraise_rt.recordings import journal
 from appraise_rt.recordings.journal import JournalReader
 from appraise_rt.service import clock
@@ -17,6 +15,7 @@ from appraise_rt.service.broker import BrokerSettings
 from appraise_rt.service.config import Config
 from appraise_rt.service.disk import Disk
 from appraise_rt.service.layout import volumes
+from appraise_rt.service.log import configure_log
 from appraise_rt.service.publisher import Publisher
 from appraise_rt.service.unit import Unit
 from appraise_rt.service.waiting import DetachedThreads
@@ -56,7 +55,7 @@ async def _fly_all(folder: Path, url: str) -> None:
 
 
 def fleet(folder: Path) -> Iterator[Figure]:
-    structlog.configure(logger_factory=structlog.ReturnLoggerFactory(), processors=[])
+    configure_log("error")
     with Mosquitto() as broker:
         subscriber = broker.subscribe()
         asyncio.run(_fly_all(folder, broker.url))
