@@ -18,4 +18,5 @@ def broker(secrets):
 
 @pytest.fixture
 def laptop(tmp_path):
-    return Laptop(tmp_path)
+    with Laptop(tmp_path) as rig:
+        yield rig

@@ -2,18 +2,13 @@
 
 import getpass
 import json
-import os
 import re
-import signal
 import subprocess
-from contextlib import contextmanager
 
-from appraise_rt.devices.profiles import load_profile
 from appraise_rt.files import shipped
-from appraise_rt.service import control
-from appraise_rt.simulator.stream import simulate
-from tests.helpers import COMMAND, program, wait_for
+from tests.helpers import program
 from tests.mosquitto import Mosquitto
+from tests.service.rig import Rig, stream
 
 DEPLOY = shipped("deploy")
 UNIT = "medic-1"
@@ -84,53 +79,15 @@ class ShippedBroker(Mosquitto):
         assert done.returncode == 0, done.stderr
 
 
-class Laptop:
-    """A folder with a config, the service's data and its log."""
+class Laptop(Rig):
+    """The service as the unit `UNIT`, logging all that it can."""
 
-    def __init__(self, folder):
-        self.config = folder / "config.toml"
-        self.data_dir = folder / "data"
-        self.log = folder / "log"
-        self.port = folder / "monitor"
-        self._monitor = None
-
-    def configure(self, **mqtt):
+    def join(self, mqtt, **environment):
+        """Start it with this `[mqtt]` table."""
         table = "".join(f"{key} = {json.dumps(str(value))}\n" for key, value in mqtt.items())
-        self.config.write_text(
-            f'unit = "{UNIT}"\nport = "{self.port}"\nprofile = "propaq-style"\n'
-            f'data_dir = "data"\nlog_level = "debug"\n[mqtt]\n{table}'
-        )
-
-    @contextmanager
-    def running(self, *wrapper, **environment):
-        self._monitor, terminal = os.openpty()
-        self.port.symlink_to(os.ttyname(terminal))
-        command = [*wrapper, *COMMAND, "run", "--config", self.config]
-        with self.log.open("w") as log:
-            process = subprocess.Popen(
-                command, stdout=log, stderr=log, env=os.environ | environment
-            )
-        try:
-            wait_for(lambda: self.status().get("link", "no_port") != "no_port", "the port to open")
-            yield self
-            process.send_signal(signal.SIGTERM)
-            assert process.wait(60) == 0, self.log.read_text()
-        finally:
-            process.kill()
-            process.wait()
-            self.port.unlink()
-            os.close(terminal)
-            os.close(self._monitor)
-
-    def status(self):
-        return control.ask(self.data_dir, control.STATUS) or {}
+        flags = ["--unit", UNIT, "--log-level", "debug"]
+        self.start(*flags, config=f"[mqtt]\n{table}", env=environment)
 
     def record_a_case(self):
-        """Send some seconds of a patient, and wait until their vitals are on the disk."""
-        for second in simulate("stable", load_profile("propaq-style"), 15):
-            os.write(self._monitor, second)
-        wait_for(self._has_vitals, "vitals in the journal")
-
-    def _has_vitals(self):
-        journals = self.data_dir.glob("cases/*/events.jsonl")
-        return any(b'"vitals"' in journal.read_bytes() for journal in journals)
+        self.cable.send(stream("stable", 15))
+        self.wait_for_second(10)

@@ -2,9 +2,10 @@
 
 import pytest
 
+from appraise_rt.service.codes import Code
 from appraise_rt.service.layout import PUBLISHED
 from tests.deploy.fleet import UNIT, ShippedBroker, password
-from tests.helpers import cli, wait_for
+from tests.helpers import cli
 
 
 @pytest.fixture
@@ -24,40 +25,31 @@ def case_starts(subscriber):
     return subscriber.payloads(f"appraise/{UNIT}/research/case_started")
 
 
-def refusal(laptop):
-    """Why the service cannot connect, once it has tried."""
-
-    def reasons():
-        return [line for line in laptop.log.read_text().splitlines() if "cannot connect" in line]
-
-    return wait_for(reasons, "the connection to fail")[0]
-
-
 def test_a_password_from_a_file_delivers_and_a_lost_case_can_be_sent_again(
     broker, laptop, account, password_file
 ):
-    laptop.configure(**account, password_file=password_file)
+    account["password_file"] = password_file
     archive = broker.listen("archive")
-    with laptop.running():
-        laptop.record_a_case()
-        wait_for(lambda: case_starts(archive), "the case to reach the archive")
-        assert password(UNIT) not in str(laptop.status())
-    assert password(UNIT) not in laptop.log.read_text()
+    laptop.join(account)
+    laptop.record_a_case()
+    laptop.wait(lambda: case_starts(archive), "the case to reach the archive")
+    assert password(UNIT) not in str(laptop.status())
+    laptop.stop()
+    assert password(UNIT) not in laptop.log
 
     (cursor,) = laptop.data_dir.glob(f"cases/*/{PUBLISHED}")
     cursor.unlink()
-    with laptop.running():
-        wait_for(lambda: len(case_starts(archive)) > 1, "the case to be sent again")
+    laptop.join(account)
+    laptop.wait(lambda: len(case_starts(archive)) > 1, "the case to be sent again")
     assert case_starts(archive)[1] == case_starts(archive)[0]
 
 
 def test_the_password_may_be_a_systemd_credential(broker, laptop, account, password_file):
-    laptop.configure(**account)
     clinician = broker.listen("clinician")
-    with laptop.running(CREDENTIALS_DIRECTORY=str(password_file.parent)):
-        laptop.record_a_case()
-        wait_for(lambda: clinician.payloads("status"), "the unit's status")
-    assert password(UNIT) not in laptop.log.read_text()
+    laptop.join(account, CREDENTIALS_DIRECTORY=str(password_file.parent))
+    laptop.wait(lambda: clinician.payloads("status"), "the unit's status")
+    laptop.stop()
+    assert password(UNIT) not in laptop.log
 
 
 @pytest.mark.parametrize(
@@ -77,14 +69,14 @@ def test_a_wrong_connection_is_refused_and_recording_goes_on(
         account["url"] = f"mqtts://localhost:{broker.port}"
     else:
         password_file.write_text(password("medic-2"))
-    laptop.configure(**account, password_file=password_file)
     investigator = broker.listen("investigator")
-    with laptop.running():
-        assert reason in refusal(laptop)
-        laptop.record_a_case()
-        assert laptop.status()["broker"] == "disconnected"
+    laptop.join(account | {"password_file": password_file})
+    laptop.wait_for_condition(Code.BROKER_DISCONNECTED)
+    assert reason in laptop.status()["conditions"][Code.BROKER_DISCONNECTED]
+    laptop.record_a_case()
+    laptop.stop()
     assert investigator.messages == []
-    assert password_file.read_text().strip() not in laptop.log.read_text()
+    assert password_file.read_text().strip() not in laptop.log
 
 
 def test_a_client_certificate_is_the_account(secrets, laptop):
@@ -93,10 +85,9 @@ def test_a_client_certificate_is_the_account(secrets, laptop):
     with ShippedBroker(secrets, client_certificates=True) as broker:
         assert broker.client("mosquitto_pub", *broker.login(UNIT), "-t", "x", "-n").returncode != 0
         archive = broker.subscribe("#", "--cafile", secrets / "ca.pem", *reader)
-        laptop.configure(url=broker.url, ca_file=secrets / "ca.pem", **own)
-        with laptop.running():
-            laptop.record_a_case()
-            assert wait_for(lambda: case_starts(archive), "the case to reach the archive")
+        laptop.join({"url": broker.url, "ca_file": secrets / "ca.pem"} | own)
+        laptop.record_a_case()
+        assert laptop.wait(lambda: case_starts(archive), "the case to reach the archive")
 
 
 def test_a_password_in_the_address_is_refused_and_not_echoed(tmp_path):

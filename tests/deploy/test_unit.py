@@ -8,7 +8,7 @@ from appraise_rt.service import control
 from appraise_rt.service.broker import CREDENTIAL, BrokerSettings
 from appraise_rt.service.layout import INSTALLED
 from tests.deploy.fleet import DEPLOY, UNIT, password
-from tests.helpers import program, wait_for
+from tests.helpers import COMMAND, program
 
 SERVICE = DEPLOY / "appraise-rt.service"
 # OpenBLAS asks where to place its memory, and does without an answer.
@@ -57,15 +57,17 @@ def test_the_fallback_credential_is_no_password(tmp_path, monkeypatch):
     assert BrokerSettings(url="mqtt://127.0.0.1", username=UNIT).password() is None
 
 
-def test_a_working_service_stays_inside_the_sandbox(broker, secrets, laptop, tmp_path):
+def test_a_working_service_stays_inside_the_sandbox(broker, secrets, laptop, tmp_path, monkeypatch):
     (tmp_path / CREDENTIAL).write_text(password(UNIT))
-    laptop.configure(url=broker.url, username=UNIT, ca_file=secrets / "ca.pem")
     archive, trace = broker.listen("archive"), tmp_path / "trace"
     strace = [program("strace"), "--daemonize", "--follow-forks", "--output", trace]
-    with laptop.running(*strace, CREDENTIALS_DIRECTORY=str(tmp_path), PYTHONDONTWRITEBYTECODE="1"):
-        laptop.record_a_case()
-        assert control.ask(laptop.data_dir, control.END_CASE)["ended"]
-        wait_for(lambda: archive.payloads("case_ended"), "the case to end")
+    monkeypatch.setattr("tests.service.rig.COMMAND", [*strace, *COMMAND])
+    account = {"url": broker.url, "username": UNIT, "ca_file": secrets / "ca.pem"}
+    laptop.join(account, CREDENTIALS_DIRECTORY=str(tmp_path), PYTHONDONTWRITEBYTECODE="1")
+    laptop.record_a_case()
+    assert control.ask(laptop.data_dir, control.END_CASE)["ended"]
+    laptop.wait(lambda: archive.payloads("case_ended"), "the case to end")
+    laptop.stop()
     calls = re.findall(r"^\d+ +(\w+)\((.*)", trace.read_text(), re.MULTILINE)
 
     def found(pattern, *names):
@@ -78,5 +80,5 @@ def test_a_working_service_stays_inside_the_sandbox(broker, secrets, laptop, tmp
     assert not found(r"PROT_WRITE\|PROT_EXEC", "mmap") | found("PROT_EXEC", "mprotect")
     written = found(r'"(/.*)", O_(?:WRONLY|RDWR)', "open", "openat")
     assert {path for path in written if not path.startswith(str(laptop.data_dir))} == {
-        str(laptop.port)
+        str(laptop.cable.path)
     }
