@@ -39,10 +39,10 @@ def _handover(seconds: int, gap: Gap) -> Story:
 SCENARIOS = {
     "stable": Scenario(lambda seconds: [Stay(seconds)], 20),
     "hemorrhage": Scenario(lambda seconds: [Stay(seconds, BLEEDING_ON_ARRIVAL)], 20),
-    "late-bleed": Scenario(_late_bleed, 40, least_minutes=15),
+    "late-bleed": Scenario(_late_bleed, 40, least_minutes=10),
     "noisy": Scenario(lambda seconds: [Stay(seconds, rough=True)], 20),
-    "two-patients": Scenario(lambda seconds: _handover(seconds, SENSORS_OFF), 40, least_minutes=15),
-    "back-to-back": Scenario(lambda seconds: _handover(seconds, DISCHARGE), 30, least_minutes=10),
+    "two-patients": Scenario(lambda seconds: _handover(seconds, SENSORS_OFF), 40, least_minutes=11),
+    "back-to-back": Scenario(lambda seconds: _handover(seconds, DISCHARGE), 30, least_minutes=7),
 }
 
 

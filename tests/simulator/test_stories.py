@@ -1,0 +1,42 @@
+"""Each scenario, through a monitor's bytes and the real analysis, tells its story."""
+
+import pytest
+
+from appraise_rt.devices.profiles import load_profile, profile_names
+from appraise_rt.simulator.scenarios import SCENARIOS
+from tools.measure_scenarios import outcomes
+
+
+def told(scenario, minutes=None, profile="propaq-style", seed=1, gate=True):
+    seconds = 60 * (minutes or SCENARIOS[scenario].least_minutes)
+    return [
+        case.values() for case in outcomes(scenario, load_profile(profile), seed, seconds, gate)
+    ]
+
+
+def flagged(case):
+    return [outcome.flagged is not None for outcome in case]
+
+
+@pytest.mark.parametrize("profile", profile_names())
+def test_of_two_patients_every_model_flags_the_first_alone(profile):
+    first, second = told("two-patients", profile=profile)
+    assert all(flagged(first))
+    assert not any(flagged(second))
+
+
+def test_a_discharge_parts_patients_who_come_back_to_back():
+    first, second = told("back-to-back")
+    assert all(flagged(first))
+    assert not any(flagged(second))
+
+
+def test_a_late_bleed_is_low_risk_first():
+    (case,) = told("late-bleed", 16)
+    assert all(outcome.low_first and outcome.flagged for outcome in case)
+
+
+def test_only_the_gate_keeps_a_noisy_patient_from_being_flagged():
+    ((gated,), (raw,)) = (told("noisy", 12, gate=gate) for gate in (True, False))
+    assert not any(flagged(gated))
+    assert all(flagged(raw))
