@@ -1,5 +1,6 @@
 """Checking recorded cases, and taking them off the laptop."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,8 @@ def _volumes(data_dir: Path) -> list[Path]:
     from appraise_rt.recordings import capture, journal
     from appraise_rt.service.layout import volumes
 
+    if data_dir.exists() and not os.access(data_dir, os.R_OK | os.X_OK):
+        raise InputError(f"you may not read {data_dir}. Run this with sudo.")
     if any((data_dir / name).exists() for name in (capture.FILE_NAME, journal.FILE_NAME)):
         return [data_dir.resolve()]
     if not (found := volumes(data_dir)):

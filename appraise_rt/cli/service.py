@@ -14,6 +14,7 @@ DataDir = Annotated[
     Path | None,
     typer.Option(
         help="The service's data folder.",
+        readable=False,  # a technician asks for the status without the right to look inside
         show_default="the installed service's, else ./appraise-data",
     ),
 ]

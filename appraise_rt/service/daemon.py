@@ -93,6 +93,9 @@ class _Daemon:
             settings = BrokerSettings(url=await stack.enter_async_context(embedded_broker()))
             detail = "it has no access list: any program on this machine can read the results"
             log.warning("embedded_broker", url=settings.url, detail=detail)
+        elif settings.username not in (None, self._config.unit):
+            detail = "under the shipped access list, the broker discards this unit's events"
+            log.warning("unit_is_not_the_account", detail=detail)
         return settings
 
     def _announce(self) -> None:

@@ -66,6 +66,11 @@ def test_without_a_broker_it_records_and_says_so(rig):
     assert {stat.S_IMODE(path.stat().st_mode) for path in folder.iterdir()} == {0o600}
 
 
+def test_an_account_that_is_not_the_unit_gets_a_warning(rig, mosquitto):
+    rig.start("--mqtt", mosquitto.url, config='[mqtt]\nusername = "u2"').stop()
+    assert "unit_is_not_the_account" in rig.log
+
+
 def test_the_embedded_broker_serves_loopback(rig):
     rig.start("--mqtt", "embedded")
     rig.wait(lambda: rig.status()["broker"] == "connected")
