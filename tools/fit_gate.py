@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from gate_fitting import examples
+from gate_fitting.drawn import drawn_rhythm, noise_alone
 from gate_fitting.examples import Examples
 from gate_fitting.records import RIGHT, WRONG, Record, load_records
 from gate_fitting.trees import Fitted, Size, fit_trees
@@ -25,6 +26,8 @@ from appraise_rt.reliability.gate import Gate
 SEED = 1984  # the year of the noise stress test
 FOLDS = 5
 VARIANTS = {"arrhythmia": 5, "bedside": 5, "motion": 2, "tachycardia": 5}  # of each record
+DRAWN = 40  # rhythms in each fold
+NOISE_ALONE = 15  # records in each fold
 VARIANT_EVERY_S = 3  # neighbouring seconds say much the same
 RECIPES = {
     "qrs": (PEAK_FEATURES, Size(trees=45, leaves=12, learning_rate=0.3)),
@@ -56,6 +59,8 @@ def make_folds(records: Sequence[Record]) -> list[Fold]:
         own = [record for record in records if record.patient in patients[first::FOLDS]]
         noises = recorded_noises(own)
         variants = [make_variant(r, noises, random) for r in own for _ in range(VARIANTS[r.group])]
+        variants += [make_variant(drawn_rhythm(random), noises, random) for _ in range(DRAWN)]
+        variants += [noise_alone(noises, random) for _ in range(NOISE_ALONE)]
         found = {name: list(map(find, own + variants)) for name, find in CYCLE_EXAMPLES.items()}
         folds.append(Fold(own, variants, found))
     return folds

@@ -1,12 +1,14 @@
 """One channel a wave: blocks in, and a recount of its rate out."""
 
 from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
 from appraise_rt.readings import Samples, Wave, WaveBlock
-from appraise_rt.reliability import cycles, ecg
-from appraise_rt.reliability.forest import Forest, Forests
+from appraise_rt.reliability import cycles, ecg, repetition
+from appraise_rt.reliability.forest import CERTAIN, Forest, Forests
 from appraise_rt.reliability.rhythm import Recount, Rhythm
 from appraise_rt.reliability.seconds import Seconds
 
@@ -24,6 +26,7 @@ class View(NamedTuple):
     recount: Recount
     flat: bool
     longest_s: int  # one slow cycle of this wave
+    latest: Sequence[Samples]  # its last few seconds
 
     @property
     def countable(self) -> bool:
@@ -46,6 +49,7 @@ class Channel(ABC):
         self._bridged_s = bridged_s  # a longer hole could hide a beat or a breath
         self._age_s = 0  # the seconds taken so far, which is the wave's own time
         self._flat_s = 0  # how many of the latest were flat
+        self._latest: deque[Samples] = deque(maxlen=repetition.SECONDS)
         self._hole_end = -inf
         self._heard_at = -inf  # the case time of the latest samples
 
@@ -57,6 +61,7 @@ class Channel(ABC):
                 self._heard_at = self._seconds.end
             if second.hole_s > self._bridged_s:
                 self._hole_end = self._age_s
+            self._latest.append(second.samples)
             self._rhythm.tick()
             self._search(second.samples)
 
@@ -66,7 +71,7 @@ class Channel(ABC):
         if t - heard_at > SILENT_S:
             return None
         flat = self._flat_s > self._longest_s
-        return View(self._rhythm.recount(), flat, self._longest_s)
+        return View(self._rhythm.recount(), flat, self._longest_s, self._latest)
 
     @abstractmethod
     def _search(self, samples: Samples) -> None:
@@ -108,9 +113,11 @@ class CycleChannel(Channel):
         self._forest = forest
 
     def _search(self, samples: Samples) -> None:
-        for t, length, features in self._finder.add(samples):
-            possible = length > self._shortest_s
-            self._count(t, length, self._forest.probability(features) if possible else 0.0)
+        for t, length, features, plain in self._finder.add(samples):
+            if length < self._shortest_s:
+                self._count(t, length, 0.0)
+            else:
+                self._count(t, length, CERTAIN if plain else self._forest.probability(features))
 
 
 def make_channel(wave: Wave, forests: Forests) -> Channel:

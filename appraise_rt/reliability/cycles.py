@@ -8,12 +8,16 @@ import numpy as np
 
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import low_pass
-from appraise_rt.reliability.shapes import TINY, Likeness, Shapes
+from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
 
 SHAPE_POINTS = 16
 _PHASES = np.linspace(0, 1, SHAPE_POINTS)
 _CENTRED = np.eye(SHAPE_POINTS) - 1 / SHAPE_POINTS
 RECURS_AT = 0.93
+SMALLEST_OF_USUAL = 0.07  # of the usual rise; a smaller turn is never a cycle
+# A cycle is plainly one if it is this like three others, and within this share of the usual length.
+PLAIN_LIKENESS = 0.97
+PLAIN_LENGTH = 0.08
 
 
 class Style(NamedTuple):
@@ -57,13 +61,14 @@ class Cycle(NamedTuple):
     t: float  # seconds of this wave, at the middle of the rise that ends it
     length: float  # seconds
     features: tuple[float, ...]  # as CYCLE_FEATURES
+    plain: bool  # it repeats the cycles before it so closely that no forest need be asked
 
 
 class _Rise(NamedTuple):
     middle: float  # in samples from the wave's start
     height: float
     foot: float
-    duration: int  # samples
+    duration: float  # in samples, at the slope of its middle
 
 
 class CycleFinder:
@@ -81,6 +86,7 @@ class CycleFinder:
         self._lengths: deque[float] = deque(maxlen=9)
         self._before = (0.0, 0.0, 0.0)  # the last cycle's likeness, size and change of length
         self._shapes = Shapes(SHAPE_POINTS, RECURS_AT)
+        self._usual = UsualHeight()
 
     def add(self, samples: Samples) -> list[Cycle]:
         rate, kernel, _, longest_s, swing_share, notch_s = self._style
@@ -94,8 +100,10 @@ class CycleFinder:
         recent = self._wave[-longest_s * rate :]
         self._ranges.append(max(recent) - min(recent))
         usual_range = sorted(self._ranges)[len(self._ranges) // 2] + TINY
+        self._usual.fade()
+        swing = max(swing_share * usual_range, SMALLEST_OF_USUAL * self._usual.value)
         cycles = []
-        for foot_at, top_at in self._rises(fresh, swing_share * usual_range):
+        for foot_at, top_at in self._rises(fresh, swing):
             last, rise = self._rise, self._measure(foot_at, top_at)
             if last and rise and last.middle >= self._count - len(self._wave):
                 soon = rise.middle - last.middle < notch_s * rate
@@ -131,8 +139,8 @@ class CycleFinder:
         at = len(rise) - 2
         while at and rise[at] > half:
             at -= 1
-        middle = foot_at + at + (half - rise[at]) / (rise[at + 1] - rise[at] + TINY)
-        return _Rise(middle, rise[-1] - rise[0], rise[0], top_at - foot_at)
+        height, slope = rise[-1] - rise[0], rise[at + 1] - rise[at] + TINY
+        return _Rise(foot_at + at + (half - rise[at]) / slope, height, rise[0], height / slope)
 
     def _describe(self, last: _Rise, rise: _Rise, usual_range: float) -> Cycle:
         start = self._count - len(self._wave)
@@ -142,8 +150,15 @@ class CycleFinder:
         places = _PHASES * length + (last.middle - first)
         shape = _CENTRED.dot(np.interp(places, np.arange(len(stretch)), stretch))
         likeness = self._shapes.compare(shape)
+        if likeness.recent_third > RECURS_AT:
+            self._usual.note(rise.height)
         lengths = self._lengths or [length]
         length_change = abs(log(length / lengths[-1]))
+        to_usual = log(length / sorted(lengths)[len(lengths) // 2])
+        plain = (
+            likeness.recent_third > PLAIN_LIKENESS
+            and max(length_change, abs(to_usual)) < PLAIN_LENGTH
+        )
         features = (
             *likeness,
             *self._before[:2],
@@ -153,9 +168,9 @@ class CycleFinder:
             abs(log(rise.duration / last.duration)),
             length_change,
             self._before[2],
-            log(length / sorted(lengths)[len(lengths) // 2]),
+            to_usual,
             float(np.abs(stretch[1:] - stretch[:-1]).sum()) / (rise.height + last.height),
         )
         self._lengths.append(length)
         self._before = likeness.familiar_typical, likeness.size, length_change
-        return Cycle(rise.middle / self._style.rate, length / self._style.rate, features)
+        return Cycle(rise.middle / self._style.rate, length / self._style.rate, features, plain)

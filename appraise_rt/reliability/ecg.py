@@ -8,7 +8,7 @@ import numpy as np
 
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import band_pass, low_pass
-from appraise_rt.reliability.shapes import TINY, Likeness, Shapes
+from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
 
 RATE = 200  # Hz, whatever the monitor's
 CELL = 10  # samples; the search runs on the largest deflection in each 50 ms
@@ -21,8 +21,9 @@ TAPS = 41
 QRS_BAND = band_pass(7, 22, RATE, TAPS)  # above most of T waves and motion, below muscle
 SHAPE_HALF = 20  # samples on either side of a peak that make up its shape
 SMALLEST_SHARE = 0.12  # of the lowest of the last seconds' tallest peaks; less is never a beat
+SMALLEST_OF_USUAL = 0.16  # likewise, of the usual beat
 SMALLEST_BESIDE = 0.2  # likewise, of a neighbour
-STANDS_OUT = 2.5  # times the noise floor, for a shape worth remembering
+STANDS_OUT = 2.0  # times the noise floor, for a shape worth remembering
 RECURS_AT = 0.9
 SPIKE_BAND = np.array([-0.5, 0, 1, 0, -0.5])  # a sample's height over those 10 ms away
 SPIKE_STANDS_OUT = 10  # times the mean of that height
@@ -75,6 +76,7 @@ class PeakFinder:
         self._earlier: deque[tuple[float, float]] = deque([(-1.0, 0.0)], 6)  # times, heights
         self._sharpness = 0.0  # of the last peak
         self._shapes = Shapes(len(SHAPE_FILTER), RECURS_AT)
+        self._usual = UsualHeight()
 
     def add(self, samples: Samples) -> list[Peak]:
         if self._raw is None:
@@ -87,7 +89,9 @@ class PeakFinder:
         cells = (deflection[places] + TINY).tolist()
         self._tallest.append(max(cells[AROUND:]))
         tallest = sorted(self._tallest)
-        smallest = SMALLEST_SHARE * tallest[len(tallest) // 4]
+        self._usual.fade()
+        lately = SMALLEST_SHARE * tallest[len(tallest) // 4]
+        smallest = max(lately, SMALLEST_OF_USUAL * self._usual.value)
         return [
             self._describe(raw, int(places[at]) + TAPS // 2, cells[at - AROUND : at + AROUND + 1])
             for at in range(AROUND, AROUND + CELLS)
@@ -106,11 +110,14 @@ class PeakFinder:
         stretch = raw[place - SHAPE_REACH : place + SHAPE_REACH + 1]
         shape = SHAPE_FILTER.dot(stretch)
         remember = height > STANDS_OUT * floor and 2 * height > max(before, after)
+        likeness = self._shapes.compare(shape, remember)
+        if remember and likeness.recent_third > RECURS_AT:
+            self._usual.note(height)
         steps = stretch[1:] - stretch[:-1]
         taller = [when for when, other in self._earlier if other > height]
         sharpness = log(height**2 / (shape.dot(shape) + TINY))
         features = (
-            *self._shapes.compare(shape, remember),
+            *likeness,
             log(height / floor),
             log(height / noise),
             log(height / before),

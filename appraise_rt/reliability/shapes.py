@@ -10,6 +10,7 @@ from appraise_rt.readings import Samples
 TINY = 1e-100  # keeps a ratio finite on a flat line, and is far below any gain in use
 KEPT = 24  # shapes in each of the two memories
 USUAL_SIZE_GAIN = 0.1  # how far each familiar shape moves the usual size toward its own
+HEIGHT_KEPT = 0.99  # from one second to the next
 
 
 class Likeness(NamedTuple):
@@ -56,3 +57,21 @@ class Shapes:
     def _store(self, row: int, shape: Samples, half_energy: float) -> None:
         self._shapes[row] = shape
         self._half_energies[row] = half_energy
+
+
+class UsualHeight:
+    """How tall the beats or breaths have been, so that when they stop, ripples do not stand in.
+
+    It fades, so a wave that has truly shrunk is found again in a minute or so.
+    """
+
+    def __init__(self) -> None:
+        self.value = 0.0
+
+    def fade(self) -> None:
+        """A second has passed."""
+        self.value *= HEIGHT_KEPT
+
+    def note(self, height: float) -> None:
+        """The height of a shape that recurs."""
+        self.value += USUAL_SIZE_GAIN * (height - self.value)

@@ -36,6 +36,7 @@ def _checked(verdict: Verdict, value: float, derived: bool) -> Checked:
 
 CONFIRMED = Verdict("waveform_confirms", 3)
 SUPPORTED = Verdict("waveform_supports", 2)
+REPEATS = Verdict("waveform_repeats", 2)
 NOISY = Verdict("waveform_noisy", 1)
 TOO_FEW_CYCLES = Verdict("waveform_too_few_cycles", 1)
 DISAGREES = Verdict("waveform_disagrees", 0)

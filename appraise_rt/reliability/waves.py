@@ -7,6 +7,7 @@ from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.channels import LOWEST_RATE_HZ, Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
+from appraise_rt.reliability.repetition import repeating_rate
 from appraise_rt.reliability.rhythm import Recount
 from appraise_rt.reliability.verdicts import Verdict
 
@@ -14,8 +15,11 @@ SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH
 CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
 READABLE = 0.5  # the certainty below which a wave is too noisy for an SpO2 or a cuff
 AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
-LIKELY = {"hr": 0.85, "rr": 0.85}  # how probable a forest must find it that a rate is right
+AGREES_WITH_REPETITION = 0.07  # wider, since that rate is of the last 4 s alone
+LIKELY = {"hr": 0.85, "rr": 0.75}  # how probable a forest must find it that a rate is right
 BRIDGED_S = {"hr": 30, "rr": 45}  # how long the rate from before a burst of noise may vouch
+
+UNDECIDED = (verdicts.NOISY, verdicts.TOO_FEW_CYCLES)
 
 Views = dict[Wave, View]
 
@@ -44,9 +48,19 @@ class Waves:
         sources = [views[wave] for wave in SOURCES.get(vital, ()) if wave in views]
         if not sources:
             return None
-        recounts = [view.recount for view in sources if view.countable]
+        if all(view.flat for view in sources):
+            return verdicts.FLAT
+        verdict = self._by_recounts(vital, value, views, numerics)
+        if vital == "hr" and verdict in UNDECIDED:
+            rate = _repeating_rate(views)
+            if rate and abs(above(value, rate)) <= AGREES_WITH_REPETITION:
+                return verdicts.REPEATS
+        return verdict
+
+    def _by_recounts(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict:
+        recounts = _recounts(vital, views)
         if not recounts:
-            return verdicts.FLAT if all(view.flat for view in sources) else verdicts.TOO_FEW_CYCLES
+            return verdicts.TOO_FEW_CYCLES
         first = recounts[0]
         if vital == "spo2":
             return _by_certainty(min(first.certainty, first.short_certainty))
@@ -70,11 +84,11 @@ def row(vital: str, value: float, views: Views, numerics: Numerics) -> tuple[flo
 
 
 def derive_rate(vital: str, views: Views) -> float | None:
-    """The count of the first wave that can be read, or failing that of the least noisy."""
+    """The count of the first wave that is clean, or failing that of the least noisy."""
     recounts = _recounts(vital, views)
-    if not recounts:
-        return None
-    return round(max(recounts, key=lambda recount: min(recount.certainty, CLEAN)).rate, 1)
+    best = max(recounts, key=lambda recount: min(recount.certainty, CLEAN), default=NO_WAVE)
+    repeating = _repeating_rate(views) if vital == "hr" and best.certainty < READABLE else None
+    return round(repeating or best.rate, 1) or None
 
 
 def shows_motion(views: Views) -> bool:
@@ -85,6 +99,11 @@ def shows_motion(views: Views) -> bool:
 
 def _recounts(vital: str, views: Views) -> list[Recount]:
     return [views[w].recount for w in SOURCES[vital] if w in views and views[w].countable]
+
+
+def _repeating_rate(views: Views) -> float | None:
+    ecg = views.get(Wave.ECG)
+    return repeating_rate(ecg.latest) if ecg and not ecg.flat else None
 
 
 def _by_certainty(certainty: float) -> Verdict:

@@ -32,7 +32,8 @@ def _seconds(record: Record, wave: Wave, rate: int) -> list[Samples]:
 
 
 def _at(series: Samples, times: Samples) -> Samples:
-    return series[np.clip(times.astype(int), 0, len(series) - 1)]
+    values: Samples = series.take(times.astype(int), mode="clip")
+    return values
 
 
 def qrs_examples(record: Record) -> Examples | None:

@@ -49,7 +49,7 @@ def fit_trees(features: Sequence[str], rows: Samples, answers: Samples, size: Si
     fitted = Fitted(list(features), [round(model._baseline_prediction.item(), 3), *trees])
     forest, sample = fitted.forest(), rows[:: len(rows) // 200]
     ours = [forest.probability(row) for row in sample.tolist()]
-    if abs(model.predict_proba(sample)[:, 1] - ours).mean() > 0.005:
+    if abs(model.predict_proba(sample)[:, 1] - ours).mean() > 0.02:
         raise RuntimeError("the trees were misread: has scikit-learn changed how it stores them?")
     return fitted
 

@@ -37,7 +37,7 @@ def recorded_noises(records: Sequence[Record]) -> Noises:
 def make_variant(record: Record, noises: Noises, random: Generator) -> Record:
     variant = _at_other_speeds(record, random)
     _reshape_ecg(variant, random)
-    if record.name == record.patient and record.seconds > 100:
+    if record.name == record.patient and record.seconds > 150:
         _add_noise(variant, noises, random)
     _add_arrest(variant, random)
     _add_miscounts(variant, random)
@@ -75,7 +75,7 @@ def _at_other_speeds(record: Record, random: Generator) -> Record:
 
     def scaled(series: dict[str, Samples]) -> dict[str, Samples]:
         return {
-            name: values[nearest] * _trailing_mean(speed, AVERAGED_S[name])[: len(source)]
+            name: values[nearest] * trailing_mean(speed, AVERAGED_S[name])[: len(source)]
             for name, values in series.items()
         }
 
@@ -102,13 +102,13 @@ def _reshape_ecg(record: Record, random: Generator) -> None:
         usual = np.sqrt(np.median(lengths))
         tops = beats + random.uniform(0.22, 0.32) * usual
         width = random.uniform(0.03, 0.06) * usual
-        ecg += _bumps(tops, width, len(ecg)) * height * random.uniform(0.5, 2.2)
+        ecg += bumps(tops, width, len(ecg)) * height * random.uniform(0.5, 2.2)
     if random.random() < 0.2 and len(beats):
         tops = beats - random.uniform(0.14, 0.26) * np.sqrt(np.median(lengths))
-        ecg += _bumps(tops, random.uniform(0.015, 0.03), len(ecg)) * height * random.uniform(0, 0.5)
+        ecg += bumps(tops, random.uniform(0.015, 0.03), len(ecg)) * height * random.uniform(0, 0.5)
     if random.random() < 0.2:
         for lead in random.uniform([0.03, 0.15], [0.07, 0.24])[: random.integers(1, 3)]:
-            ecg += _bumps(beats - lead, 0.002, len(ecg)) * height * random.uniform(-4, 4)
+            ecg += bumps(beats - lead, 0.002, len(ecg)) * height * random.uniform(-4, 4)
     if random.random() < 0.2:
         phase = 2 * np.pi * random.choice([50, 60]) * np.arange(len(ecg)) / RATE
         ecg += height * random.uniform(0, 0.3) * np.sin(phase)
@@ -124,19 +124,19 @@ def _add_noise(record: Record, noises: Noises, random: Generator) -> None:
             if wave not in record.waves or random.random() < 0.25:
                 continue
             strength = np.exp(random.uniform(np.log(0.25), np.log(4)))
-            noise = _noise(noises[wave], wave, (end - start) * RATE, random)
+            noise = make_noise(noises[wave], wave, (end - start) * RATE, random)
             record.waves[wave][start * RATE : end * RATE] += strength * sizes[wave] * noise
             if name in record.numbers and random.random() < 0.6 * strength:
                 error = random.normal(0.25, 0.35) + random.normal(0, 0.4, end - start)
                 _miscount(record, name, start, np.exp(error))
 
 
-def _noise(recorded: list[Samples], wave: Wave, count: int, random: Generator) -> Samples:
-    if random.random() < 0.7:
+def make_noise(recorded: list[Samples], wave: Wave, count: int, random: Generator) -> Samples:
+    if random.random() < 0.6:
         noise = np.resize(recorded[random.integers(len(recorded))], count)
     else:
-        widest = {Wave.ECG: 0.03, Wave.PLETH: 0.12, Wave.RESP: 0.6}[wave]
-        width = widest * RATE * np.exp(random.uniform(-3, 0))
+        widest = {Wave.ECG: 0.1, Wave.PLETH: 0.3, Wave.RESP: 1.0}[wave]
+        width = widest * RATE * np.exp(random.uniform(-4, 0))
         noise = gaussian_filter1d(random.normal(size=count), width)
     fade = np.minimum(1, np.minimum(np.arange(count), np.arange(count)[::-1]) / (RATE / 2))
     faded: Samples = fade * noise / noise.std() * random.choice([-1, 1])
@@ -157,7 +157,7 @@ def _add_arrest(record: Record, random: Generator) -> None:
         still += hiss * height * random.uniform(0.002, 0.04)
         if wave is Wave.ECG and random.random() < 0.6:  # P waves or a pacemaker carry on
             width, size = (0.025, 0.12) if random.random() < 0.5 else (0.002, 2)
-            still += _bumps(np.arange(0, end - start, 0.8), width, len(still)) * size * height
+            still += bumps(np.arange(0, end - start, 0.8), width, len(still)) * size * height
     record.beats[(record.beats > start) & (record.beats < end)] = start - 0.3
     record.beats_known[start - 1 : end + 1] = 0
     record.beats_known[start + 1 : end - 1] = 1
@@ -178,7 +178,7 @@ def _add_miscounts(record: Record, random: Generator) -> None:
 def _miscount(record: Record, name: str, start: int, factors: Samples) -> None:
     error = np.ones(record.seconds)
     error[start : start + len(factors)] = factors
-    record.numbers[name] *= _trailing_mean(error, AVERAGED_S[name] * 3 // 4)
+    record.numbers[name] *= trailing_mean(error, AVERAGED_S[name] * 3 // 4)
 
 
 def _spans(
@@ -190,7 +190,7 @@ def _spans(
         yield start, end
 
 
-def _bumps(times: Samples, width_s: float, count: int) -> Samples:
+def bumps(times: Samples, width_s: float, count: int) -> Samples:
     train = np.zeros(count)
     train[np.clip((times * RATE).astype(int), 0, count - 1)] = 1
     bumps: Samples = gaussian_filter1d(train, width_s * RATE)
@@ -201,6 +201,6 @@ def _height(samples: Samples) -> float:
     return float(np.median(np.ptp(samples.reshape(-1, RATE), axis=1)))
 
 
-def _trailing_mean(series: Samples, seconds: int) -> Samples:
+def trailing_mean(series: Samples, seconds: int) -> Samples:
     padded = np.concatenate((np.full(seconds - 1, series[0]), series))
     return np.convolve(padded, np.full(seconds, 1 / seconds), "valid")

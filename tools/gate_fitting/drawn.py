@@ -1,0 +1,49 @@
+"""Records made from nothing, for what the real ones lack: wide fast beats, and no patient."""
+
+import numpy as np
+from numpy.random import Generator
+
+from appraise_rt.readings import Samples, Wave
+from gate_fitting.records import WRONG, Record
+from gate_fitting.variants import AVERAGED_S, RATE, Noises, bumps, make_noise, trailing_mean
+
+SECONDS = 120
+
+
+def drawn_rhythm(random: Generator) -> Record:
+    """An ECG of bell curves, narrow or wide, regular or fibrillating."""
+    length = 60 / random.uniform(45, 190)
+    spread = random.choice([0.02, 0.02, 0.2, 0.35])
+    beats = np.cumsum(length * random.uniform(1 - spread, 1 + spread, 5 * SECONDS))
+    beats = beats[beats < SECONDS - 1]
+    count, width = SECONDS * RATE, random.uniform(0.01, 0.055)
+    t_wave_at, t_width = random.uniform([0.24, 0.05], [0.34, 0.08]) * np.sqrt(length)
+    ecg = bumps(beats, width, count)
+    ecg -= random.uniform(0, 0.8) * bumps(beats + 2 * width, width, count)
+    ecg += random.uniform(-0.6, 0.4) * bumps(beats + t_wave_at, max(t_width, width), count)
+    ecg += random.normal(0, random.uniform(0.002, 0.03), count)
+    beats_so_far = np.interp(np.arange(-1, SECONDS), beats, np.arange(len(beats)))
+    hr = trailing_mean(60 * np.diff(beats_so_far), AVERAGED_S["hr"])
+    hr[: AVERAGED_S["hr"] + 2] = hr[-3:] = np.nan
+    truth = {"hr": hr, "rr": np.full(SECONDS, np.nan)}
+    waves = {Wave.ECG: ecg}
+    return Record("drawn", "drawn", RATE, waves, {"hr": hr}, truth, {}, beats, np.ones(SECONDS))
+
+
+def noise_alone(noises: Noises, random: Generator) -> Record:
+    """Sensors on nobody. Whatever the monitor makes of that is wrong."""
+    waves = {wave: make_noise(noises[wave], wave, SECONDS * RATE, random) for wave in Wave}
+    if random.random() < 0.7:
+        del waves[Wave.ECG if random.random() < 0.7 else Wave.PLETH]
+
+    def wandering(low: float, high: float) -> Samples:
+        return np.interp(
+            np.arange(SECONDS), np.arange(7) * SECONDS / 6, random.uniform(low, high, 7)
+        )
+
+    numbers = {"hr": wandering(40, 200), "rr": wandering(8, 50)}
+    truth = {vital: np.zeros(SECONDS) for vital in numbers}
+    verdicts = {vital: np.full(SECONDS, WRONG) for vital in numbers}
+    return Record(
+        "noise", "drawn", RATE, waves, numbers, truth, verdicts, np.empty(0), np.ones(SECONDS)
+    )
