@@ -52,8 +52,8 @@ def _from_journal(folder: Path, case: str | None, watch: Watch) -> Material:
         setup = kept_setup(folder / capture.FILE_NAME)
         material.model, material.settings = setup.model, setup.settings
         material.strips = _strips(folder, Request(), history, watch)
-    except (InputError, OSError):
-        warnings.append("The capture is missing or unreadable, so no waves are shown.")
+    except (InputError, OSError) as error:
+        warnings.append(f"The capture is missing or unreadable, so no waves are shown: {error}")
         material.model = material.model or _shipped_model(history)
     return material
 
