@@ -133,8 +133,8 @@ def _draw_score(axes: Axes, history: History, model: Model | None) -> None:
     _draw_decisions(axes, history, [decision.score for decision in history.decisions])
     axes.update_datalim([(0, 0.2), (0, 0.8)])
     if model is not None:
-        _level(axes, model.scores.bleeding_mean, "bleeding", STATE_COLOURS["high_risk"])
-        _level(axes, model.scores.control_mean, "control", page.GREEN)
+        scores = model.scores
+        _levels(axes, ("bleeding", scores.bleeding_mean), ("control", scores.control_mean))
 
 
 def _draw_sum(axes: Axes, history: History, model: Model | None) -> None:
@@ -146,8 +146,7 @@ def _draw_sum(axes: Axes, history: History, model: Model | None) -> None:
     if (bounds := _sum_bounds(model)) is None:
         return
     upper, lower = bounds
-    _level(axes, upper, f"A = {upper:.3g}", STATE_COLOURS["high_risk"])
-    _level(axes, lower, f"B = {lower:.3g}", page.GREEN)
+    _levels(axes, (f"A = {upper:.3g}", upper), (f"B = {lower:.3g}", lower))
     reach = max(abs(upper), abs(lower), 1)
     if max(abs(each.llr) for each in history.decisions) > 4 * reach:
         axes.set_yscale("symlog", linthresh=reach, linscale=1.5)  # or the bounds would merge
@@ -233,9 +232,12 @@ def _line(
     axes.plot(x, y, marker=".", markersize=3, markevery=marked, **style)
 
 
-def _level(axes: Axes, value: float, text: str, colour: str) -> None:
-    axes.axhline(value, color=colour, linewidth=0.9, linestyle="--")
-    axes.text(1.006, value, text, color=colour, va="center", transform=axes.get_yaxis_transform())
+def _levels(axes: Axes, high: tuple[str, float], low: tuple[str, float]) -> None:
+    """Two named lines. The names face apart, so that close lines leave them legible."""
+    for (text, value), state, side in ((high, "high_risk", "baseline"), (low, "low_risk", "top")):
+        colour = STATE_COLOURS[state]
+        axes.axhline(value, color=colour, linewidth=0.9, linestyle="--")
+        axes.text(1.006, value, text, color=colour, va=side, transform=axes.get_yaxis_transform())
 
 
 def _label(axes: Axes, text: str) -> None:
