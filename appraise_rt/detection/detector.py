@@ -15,10 +15,11 @@ from appraise_rt.detection.ensemble import Ensemble
 from appraise_rt.detection.model import Input, Model
 from appraise_rt.detection.sequential import make_test
 from appraise_rt.detection.windows import CONTINUOUS_STALE_S, CUFF_STALE_S, Spans, Windows
+from appraise_rt.durations import HOUR_S
 from appraise_rt.events import CaseClock, Decision, Notification, State, Vitals
 
 OPENING_S = 16 * 60  # Chen's study period
-LONG_STRETCH_S = 3600
+LONG_STRETCH_S = HOUR_S
 
 
 class Detector:

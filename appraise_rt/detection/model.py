@@ -10,6 +10,7 @@ from typing import Annotated, Any, Final, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError, explain
 from appraise_rt.files import read_text
 
@@ -27,8 +28,8 @@ NOTICE = "Investigational. These weights are not clinically validated."
 
 MAX_NAME = 100  # characters; every result carries it
 MOVING_WINDOW_S = 120  # Chen 2013
-MAX_WINDOW_S = 6 * 3600  # a window keeps its values, so this bounds the memory
-MAX_TRAINING_S = 4 * 3600  # training tries hundreds of limits on every decision in this time
+MAX_WINDOW_S = 6 * HOUR_S  # a window keeps its values, so this bounds the memory
+MAX_TRAINING_S = 4 * HOUR_S  # training tries hundreds of limits on every decision in this time
 
 # The ranges are far wider than any fit needs; they keep the arithmetic finite.
 _Number = Annotated[float, Field(ge=-1e6, le=1e6)]

@@ -9,9 +9,9 @@ from appraise_rt.devices.clock import Pace, Tick
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.stream import Stream
 from appraise_rt.devices.timer import Now, Timer
+from appraise_rt.durations import DAY_S
 from appraise_rt.readings import Flag, Reading
 
-DAY_S = 86400
 NO_YEAR = 1900  # what strptime gives for a format without one
 _CONTROL = "".join(map(chr, range(32))).replace("\t", "")  # such as the STX before a line
 

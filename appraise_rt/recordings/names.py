@@ -15,7 +15,6 @@ from pathlib import Path
 
 from appraise_rt.errors import InputError
 
-MMHG_PER_KPA = 7.50062
 MAX_LABEL = 80  # characters; anything longer is a sentence
 
 # Each kind of unit: the name we use for it, and its spellings once reduced.

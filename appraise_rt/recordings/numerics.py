@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from appraise_rt.devices.units import MMHG_PER_KPA
 from appraise_rt.readings import Cuff, Numerics, Samples
-from appraise_rt.recordings.names import MMHG_PER_KPA
 
 CONTINUOUS = ("hr", "rr", "spo2", "pulse", "temp")
 CUFF = ("sbp", "dbp", "map")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from appraise_rt.durations import HOUR_S
 from appraise_rt.events import (
     Alarm,
     CaseEnded,
@@ -29,7 +30,7 @@ _COUNTED = ("hr", "rr", "spo2", "temp", "sbp")  # the cuff's three values stand 
 
 
 def elapsed(t: int) -> str:
-    return f"{t // 3600}:{t // 60 % 60:02}:{t % 60:02}"
+    return f"{t // HOUR_S}:{t // 60 % 60:02}:{t % 60:02}"
 
 
 def printable(text: str) -> str:

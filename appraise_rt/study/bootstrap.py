@@ -22,6 +22,7 @@ Flags = NDArray[np.bool_]
 
 RESAMPLES = 2000  # leaves 50 beyond each end of a 95% interval
 TAIL = 0.025  # the chance left on each side of an interval
+WEAK_AUC = 0.7  # the customary line under which discrimination is called poor
 _BLOCK = 128  # resamples worked on at once, which bounds memory in a large cohort
 
 

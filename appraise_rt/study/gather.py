@@ -11,6 +11,7 @@ import numpy as np
 from appraise_rt.conditions import PATIENT_CHANGE
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.devices.profiles import Profile, load_profile
+from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
 from appraise_rt.events import VITALS, CaseEnded, CaseStarted, Event, Technical, Vitals
 from appraise_rt.pipeline import analyse
@@ -22,8 +23,6 @@ from appraise_rt.recordings.replay import Kind, locate, replay
 from appraise_rt.recordings.streams import kept_setup
 from appraise_rt.recordings.tables import read_table
 from appraise_rt.study.patient import Patient
-
-_HOUR_S = 3600
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +66,7 @@ def gather(job: tuple[str, Path | Recording], formats: Formats) -> Gathered:
 @cache
 def _idle_model() -> Model:
     """Only vitals are wanted here, so the pipeline gets a model that decides once an hour."""
-    rarely = dict.fromkeys(("first_s", "interval_s", "training_s"), _HOUR_S)
+    rarely = dict.fromkeys(("first_s", "interval_s", "training_s"), HOUR_S)
     return load_model("default").with_timing(**rarely, smoothing_s=1)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appraise_rt.detection.model import Model, Strategy
+from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
 from appraise_rt.study.patient import Floats, Patient
 from appraise_rt.study.scoring import Scores, evidence, in_ticks, last_second, scores
@@ -90,8 +91,8 @@ class ScoreTable:
         longest = max(last_second(patient, until) for patient in patients)
         if longest // model.timing.interval_s * len(patients) > MOST_SCORES:
             raise InputError(
-                f"{len(patients)} records of up to {longest / 3600:,.0f} h are too much to sweep. "
-                "Sweep the start of each with --minutes."
+                f"{len(patients)} records of up to {longest / HOUR_S:,.0f} h are too much to "
+                "sweep. Sweep the start of each with --minutes."
             )
         self._model = model.with_strategy("threshold").with_timing(window_s=60 * window_min)
         scored = [scores(patient, self._model, until) for patient in patients]

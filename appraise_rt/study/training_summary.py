@@ -6,12 +6,10 @@ import numpy as np
 
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.sequential import CHEN_THRESHOLD
-from appraise_rt.study.bootstrap import Bootstrap, Estimate
+from appraise_rt.study.bootstrap import WEAK_AUC, Bootstrap, Estimate
 from appraise_rt.study.patient import Floats, Patient
 from appraise_rt.study.training import FOLDS, Averages, Mask, cross_validated_scores
 from appraise_rt.study.training_recipe import Recipe
-
-WEAK_AUC = 0.7  # the customary floor of acceptable discrimination
 
 
 def describe(

@@ -7,6 +7,7 @@ import numpy as np
 
 from appraise_rt.detection.ward.measurements import DECIMALS, Measurement
 from appraise_rt.detection.ward.settings import WardSettings
+from appraise_rt.durations import HOUR_S
 
 
 class Limits(NamedTuple):
@@ -47,7 +48,7 @@ class Baseline:
         self.limits = classical_limits(settings, vital)
         self.learned = False
         self._personal = settings.personal
-        self._span_s = settings.personal.hours * 3600
+        self._span_s = settings.personal.hours * HOUR_S
         self._needed = settings.min_coverage * self._span_s / settings.period(spacing)
         self._first_t = 0
         self._values: list[float] = []

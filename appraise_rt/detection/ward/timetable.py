@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 from appraise_rt.detection.ward.settings import CaseFacts, Strategy, WardSettings
+from appraise_rt.durations import HOUR_S
 from appraise_rt.events import CaseClock
 
 NEED_TIME_OF_DAY: tuple[Strategy, ...] = ("IV", "V")
@@ -35,7 +36,7 @@ class Timetable:
         routine = settings.every_case.hours_since_surgery
         self.surgery_assumed = False
         if surgery_t is None and routine is not None:
-            surgery_t, self.surgery_assumed = -3600 * routine, True
+            surgery_t, self.surgery_assumed = -HOUR_S * routine, True
         self.surgery_t = surgery_t
 
     @property
@@ -61,7 +62,7 @@ class Timetable:
         return day <= now < night if day < night else not night <= now < day
 
     def is_postoperative(self, t: int) -> bool:
-        span_s = self._settings.postoperative.hours * 3600
+        span_s = self._settings.postoperative.hours * HOUR_S
         return self.surgery_t is not None and 0 <= t - self.surgery_t < span_s
 
     def _find_start(self, read: datetime | None, stated: datetime | time | None) -> datetime | None:
@@ -75,7 +76,7 @@ class Timetable:
 
     def _stated_surgery(self, facts: CaseFacts, start: datetime | None) -> float | None:
         if facts.hours_since_surgery is not None:
-            return -3600 * facts.hours_since_surgery
+            return -HOUR_S * facts.hours_since_surgery
         if facts.surgery is None or start is None:
             return None
         return (self._in_utc(facts.surgery) - start).total_seconds()

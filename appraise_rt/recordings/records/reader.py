@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError, need_study_extra
 from appraise_rt.readings import Reading, Recording, Wave, WaveBlock
 from appraise_rt.recordings import numerics
@@ -13,7 +14,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name, not_understood
 from appraise_rt.recordings.records.exported import read_exported
 from appraise_rt.recordings.records.files import RecordFiles
-from appraise_rt.recordings.timeline import DAY_S, MAX_CASE_S, Splicer, interleave
+from appraise_rt.recordings.timeline import MAX_CASE_S, Splicer, interleave
 
 
 def read_record(

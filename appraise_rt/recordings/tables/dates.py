@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 
+from appraise_rt.durations import HOUR_S
 from appraise_rt.recordings.hints import Hints
 from appraise_rt.recordings.tables.cells import plain
 
@@ -39,7 +40,7 @@ def seconds_of_day(clock: re.Match[str]) -> float:
         raise ValueError("is not a time of day")
     if clock["half"]:
         hours = hours % 12 + (12 if clock["half"].lower() == "p" else 0)
-    return hours * 3600 + minutes * 60 + whole + fraction(clock)
+    return hours * HOUR_S + minutes * 60 + whole + fraction(clock)
 
 
 def fraction(clock: re.Match[str]) -> float:

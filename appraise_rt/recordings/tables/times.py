@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 
+from appraise_rt.durations import DAY_S, HOUR_S
 from appraise_rt.recordings.hints import Hints, OnNote
 from appraise_rt.recordings.names import meanings
 from appraise_rt.recordings.tables import dates
@@ -12,12 +13,11 @@ from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing
 from appraise_rt.recordings.tables.dates import CLOCK, bare
 from appraise_rt.recordings.tables.layout import Layout
 from appraise_rt.recordings.tables.sheet import Sheet
-from appraise_rt.recordings.timeline import DAY_S
 
-UNIT_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY_S)}
+UNIT_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": float(HOUR_S), "d": float(DAY_S)}
 UNIX_S = (6e8, 4e10)  # 1989 to 3237: nothing is recorded for so long, so this is Unix time
 # Between two times of day, a longer step forward is more likely a small one back.
-LONGEST_STEP_S = 18 * 3600
+LONGEST_STEP_S = 18 * HOUR_S
 
 _NUMBER = re.compile(r"([-+]?[\d.,' ]*[\d.](?:e[-+]?\d+)?) ?([a-z]*)", re.I)
 _DIGITS_OF_A_DATE = re.compile(r"(19|20)\d{6} ?(\d{4}|\d{6})|\d+\.\d\d?\.(\d\d?|\d{4})")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from appraise_rt.recordings.timeline import DAY_S
+from appraise_rt.durations import DAY_S
 from appraise_rt.study.bootstrap import TAIL, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import (
     STAND_IN_GOAL_FPR,

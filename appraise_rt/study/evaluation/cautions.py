@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from appraise_rt.study.bootstrap import WEAK_AUC
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
 
 FEW_PATIENTS = 20  # of an outcome; with fewer a percentile interval is too coarse to trust
-WEAK_AUC = 0.7  # the customary line under which discrimination is called poor
 MANY_UNRESOLVED = 0.1
 SPARSE_S = 120  # rows further apart than the moving window is long
 

@@ -8,7 +8,7 @@ With nobody unresolved these are Wang's formulas.
 
 import numpy as np
 
-from appraise_rt.recordings.timeline import DAY_S
+from appraise_rt.durations import DAY_S
 from appraise_rt.study.bootstrap import Estimate, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import Options, Section
 from appraise_rt.study.evaluation.sample import Sample, flags

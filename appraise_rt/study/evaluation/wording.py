@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from markupsafe import Markup
 
+from appraise_rt.durations import HOUR_S
 from appraise_rt.study.bootstrap import Estimate
 from appraise_rt.study.page import MISSING, number
 from appraise_rt.study.significance import AgainstGoal
@@ -123,7 +124,7 @@ def duration(seconds: float) -> str:
 
 def time_unit(longest_s: float) -> tuple[int, str]:
     """The seconds in the unit that suits this span, and its name."""
-    return (60, "min") if longest_s <= 4 * 3600 else (3600, "h")
+    return (60, "min") if longest_s <= 4 * HOUR_S else (HOUR_S, "h")
 
 
 def _written(amount: float, digits: int, unit: str) -> str:

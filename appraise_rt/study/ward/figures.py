@@ -11,11 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from appraise_rt.durations import DAY_S, HOUR_S
 from appraise_rt.study.page import BLUE, GREY, SKY, VERMILION, drawing, svg
 from appraise_rt.study.ward.plan import ABNORMALITIES
 from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.study import WardStudy
-from appraise_rt.study.ward.trials import DAY_S, Trial
+from appraise_rt.study.ward.trials import Trial
 from appraise_rt.study.ward.verdicts import Judged, Verdict, abnormality
 from appraise_rt.study.ward.wording import abnormality_name, strategy_name
 
@@ -81,7 +82,7 @@ def _timeline(
             origin = (stay.timetable.surgery_t or 0) if from_surgery else 0
             spans += [-origin / DAY_S, (stay.seconds - origin) / DAY_S]
             axes.plot(spans[-2:], [row, row], color=PALE_GREY, linewidth=0.8, zorder=2)
-            _draw_events(axes, row, stay, origin, study.plan.early_hours * 3600)
+            _draw_events(axes, row, stay, origin, study.plan.early_hours * HOUR_S)
             _draw_alarms(axes, row, alarms, origin)
         axes.set_yticks(range(len(rows)), [_row_label(stay) for stay, _ in rows], fontsize=8)
         axes.set(xlim=(min(0, *spans), 1.01 * max(spans)), ylim=(len(rows) - 0.5, -0.5))

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from appraise_rt.detection.ward.settings import WARD_VITALS
+from appraise_rt.durations import HOUR_S
 from appraise_rt.study.bootstrap import RESAMPLES, Estimate
 from appraise_rt.study.cohort import Cohort
 from appraise_rt.study.patient import ClinicalEvent
@@ -34,7 +35,7 @@ def ward_metrics(study: WardStudy, cohort: Cohort) -> Data:
         "cohort": cohort.name,
         "simulated": cohort.simulated,
         "patients": len(study.stays),
-        "hours": sum(stay.seconds for stay in study.stays) / 3600,
+        "hours": sum(stay.seconds for stay in study.stays) / HOUR_S,
         "events": sum(len(stay.events) for stay in study.stays),
         "not_evaluated": study.not_evaluated,
         "cautions": cohort.cautions + study.cautions,
@@ -113,7 +114,7 @@ def _events_by(group: Callable[[ClinicalEvent], str], stays: list[Stay], trial: 
 def _patient(stay: Stay, trials: dict[str, list[Judged]]) -> Data:
     return {
         "case": stay.name,
-        "hours": stay.seconds / 3600,
+        "hours": stay.seconds / HOUR_S,
         "presence": {vital: stay.presence(vital) for vital in WARD_VITALS},
         "events": [asdict(event) for event in stay.events],
         "alarms": {

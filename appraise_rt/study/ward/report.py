@@ -5,11 +5,12 @@ from collections import Counter
 from pathlib import Path
 from statistics import quantiles
 
+from appraise_rt.durations import DAY_S, HOUR_S
 from appraise_rt.study.page import render
 from appraise_rt.study.ward import figures, wording
 from appraise_rt.study.ward.metrics import MEASURES, Data
 from appraise_rt.study.ward.study import WardStudy
-from appraise_rt.study.ward.trials import DAY_S, Trial
+from appraise_rt.study.ward.trials import Trial
 
 BUSY_DAY_ALARMS = 3  # the paper's mark of alarms that cluster
 
@@ -28,7 +29,7 @@ def write_report(study: WardStudy, metrics: Data, folder: Path) -> tuple[Path, P
         exclusions=Counter(metrics["excluded"].values()).most_common(),
         fits={kind: study.plan.fitting(kind) for kind in kinds},
         cut_short=sum(
-            event.start < study.plan.early_hours * 3600
+            event.start < study.plan.early_hours * HOUR_S
             for stay in study.stays
             for event in stay.events
         ),

@@ -17,6 +17,7 @@ from appraise_rt.detection.ward.measurements import Measurement, Measurer
 from appraise_rt.detection.ward.settings import WARD_VITALS, Personal, WardSettings
 from appraise_rt.detection.ward.timetable import Timetable
 from appraise_rt.detection.ward.trend import Trend
+from appraise_rt.durations import HOUR_S
 from appraise_rt.events import CaseClock
 from appraise_rt.study.patient import Floats, Patient
 
@@ -102,7 +103,7 @@ class _Track:
             baseline, first = self._baseline(settings)
             bases[1], learned[first:] = baseline.limits, 1
         since = self._t - (np.inf if self._surgery_t is None else self._surgery_t)
-        postoperative = (since >= 0) & (since < settings.postoperative.hours * 3600)
+        postoperative = (since >= 0) & (since < settings.postoperative.hours * HOUR_S)
         situations = [
             scaled_limits(settings, self._vital, base, day=day, postoperative=raised)
             for base, day, raised in product(bases, _NO_YES, _NO_YES)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from appraise_rt.detection.ward.settings import WARD_VITALS, Strategy, WardSettings
 from appraise_rt.detection.ward.timetable import NEED_SURGERY
+from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
 from appraise_rt.study.patient import Patient
 from appraise_rt.study.ward.plan import SECTIONS, Plan
@@ -20,7 +21,7 @@ from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.trials import Bench, Trial
 
 VITAL_NAMES = {"hr": "HR", "rr": "RR", "temp": "temperature"}
-SLOW_ALARM_S = 3 * 3600  # the paper's run takes 14 min; one of hours was hardly meant
+SLOW_ALARM_S = 3 * HOUR_S  # the paper's run takes 14 min; one of hours was hardly meant
 
 _TO_RELAX = "To relax that rule, set min_hours or min_presence in a file for --plan."
 _NO_SURGERY = "time of surgery (give a surgery column in labels.csv)"
@@ -87,7 +88,7 @@ def _include(stays: Iterable[Stay], plan: Plan) -> tuple[list[Stay], dict[str, s
     included, excluded = [], {}
     for stay in stays:
         scarce = [VITAL_NAMES[one] for one in WARD_VITALS if stay.presence(one) < plan.min_presence]
-        if stay.seconds < plan.min_hours * 3600:
+        if stay.seconds < plan.min_hours * HOUR_S:
             excluded[stay.name] = f"recorded for under {plan.min_hours:g} h"
         elif scarce:
             excluded[stay.name] = f"too little {' and '.join(scarce)}"
@@ -149,5 +150,5 @@ def _timing_cautions(stays: Sequence[Stay], settings: WardSettings) -> Iterator[
     if (slowest := period * settings.run_length) > SLOW_ALARM_S:
         yield (
             f"Measurements are {period / 60:g} min apart, so a run of {settings.run_length} takes "
-            f"{slowest / 3600:g} h. Consider a shorter --run-length and --rearm-length."
+            f"{slowest / HOUR_S:g} h. Consider a shorter --run-length and --rearm-length."
         )

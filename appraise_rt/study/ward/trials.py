@@ -7,13 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appraise_rt.detection.ward.settings import WardSettings, strategy_label
+from appraise_rt.durations import DAY_S
 from appraise_rt.study.bootstrap import Bootstrap, Estimate
 from appraise_rt.study.ward.p_score import p_score
 from appraise_rt.study.ward.plan import Plan
 from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.verdicts import Judged, detected, judge
-
-DAY_S = 86_400
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, get_args
 
 from appraise_rt.detection.ward.alarms import Firing
+from appraise_rt.durations import HOUR_S
 from appraise_rt.study.patient import ClinicalEvent
 from appraise_rt.study.ward.plan import Plan
 
@@ -35,7 +36,7 @@ def judge(alarms: Sequence[Firing], events: Sequence[ClinicalEvent], plan: Plan)
 
     def judge_one(alarm: Firing) -> Judged:
         for index, event, fitting in latest_first:
-            in_window = event.start - plan.early_hours * 3600 <= alarm.t <= event.end
+            in_window = event.start - plan.early_hours * HOUR_S <= alarm.t <= event.end
             if in_window and abnormality(alarm) in fitting:
                 return Judged(alarm, "early" if alarm.t < event.start else "treatment", index)
         return Judged(alarm, "false", None)
