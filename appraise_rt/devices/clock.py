@@ -102,12 +102,12 @@ class StreamClock:
         jump = ClockJump(self.t, moved - verdict.advance, verdict.unbroken)
         return [jump, *self._announce(tick.wall, agreed=False)]
 
-    def locate(self, pace: Pace, stamp: float) -> float | None:
-        """The stream time of a stamp close to the last tick's; None for any other."""
+    def locate(self, pace: Pace, stamp: float, within_s: float) -> float | None:
+        """The stream time of a stamp so close to the last tick's; None for any other."""
         if self.stamp is None:
             return None
         ahead = signed(stamp - self.stamp, pace.clock_wrap_s)
-        return self.t + self.slip + ahead if abs(ahead) <= pace.silence_s else None
+        return self.t + self.slip + ahead if abs(ahead) <= within_s else None
 
     def _advance(self, seconds: float) -> None:
         self.t = round(self.t + seconds, 6)  # so that sums of fractions meet whole seconds

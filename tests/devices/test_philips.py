@@ -234,3 +234,23 @@ def test_an_abandoned_frame_and_another_protocols_are_dropped():
     reader = Reader(NAME)
     readings = reader.feed(frame[:-1] + b"\x7d\xc1\xc0" + other + wire.crc(other) + b"\xc1" + frame)
     assert readings == [Numerics(0)] and reader.counts.frames == 1
+
+
+def test_the_airways_rate_and_a_sites_temperature_serve_where_the_usual_ones_are_blank():
+    airway, skin = numeric("5012 0000 0ae0 0000000e"), numeric("4b74 0000 17a0 00000021")
+    rectal, core = numeric("e004 0000 17a0 00000027"), numeric("4b60 0000 17a0 ff000181")
+    impedance, blank = numeric("500a 0000 0ae0 00000010"), numeric("500a 8000 0ae0 007fffff")
+    first = result(6, T0, airway, blank, skin, rectal, core)
+    second = result(6, T0 + 8192, impedance, airway, skin)
+    reader = Reader(NAME)
+    readings = reader.feed(wire.frame(first) + wire.frame(second))
+    assert [(each.rr, each.temp) for each in only(Numerics, readings)] == [(14, 38.5), (16, None)]
+    assert {name[8:14] for name in reader.driver.counts.unmapped} == {"0x4B74", "0xE004", "0x5012"}
+
+
+def test_waves_run_on_between_the_slow_numerics_that_another_host_polls():
+    messages = []
+    for second in range(25):
+        messages += bench_second(second)[0 if second % 12 == 0 else 4 :]
+    ecg = [each for each in only(WaveBlock, read(*messages)) if each.wave == Wave.ECG]
+    assert [each.gap for each in ecg] == [True] + [False] * 99

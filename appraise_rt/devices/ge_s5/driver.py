@@ -143,7 +143,7 @@ class GeS5Driver(FrameDriver[GeState]):
         state.wave_stamp = record.clock
         if steps > 1:
             state.break_waves()
-        end = state.clock.locate(self._pace, record.clock)
+        end = state.clock.locate(self._pace, record.clock, self._pace.silence_s)
         readings = []
         for (wave, rate, _), samples, lost in blocks:
             if lost:

@@ -7,7 +7,7 @@ them may come in parts: it closes with the final part or, if that is lost, when 
 from dataclasses import dataclass, field
 
 from appraise_rt.devices.base import FrameDriver
-from appraise_rt.devices.clock import SAME_TIME_S, Pace, Tick, signed
+from appraise_rt.devices.clock import LONGEST_STEP_S, SAME_TIME_S, Pace, Tick, signed
 from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.devices.philips import requests, results, wire
 from appraise_rt.devices.philips.conversation import Conversation
@@ -31,6 +31,7 @@ class Update:
     values: dict[str, float | None] = field(default_factory=dict)
     cuff_at: float | None = None  # seconds since 1970
     demo: bool = False
+    stand_ins: dict[int, float] = field(default_factory=dict)  # by parameter
 
 
 @dataclass(slots=True)
@@ -145,13 +146,17 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
     def _observe(self, update: Update, observation: Observation) -> None:
         parameter, status, unit_code, value, measured_at = observation
         update.demo |= bool(status & results.DEMO_DATA)
-        name, unit = results.PARAMETERS.get(parameter), results.UNIT_CODES.get(unit_code)
+        name = results.PARAMETERS.get(parameter) or results.STAND_INS.get(parameter)
+        unit = results.UNIT_CODES.get(unit_code)
         if name in PRESSURES:
             update.cuff_at = measured_at
         if name is not None and value is None:
             update.values.setdefault(name, None)
         elif name is not None and value is not None and unit in UNITS[name]:
-            update.values[name] = to_ours(value, unit)
+            if parameter in results.STAND_INS:
+                update.stand_ins[parameter] = to_ours(value, unit)
+            else:
+                update.values[name] = to_ours(value, unit)
         elif value is not None:
             self.note_unmapped(f"numeric 0x{parameter:04X} in unit 0x{unit_code:04X}")
 
@@ -160,11 +165,21 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
         update, state.update = state.update, None
         if update is None:
             return []
+        self._use_stand_ins(update)
         live = any(update.values.get(name) is not None for name in ("hr", "spo2"))
         if live and state.clock.t - state.mode_told_at > STANDBY_HOLDS_S:
             state.enter("monitoring")
         flags = frozenset({Flag.DEMO_MODE} if state.demo or update.demo else ())
         return state.close(update.values, flags, update.cuff_at, self._recent(update.cuff_at))
+
+    def _use_stand_ins(self, update: Update) -> None:
+        for parameter, name in results.STAND_INS.items():
+            if parameter not in update.stand_ins:
+                continue
+            if update.values.get(name) is None:
+                update.values[name] = update.stand_ins[parameter]
+            else:
+                self.note_unmapped(f"numeric 0x{parameter:04X}, a second {name}")
 
     def _recent(self, cuff_at: float | None) -> bool | None:
         """Never False: the time of day may have been set since we last read it."""
@@ -180,7 +195,8 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
                 self._conversation.heard_ecg()
             elif block.wave is None:
                 self.note_unmapped(f"wave 0x{block.label:04X}")
-        start = state.clock.locate(self._pace, result.ticks / wire.TICK_HZ)
+        # Another host may poll the numerics as seldom as once a minute.
+        start = state.clock.locate(self._pace, result.ticks / wire.TICK_HZ, LONGEST_STEP_S)
         if state.demo or state.mode != "monitoring":
             state.wave_reader.held.clear()
         elif start is not None:

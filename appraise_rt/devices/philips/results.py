@@ -56,6 +56,17 @@ PARAMETERS = {
     0x4A06: "dbp",
     0x4A07: "map",
 }
+# What serves while the parameter above has no value, the best first. A temperature takes the code
+# of the site that its probe is labelled with; the skin's and the airway's are not the body's.
+STAND_INS = {
+    0x5012: "rr",  # from the airway
+    0x4B60: "temp",  # core
+    0x4B5C: "temp",  # body
+    0x4B64: "temp",  # oesophagus
+    0xE004: "temp",  # rectum
+    0x4B6C: "temp",  # nasopharynx
+    0x4B78: "temp",  # eardrum
+}
 UNIT_CODES: dict[int, Unit] = {
     0x0AA0: "/min",  # beats
     0x0AE0: "/min",  # breaths
