@@ -43,6 +43,7 @@ def open_cohort(
     dates: DateOrder,
     decimal: DecimalMark,
     timezone: str | None,
+    need_outcome: bool = True,
 ) -> "Cohort":
     """Load it, and say who was left out and what is in doubt."""
     from appraise_rt.devices.profiles import load_profile
@@ -55,7 +56,7 @@ def open_cohort(
         columns=parse_columns(column or ()),
         hints=Hints(encoding, dates, decimal, timezone),
     )
-    cohort = load_cohort(folder, labels=labels, formats=formats)
+    cohort = load_cohort(folder, labels=labels, formats=formats, need_outcome=need_outcome)
     warn(cohort.notes[:_NOTES_SHOWN], "note")
     warn(cohort.remarks())
     return cohort

@@ -54,7 +54,7 @@ def evaluate_ward(
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder for the report.")
     loaded = cohorts.open_cohort(
-        cohort, labels, profile, column, encoding, dates, decimal, timezone
+        cohort, labels, profile, column, encoding, dates, decimal, timezone, need_outcome=False
     )
     study = study_ward(loaded.patients, settings, rules, seed)
     metrics = ward_metrics(study, loaded)

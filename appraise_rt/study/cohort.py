@@ -64,13 +64,15 @@ def load_cohort(
     labels: Path | None = None,
     formats: Formats | None = None,
     cores: int | None = None,
+    need_outcome: bool = True,
 ) -> Cohort:
     """Replay on all cores, with progress on standard error.
 
     `labels` names a file to use for the folder's `labels.csv`; `events.csv` is sought beside it.
+    A study that makes no use of outcomes says so by `need_outcome`; a blank one is then read as 0.
     """
     labels = _labels_file(folder, labels)
-    loader = _Loader(formats or Formats(), labels)
+    loader = _Loader(formats or Formats(), labels, need_outcome)
     events = next(
         (each / EVENTS for each in (labels.parent, folder) if (each / EVENTS).exists()), None
     )
@@ -83,8 +85,9 @@ def load_cohort(
         loader.take(gathered)
     cohort = loader.cohort(folder.resolve().name, has_events=events is not None)
     if not cohort.patients:
+        label = "an outcome" if need_outcome else "a label"
         raise InputError(
-            f"{folder} has no case with both data and an outcome. It needs {VITALS_TABLE} with a "
+            f"{folder} has no case with both data and {label}. It needs {VITALS_TABLE} with a "
             f"case column, or one recording named after each case of {labels.name}.\n  "
             + "\n  ".join(cohort.remarks())
         )
@@ -120,15 +123,16 @@ def _labels_file(folder: Path, given: Path | None) -> Path:
 
 
 class _Loader:
-    def __init__(self, formats: Formats, labels: Path) -> None:
+    def __init__(self, formats: Formats, labels: Path, need_outcome: bool) -> None:
         self.formats = formats
+        self._need_outcome = need_outcome
         self._patients: dict[str, Patient] = {}
         self._left_out: dict[str, LeftOut] = {}
         self._notes: dict[str, list[str]] = defaultdict(list)  # by text, whom it is about
         self._cautions: dict[str, list[str]] = defaultdict(list)
         self._events: dict[str, list[ListedEvent]] = {}
         self._labels_file = labels
-        self._labels = read_labels(labels, formats.hints, self._note_on(labels.name))
+        self._labels = read_labels(labels, formats.hints, self._note_on(labels.name), need_outcome)
 
     def read_events(self, path: Path) -> None:
         self._events = read_events(path, self.formats.hints, self._note_on(path.name))
@@ -141,7 +145,13 @@ class _Loader:
     def table_jobs(self, path: Path) -> tuple[int, Iterator[Job]]:
         columns, hints, note = self.formats.columns, self.formats.hints, self._note_on(path.name)
         recordings = []
-        for recording in read_table(path, columns=columns, hints=hints, on_note=note):
+        for recording in read_table(
+            path,
+            columns=columns,
+            hints=hints,
+            on_note=note,
+            on_bad_case=lambda case, error: self._leave_out(case, UNREADABLE, str(error)),
+        ):
             if recording.name in self._labels:
                 recordings.append(recording)
             else:
@@ -199,7 +209,7 @@ class _Loader:
 
     def _label(self, name: str, case: Patient) -> None:
         label, events = self._labels.get(name), self._events.get(name, [])
-        if label is None or label.outcome is None:
+        if label is None or (label.outcome is None and self._need_outcome):
             self._leave_out(name, NO_LABEL if label is None else NO_OUTCOME)
         elif name in self._patients:
             del self._patients[name]

@@ -45,10 +45,13 @@ class ListedEvent:
     grade: str | None
 
 
-def read_labels(path: Path, hints: Hints, on_note: OnNote) -> dict[str, Label]:
+def read_labels(
+    path: Path, hints: Hints, on_note: OnNote, need_outcome: bool = True
+) -> dict[str, Label]:
     """By case, in the file's order."""
     labels: dict[str, Label] = {}
-    for row in read_rows(path, ("case", "outcome"), hints=hints, on_note=on_note):
+    required = ("case", "outcome") if need_outcome else ("case",)
+    for row in read_rows(path, required, hints=hints, on_note=on_note):
         case = _case(row)
         if case in labels:
             raise row.error(f"the case {case!r} is listed twice. Keep one row for each case.")

@@ -72,6 +72,12 @@ def test_the_config_the_plan_and_the_tables_zone_take_effect(hourly, tmp_path):
     assert (periods["night"]["false"], periods["day"]["early"]) == (1, 1)
 
 
+@pytest.mark.parametrize("labels", ["case\na\n", "case,outcome\na,\n"])
+def test_no_outcome_is_needed(hourly, tmp_path, labels):
+    (hourly / "labels.csv").write_text(labels)
+    assert evaluate(hourly, tmp_path / "out")[0]["patients"] == 1
+
+
 def test_nothing_is_written_over(hourly):
     with pytest.raises(InputError, match="not an empty folder"):
         run("simulate-ward", "--out", hourly)

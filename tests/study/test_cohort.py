@@ -160,3 +160,24 @@ def test_what_is_not_a_cohort_is_explained(tmp_path):
     label(tmp_path, "7")
     with pytest.raises(InputError, match=r"(?s)no case with both.*no label\): 007.*no data\): 7"):
         load_cohort(tmp_path)
+
+
+def test_a_fault_in_one_cases_rows_of_the_table_costs_that_case_alone(tmp_path):
+    rows = ["typo,0,80", "sound,0,70", "typo,60,8O", "sound,60,71", "typo,120,82"]
+    write(tmp_path / "vitals.csv", "case,time,hr", *rows, "unsorted,60,80", "unsorted,0,80")
+    label(tmp_path, "typo", "sound", "unsorted")
+    cohort = load_cohort(tmp_path, cores=1)
+    assert [each.series("hr")[1].tolist() for each in cohort.patients] == [[70, 71]]
+    assert left_out(cohort) == dict.fromkeys(["typo", "unsorted"], reasons.UNREADABLE)
+    assert "row 4: '8O' under 'hr'" in cohort.left_out[0].detail
+
+
+@pytest.mark.parametrize(
+    ("rows", "problem"),
+    [(["a,0,80", ",60,80"], "row 3: it names no case"), (["a,0,x", "b,0,y"], "row 2: 'x'")],
+)
+def test_a_fault_that_is_nobodys_or_everybodys_stops_the_table(tmp_path, rows, problem):
+    write(tmp_path / "vitals.csv", "case,time,hr", *rows)
+    label(tmp_path, "a", "b")
+    with pytest.raises(InputError, match=problem):
+        load_cohort(tmp_path, cores=1)

@@ -1,11 +1,12 @@
 """Reads a table of vital signs or waves. Every row is checked before the first is replayed."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
 from appraise_rt.readings import Recording
 from appraise_rt.recordings import numerics
@@ -18,13 +19,15 @@ from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_l
 from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
 from appraise_rt.recordings.tables.spool import Spool
 from appraise_rt.recordings.tables.times import TimeColumn
-from appraise_rt.recordings.timeline import DAY_S, MAX_CASE_S, MIN_WAVE_HZ
+from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
 
 MAX_CASES = 100_000
 MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
 MAX_CLASHES = 0.25  # the share of rows that may contradict another row of the same instant
 MAX_NUMERICS_HZ = 10  # no monitor gives numbers faster
 USUAL_NUMERICS_HZ = 2.5
+
+OnBadCase = Callable[[str, InputError], None]
 
 
 def read_table(
@@ -33,11 +36,15 @@ def read_table(
     columns: Mapping[str, str] | None = None,
     hints: Hints = NO_HINTS,
     on_note: OnNote | None = None,
+    on_bad_case: OnBadCase | None = None,
 ) -> Iterator[Recording]:
-    """One recording for each case, in the order of their first rows."""
+    """One recording for each case, in the order of their first rows.
+
+    With `on_bad_case`, a fault in one case's rows costs that case alone, unless no other is left.
+    """
     note, glossary = on_note or ignore_note, Glossary(columns)
     sheet = open_sheet(path, partial(is_header, glossary), NEEDS, hints.encoding, note)
-    yield from _Table(sheet, glossary, hints, note).recordings()
+    yield from _Table(sheet, glossary, hints, note, on_bad_case).recordings()
 
 
 def is_table(path: Path, columns: Mapping[str, str] | None = None) -> bool:
@@ -63,30 +70,65 @@ class _Case:
 
 
 class _Table:
-    def __init__(self, sheet: Sheet, glossary: Glossary, hints: Hints, on_note: OnNote) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        glossary: Glossary,
+        hints: Hints,
+        on_note: OnNote,
+        on_bad_case: OnBadCase | None,
+    ) -> None:
         self._sheet, self._layout = find_layout(sheet, glossary, on_note)
         self._name, self._on_note = case_name(sheet.path), on_note
         self._times = TimeColumn(self._sheet, self._layout, hints, on_note)
         self._columns = [part for column in self._layout.measured for part in _parts(column)]
         self._spool = Spool(1 + len(self._columns))
         self._cases: dict[str, _Case] = {}
+        self._on_bad_case = on_bad_case
+        self._faults: dict[str, InputError] = {}  # the first of each case that has one
 
     def recordings(self) -> list[Recording]:
         for line, cells in self._sheet.rows(self._on_note):
-            self._add(line, cells)
+            name = self._name if self._layout.case is None else cells[self._layout.case]
+            if name in self._faults:
+                continue
+            try:
+                self._add(line, name, cells)
+            except InputError as error:
+                self._set_aside(name, error)
         self._spool.flush()
-        if not self._cases:
-            raise self._sheet.error(self._sheet.header_line, "no row with a time follows it.")
-        cases = {name: self._checked_rows(name) for name in self._cases}
+        cases = self._sound_cases()
         self._remark(cases)
         return [
             rows.recording(name, self._times.date_of(self._cases[name].first))
             for name, rows in cases.items()
         ]
 
-    def _add(self, line: int, cells: list[str]) -> None:
+    def _set_aside(self, name: str, error: InputError) -> None:
+        """A row with no case may be anybody's, so that fault is the whole table's."""
+        full = len(self._cases) + len(self._faults) >= MAX_CASES
+        if self._on_bad_case is None or is_missing(name) or full:
+            raise error
+        self._faults[name] = error
+        self._cases.pop(name, None)
+
+    def _sound_cases(self) -> dict[str, CaseRows]:
+        cases = {}
+        for name in list(self._cases):
+            try:
+                cases[name] = self._checked_rows(name)
+            except InputError as error:
+                self._set_aside(name, error)
+        if not cases:
+            no_rows = self._sheet.error(self._sheet.header_line, "no row with a time follows it.")
+            raise next(iter(self._faults.values()), no_rows)
+        if self._on_bad_case is not None:
+            for name, fault in self._faults.items():
+                self._on_bad_case(name, fault)
+        return cases
+
+    def _add(self, line: int, name: str, cells: list[str]) -> None:
         values = self._values(line, cells)
-        name = self._name if self._layout.case is None else cells[self._layout.case]
         case = self._cases.get(name)
         text = self._times.text(cells)
         try:
