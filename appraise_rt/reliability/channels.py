@@ -18,8 +18,6 @@ REFRACTORY_S = 0.19  # no heart beats twice within this
 FEWEST_INTERVALS = 3  # fewer make no rate
 STOPPED_CYCLES = 2.5  # slow cycles with no beat or breath: 5 s of asystole, 20 s of apnoea
 SILENT_S = 10  # a wave with no samples for this long is no longer there
-# The slowest sampling that still shows a beat or a breath.
-LOWEST_RATE_HZ = {Wave.ECG: 45, Wave.PLETH: 10, Wave.RESP: 2}
 
 
 class View(NamedTuple):
@@ -58,7 +56,7 @@ class Channel(ABC):
             self._age_s += 1
             if not second.empty:
                 self._flat_s = self._flat_s + 1 if second.flat else 0
-                self._heard_at = self._seconds.end
+                self._heard_at = self._seconds.given_until
             if second.hole_s > self._bridged_s:
                 self._hole_end = self._age_s
             self._latest.append(second.samples)
@@ -67,7 +65,7 @@ class Channel(ABC):
 
     def view(self, t: float) -> View | None:
         """What the wave shows at case time `t`, or None if it has stopped coming."""
-        heard_at = self._heard_at if self._age_s else self._seconds.end
+        heard_at = self._heard_at if self._age_s else self._seconds.given_until
         if t - heard_at > SILENT_S:
             return None
         flat = self._flat_s > self._longest_s

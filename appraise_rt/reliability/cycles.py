@@ -1,7 +1,7 @@
 """Finds the cycles of a smooth wave, pleth or respiration, and describes each for its forest."""
 
 from collections import deque
-from math import log
+from math import log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
 SHAPE_POINTS = 16
 _PHASES = np.linspace(0, 1, SHAPE_POINTS)
 _CENTRED = np.eye(SHAPE_POINTS) - 1 / SHAPE_POINTS
+_BEND = np.array([1.0, -2, 1])
 RECURS_AT = 0.93
 SMALLEST_OF_USUAL = 0.07  # of the usual rise; a smaller turn is never a cycle
 # A cycle is plainly one if it is this like three others, and within this share of the usual length.
@@ -54,6 +55,7 @@ CYCLE_FEATURES = (
     "length_change_before",
     "length_to_usual",
     "roughness",
+    "hiss",
 )
 
 
@@ -76,7 +78,7 @@ class CycleFinder:
 
     def __init__(self, style: Style) -> None:
         self._style = style
-        self._raw: Samples | None = None
+        self._raw: Samples = np.empty(0)
         self._wave: list[float] = []  # filtered; the last few cycles
         self._count = 0  # samples so far
         self._ranges: deque[float] = deque(maxlen=2 * style.longest_s + 1)
@@ -90,7 +92,7 @@ class CycleFinder:
 
     def add(self, samples: Samples) -> list[Cycle]:
         rate, kernel, _, longest_s, swing_share, notch_s = self._style
-        if self._raw is None:
+        if not self._count:
             self._raw = np.full(rate + len(kernel) - 1, samples[0])
         self._raw = np.concatenate((self._raw[rate:], samples))
         fresh = np.correlate(self._raw, kernel).tolist()
@@ -142,6 +144,11 @@ class CycleFinder:
         height, slope = rise[-1] - rise[0], rise[at + 1] - rise[at] + TINY
         return _Rise(foot_at + at + (half - rise[at]) / slope, height, rise[0], height / slope)
 
+    def _hiss(self) -> float:
+        """The size of the sample-to-sample noise that the filter hides."""
+        bends = np.correlate(self._raw, _BEND)
+        return sqrt(bends.dot(bends) / len(bends))
+
     def _describe(self, last: _Rise, rise: _Rise, usual_range: float) -> Cycle:
         start = self._count - len(self._wave)
         length = rise.middle - last.middle
@@ -170,6 +177,7 @@ class CycleFinder:
             self._before[2],
             to_usual,
             float(np.abs(stretch[1:] - stretch[:-1]).sum()) / (rise.height + last.height),
+            self._hiss() / rise.height,
         )
         self._lengths.append(length)
         self._before = likeness.familiar_typical, likeness.size, length_change

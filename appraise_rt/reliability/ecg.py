@@ -70,7 +70,7 @@ class PeakFinder:
     """Takes an ECG a second at a time. It needs the 0.5 s after a peak to describe it."""
 
     def __init__(self) -> None:
-        self._raw: Samples | None = None
+        self._raw: Samples = np.empty(0)
         self._t = 0
         self._tallest: deque[float] = deque(maxlen=8)  # in each of the last seconds
         self._earlier: deque[tuple[float, float]] = deque([(-1.0, 0.0)], 6)  # times, heights
@@ -79,7 +79,7 @@ class PeakFinder:
         self._usual = UsualHeight()
 
     def add(self, samples: Samples) -> list[Peak]:
-        if self._raw is None:
+        if not self._t:
             self._raw = np.full(RATE + 2 * AROUND * CELL + TAPS - 1, samples[0])
         self._raw = raw = np.concatenate((self._raw[RATE:], samples))
         self._t += 1

@@ -2,11 +2,11 @@
 
 from bisect import bisect
 from collections.abc import Iterator
-from math import exp, inf, log, sqrt
+from math import exp, log, sqrt
 from operator import sub
 from typing import NamedTuple
 
-SURE = 0.7  # the joint certainty from which two intervals in a row are taken at their word
+SURE = 0.6  # the joint certainty from which two intervals in a row are taken at their word
 WANDER_GAIN = 0.05  # each sure interval's share in `wander`
 
 # Of intervals: their count, seconds and squared seconds; count and seconds weighted by certainty.
@@ -30,7 +30,7 @@ class Recount(NamedTuple):
     irregularity: float  # the intervals' standard deviation over their mean
     intervals: int  # in two windows
     silent_s: float  # since the last beat or breath
-    unsure_s: float  # since the last sure interval
+    unsure_s: float  # since the last sure interval, or the wave's start
 
 
 class _Memory:
@@ -64,8 +64,7 @@ class Rhythm:
         self._middles: list[float] = []  # of the intervals in the last two windows
         self._totals: list[Sums] = [(0, 0, 0, 0, 0)]  # before each of them, and after the last
         self._lately, self._formerly = _Memory(window_s / 2), _Memory(window_s * 3)
-        self._wander = self._last_end = self._last_certainty = 0.0
-        self._last_sure = -inf
+        self._wander = self._last_end = self._last_certainty = self._last_sure = 0.0
 
     def tick(self) -> None:
         self._now += 1

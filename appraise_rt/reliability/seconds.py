@@ -11,7 +11,7 @@ from appraise_rt.readings import Samples, WaveBlock
 
 LARGEST_SAMPLE = 1e30  # anything larger is no measurement, and its square could overflow
 SHORTEST_GAP_S = 0.25  # assumed lost at a gap, since block times are too rough to tell
-LONGEST_GAP_S = 30  # no longer gap is filled in: the recent past is gone by then anyway
+LONGEST_GAP_S = 90  # no longer gap is filled in: the recent past is gone by then anyway
 TIME_SLACK_S = 3  # a block that comes later than this follows a gap, flagged or not
 
 
@@ -31,11 +31,16 @@ class Seconds:
         self._pending: Samples = np.empty(0)
         self._owed = 0.0  # the fraction of a sample carried over, at a rate such as 22.75 Hz
         self._last: float | None = None  # the latest sample given out
-        self.end = -inf  # the time just after the latest block
+        self._end = -inf  # the time just after the latest block
+
+    @property
+    def given_until(self) -> float:
+        """The time that the whole seconds have reached, rounded so that no cut can move it."""
+        return round(self._end - len(self._pending) / self._source_rate, 3)
 
     def add(self, block: WaveBlock) -> Iterator[Second]:
         """The seconds that this block completes."""
-        late = block.t - self.end
+        late = block.t - self._end
         if self._source_rate and (
             block.gap or late > TIME_SLACK_S or block.rate != self._source_rate
         ):
@@ -44,7 +49,7 @@ class Seconds:
                 self._pending, lost = np.empty(0), max(lost, 1.0)
             self._pending = np.append(self._pending, np.full(round(lost * block.rate), np.nan))
         self._source_rate = block.rate
-        self.end = block.t + len(block.samples) / block.rate
+        self._end = block.t + len(block.samples) / block.rate
         self._pending = np.concatenate((self._pending, block.samples))
         while len(self._pending) >= (count := int(block.rate + self._owed)):
             self._owed += block.rate - count

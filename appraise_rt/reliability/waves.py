@@ -1,10 +1,8 @@
 """What the waveforms say of a heart rate, a respiratory rate and an SpO2."""
 
-from math import inf
-
 from appraise_rt.readings import Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
-from appraise_rt.reliability.channels import LOWEST_RATE_HZ, Channel, View, make_channel
+from appraise_rt.reliability.channels import Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
 from appraise_rt.reliability.repetition import repeating_rate
@@ -12,12 +10,15 @@ from appraise_rt.reliability.rhythm import Recount
 from appraise_rt.reliability.verdicts import Verdict
 
 SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH,)}
+# The slowest sampling that still shows a beat or a breath; a wave outside these rates is ignored.
+LOWEST_RATE_HZ = {Wave.ECG: 45, Wave.PLETH: 10, Wave.RESP: 2}
+HIGHEST_RATE_HZ = 50_000
 CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
 READABLE = 0.5  # the certainty below which a wave is too noisy for an SpO2 or a cuff
 AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
 AGREES_WITH_REPETITION = 0.07  # wider, since that rate is of the last 4 s alone
-LIKELY = {"hr": 0.85, "rr": 0.75}  # how probable a forest must find it that a rate is right
-BRIDGED_S = {"hr": 30, "rr": 45}  # how long the rate from before a burst of noise may vouch
+LIKELY = {"hr": 0.85, "rr": 0.7}  # how probable a forest must find it that a rate is right
+BRIDGED_S = {"hr": 30, "rr": 75}  # how long the rate from before a burst of noise may vouch
 
 UNDECIDED = (verdicts.NOISY, verdicts.TOO_FEW_CYCLES)
 
@@ -32,7 +33,7 @@ class Waves:
         self._channels: dict[Wave, Channel] = {}
 
     def add(self, block: WaveBlock) -> None:
-        if not LOWEST_RATE_HZ[block.wave] <= block.rate < inf:
+        if not LOWEST_RATE_HZ[block.wave] <= block.rate <= HIGHEST_RATE_HZ:
             return
         if block.wave not in self._channels:
             self._channels[block.wave] = make_channel(block.wave, self._forests)
