@@ -24,6 +24,11 @@ _DEGREE = r"([ao]|deg(rees?)?)?"  # a and o are what remains of a garbled or mis
 _DEGREES = {"C": rf"{_DEGREE}(c|cel|celsius)", "F": rf"{_DEGREE}(f|fahrenheit)"}
 _PRESSURE = {"mmHg": r"mmhg|torr", "kPa": r"kpa"}
 _AMPLITUDE = {"wave": r"(wave(form)?|signal)?([mu]?v|nu|au|adu|ohms?|raw|counts?)?"}
+_DATE = {
+    "dmy": r"dd(per)?mm(per)?yy(yy)?(hhmm(ss)?)?",
+    "mdy": r"mm(per)?dd(per)?yy(yy)?(hhmm(ss)?)?",
+    "stamp": r"yyyy(per)?mm(per)?dd(t?hhmm(ss)?)?|utc|gmt|local|iso(8601)?|unix|epoch",
+}
 _TIME = {
     "ms": r"ms|msecs?|millis(econds?)?",
     "s": r"s|secs?|seconds?",
@@ -32,7 +37,7 @@ _TIME = {
     "d": r"d|days?",
     "mm:ss": r"m?mss(mmm|s+)?",
     "hh:mm": r"h?hmm(ss(mmm|s+)?)?",
-    "stamp": r"utc|gmt|local|iso(8601)?|unix|epoch",
+    **_DATE,
 }
 _NONE: dict[str, str] = {}
 
@@ -41,27 +46,33 @@ _LINE = r"(abp|art|ibp1?|(invasive|arterial)(bp|(blood)?pressure)?)"
 _SYS, _DIA, _MEAN = r"(sys(t|tolic)?|sbp)", r"(dia(s|st|stolic)?|dbp)", r"(mean|map|mbp)"
 _LEAD = r"(ecg|ekg)?(lead)?"
 _ELAPSED = r"(t|elapsed(time)?|timeelapsed|rel(ative)?time|timerel(ative)?|(time)?offset)"
+_SINCE = r"(time)?(since|from)start"
+_WHEN = r"(date(and|per)?|chart|clock|sample|unix|epoch|local|utc|observation|measurement)"
 _SITE = r"(body|core|oral|rectal|tympanic|axillary|[o]?esophageal|blood)"
 
 # Field, its spellings, its units. Where two columns give one field, the earlier line wins.
 _NAMES = (
     ("case", r"case(id|name|no|number)?", _NONE),
     ("case", r"(patient|subject|stay|encounter|patientunitstay|icustay)(id|no|number)?", _NONE),
-    ("time", r"(date(and|per)?|chart|clock|sample|unix|epoch)?time(stamp)?|timeanddate", _TIME),
-    ("time", rf"{_ELAPSED}|clock|timeofday|ts|epoch|recordedat", _TIME),
-    ("date", r"date", _NONE),
+    ("time", rf"{_WHEN}?time(stamp)?|timeanddate", _TIME),
+    ("time", rf"{_ELAPSED}|{_SINCE}|clock|timeofday|ts|epoch|utc|recorded(at)?", _TIME),
+    ("date", r"date", _DATE),
     ("hr", r"(ecg|ekg)?(hr|heartrate)(ecg|ekg)?|nomecgcardbeatrate", _RATE),
     ("pulse", r"(spo2|pleth)?(pulse(rate)?|pr)(spo2)?|(spo2|pleth)hr|nomplethpulsrate", _RATE),
     ("rr", r"rr|(resp(iration|iratory)?|breath(ing)?)(rate|rr)|respirations|nomresprate", _RATE),
     ("rr", r"resp(iration)?", _RATE),
-    ("rr", r"(co2|aw|imp|ecg)rr", _RATE),
+    ("rr", r"(co2|aw|imp|ecg)rr|resps|breathspermin(ute)?", _RATE),
     ("spo2", r"(pct)?(s[pa][o0]2|(o2|oxygen)sat(s|uration)?)|nompulsoximsato2", _PERCENT),
-    ("spo2", r"sat(s|uration)?|(o2saturation)?pulseox([iy]metry)?|plethspo2", _PERCENT),
+    ("spo2", r"sat(s|uration|o2)?|(o2saturation)?pulseox([iy]metry)?|plethspo2", _PERCENT),
     ("temp", r"temp(erature)?", _DEGREES),
     ("temp", rf"{_SITE}temp(erature)?|t(emp(erature)?)?({_SITE}|1)|bt", _DEGREES),
     ("sbp", rf"{_CUFF}?{_SYS}{_CUFF}?|(ni?)?bps|nisbp|nompressbldnoninvsys", _PRESSURE),
     ("dbp", rf"{_CUFF}?{_DIA}{_CUFF}?|(ni?)?bpd|nidbp|nompressbldnoninvdia", _PRESSURE),
-    ("map", rf"{_CUFF}{_MEAN}|{_MEAN}{_CUFF}|m[ab]p|ni?bpm|nompressbldnoninvmean", _PRESSURE),
+    (
+        "map",
+        rf"{_CUFF}{_MEAN}(pressure)?|{_MEAN}{_CUFF}|m[ab]p|ni?bpm|nompressbldnoninvmean",
+        _PRESSURE,
+    ),
     ("map", r"mean(arterial(blood)?pressure)?", _PRESSURE),
     ("bp", rf"{_CUFF}|{_CUFF}?{_SYS}per{_DIA}(per{_MEAN})?", _PRESSURE),
     ("cuff_pulse", rf"{_CUFF}(pulse(rate)?|pr|hr)", _RATE),
@@ -72,12 +83,13 @@ _NAMES = (
     ("ecg", rf"{_LEAD}(ml)?ii|nomecgelecpotlii", _AMPLITUDE),
     ("ecg", r"(ecg|ekg)(lead)?\d?", _AMPLITUDE),
     ("ecg", rf"{_LEAD}((ml)?(i|iii)|av[rlf]|v[1-6]?|mcl[1-6]?|cm5)", _AMPLITUDE),
-    ("pleth", r"pleth(ysmogram)?[lr]?|ppg|nompleth", _AMPLITUDE),
+    ("pleth", r"pleth(ysmogram)?[lr]?|ppg|spo2wave(form)?|nompleth", _AMPLITUDE),
     ("resp", r"resp(iration)?(imp(edance)?)?|impedance|nomresp", _AMPLITUDE),
     ("ignore", r"ignore", _NONE),
 )
 _BARE_TIME_UNIT = r"ms|milliseconds|s|secs?|seconds?|mins?|minutes?|hours?|hrs"
 _DEVICE = re.compile(r"^([a-z]+\d{2,}\w*|intellivue)/", re.I)  # Vital Recorder: Solar8000/HR
+_T_IN_DEGREES = re.compile(r"^t(?=[ _(\[]+(°|℃|℉|deg|[cf]\b))", re.I)  # not TOF, nor TC
 TARGETS = "time, date, case, hr, rr, spo2, pulse, temp, sbp, dbp, map, bp, ecg, pleth, resp, ignore"
 
 
@@ -103,7 +115,9 @@ def _unit(text: str, units: Mapping[str, str]) -> str | None:
 @lru_cache(maxsize=1024)
 def meanings(label: str) -> tuple[Meaning, ...]:
     """What a label may mean. Only a bare `RESP` has two meanings: the rate, and then the wave."""
-    text = _reduced(_DEVICE.sub("", label)) if len(label) <= MAX_LABEL else ""
+    if len(label) > MAX_LABEL:
+        return ()
+    text = _reduced(_T_IN_DEGREES.sub("temp", _DEVICE.sub("", label)))
     if re.fullmatch(_BARE_TIME_UNIT, text):
         return (Meaning("time", _unit(text, _TIME), len(_NAMES)),)
     for cut in range(len(text), 0, -1):

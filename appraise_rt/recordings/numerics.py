@@ -61,6 +61,11 @@ def fields_with_values(blocks: Iterable[Rows]) -> set[str]:
     }
 
 
+def lacks_rates(present: Collection[str]) -> bool:
+    """If so, they are counted from the waves. A column that is blank throughout gives none."""
+    return not any(field in present for field in ("hr", "rr", "pulse"))
+
+
 def uses_arterial_line(present: Collection[str]) -> bool:
     """Line and cuff disagree, so they are never mixed: the line serves where there is no cuff."""
     return any(field in present for field in ARTERIAL) and "sbp" not in present
@@ -74,14 +79,15 @@ def arterial_remark(present: Collection[str]) -> str | None:
     return None
 
 
-def seconds(blocks: Iterable[Rows], spacing: float, arterial: bool) -> Iterator[Second]:
-    """One item for each second that has a row."""
-    pressures = _ArterialLine() if arterial else _HeldCuff(spacing)
+def seconds(blocks: Iterable[Rows], spacing: float, present: Collection[str]) -> Iterator[Second]:
+    """One item for each second that has a row. `present` names the fields that have values."""
+    pressures = _ArterialLine() if uses_arterial_line(present) else _HeldCuff(spacing)
+    hr, pulse = ("hr", "pulse") if "hr" in present else ("pulse", "hr")  # the pulse may stand in
     for t, values in _merged(blocks):
         get = values.get
         yield (
             pressures.new_reading(t, values) if values else None,
-            Numerics(t, get("hr"), get("rr"), get("spo2"), get("pulse"), get("temp")),
+            Numerics(t, get(hr), get("rr"), get("spo2"), get(pulse), get("temp")),
         )
 
 

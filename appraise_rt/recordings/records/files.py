@@ -18,7 +18,7 @@ BLOCK_SAMPLES = 1 << 18  # of all signals together, in one read
 MAX_HEADER_BYTES = 4 << 20
 
 _WAVES = frozenset(Wave)
-_NO_UNIT = ("mV", "NU")  # a header that gives no unit reads as millivolts
+_NO_UNIT = ("mv", "nu", "none", "n/a", "-")  # a header that gives no unit reads as millivolts
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,7 +142,7 @@ class RecordFiles:
         waves = [each for each in self._glossary.meanings(name) if each.field in _WAVES]
         if waves and rate >= MIN_WAVE_HZ:
             return waves[0]
-        options = self._glossary.meanings(name, "" if unit in _NO_UNIT else unit)
+        options = self._glossary.meanings(name, "" if unit.lower() in _NO_UNIT else unit)
         return next((each for each in options if each.field not in _WAVES), None)
 
 

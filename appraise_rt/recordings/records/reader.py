@@ -62,19 +62,14 @@ class _Joined:
             )
         self.has_waves = any(segment.waves for segment in waves.segments)
         self.present = numerics.fields_with_values(self._rows())
-        self.derive = self.has_waves and not any(
-            signal.meaning.field in ("hr", "rr", "pulse")
-            for segment in numbers.segments
-            for signal in segment.numbers
-        )
+        self.derive = self.has_waves and numerics.lacks_rates(self.present)
         self.spacing = 1.0 if self.derive else max(1.0, 1 / numbers.rate)
         placed = (waves, self._waves_from), (numbers, self._numbers_from)
         starts = (each.start - timedelta(seconds=late) for each, late in placed if each.start)
         self.start = next(starts, None)
 
     def __iter__(self) -> Iterator[Reading]:
-        arterial = numerics.uses_arterial_line(self.present)
-        numbers = numerics.seconds(self._rows(), self.spacing, arterial)
+        numbers = numerics.seconds(self._rows(), self.spacing, self.present)
         return interleave(map(self._wave, Wave), numbers, self._end, self.derive)
 
     def _wave(self, wave: Wave) -> Iterator[WaveBlock]:
@@ -97,8 +92,6 @@ class _Joined:
                     )
                     for signal, column in zip(segment.numbers, samples, strict=True)
                 }
-                if "hr" not in values and "pulse" in values:
-                    values["hr"] = values.pop("pulse")
                 frames = frame + np.arange(len(samples[0]) // segment.numbers[0].per_frame)
                 yield numerics.Rows(self._numbers_from + frames / record.rate, values)
 

@@ -58,13 +58,12 @@ class CaseRows:
         return Recording(name, self, "table", start, self.spacing, self._derive)
 
     def __iter__(self) -> Iterator[Reading]:
-        arterial = numerics.uses_arterial_line(self.present)
-        numbers = numerics.seconds(self._rows(), self.spacing, arterial)
+        numbers = numerics.seconds(self._rows(), self.spacing, self.present)
         return interleave(map(self._wave, self._traces), numbers, self._end, self._derive)
 
     @property
     def _derive(self) -> bool:
-        return self.has_waves and not self.present & {"hr", "rr"}
+        return self.has_waves and numerics.lacks_rates(self.present)
 
     def _rows(self) -> Iterator[numerics.Rows]:
         for block in self._blocks() if self._numbers else ():

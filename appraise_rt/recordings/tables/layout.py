@@ -4,12 +4,13 @@ import itertools
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from appraise_rt.readings import Wave
 from appraise_rt.recordings.hints import OnNote
-from appraise_rt.recordings.names import Glossary, Meaning, not_understood
+from appraise_rt.recordings.names import Glossary, Meaning, meanings, not_understood
 from appraise_rt.recordings.numerics import ARTERIAL, CUFF
-from appraise_rt.recordings.tables.cells import is_missing
+from appraise_rt.recordings.tables.cells import is_missing, measurement
 from appraise_rt.recordings.tables.dates import CLOCK, bare
 from appraise_rt.recordings.tables.sheet import Sheet
 from appraise_rt.recordings.timeline import MAX_LEADS
@@ -20,7 +21,9 @@ NEEDS = (
     "(map other names with --column 'Their name=hr')"
 )
 SAMPLE_ROWS = 1000
+BODY_TEMPERATURES = (25, 45), (77, 113)  # in Celsius and in Fahrenheit
 
+_DATE_ORDERS: tuple[Literal["dmy", "mdy"], ...] = ("dmy", "mdy")
 _WAVES = frozenset(Wave)
 _NOT_MEASURED = frozenset({"time", "date", "case", "ignore"})
 
@@ -37,6 +40,7 @@ class Column:
 class Layout:
     time: tuple[int, ...]  # one column, or the date's and the time's
     time_unit: str | None
+    date_order: Literal["dmy", "mdy"] | None  # where a name gives it: `Date (dd/mm/yyyy)`
     case: int | None
     measured: tuple[Column, ...]  # of the ECG leads, the best comes first
 
@@ -66,7 +70,10 @@ def find_layout(sheet: Sheet, glossary: Glossary, on_note: OnNote) -> tuple[Shee
     found: dict[str, list[Column]] = defaultdict(list)
     for place, label in enumerate(sheet.header):
         options = glossary.meanings(label, "" if is_missing(units[place]) else units[place])
-        if options and _fits(options[0], [cells[place] for _, cells in sample]):
+        written = [cells[place] for _, cells in sample if not is_missing(cells[place])]
+        if label == "T" and options == meanings(label) and _are_temperatures(written):
+            options = meanings("T1")
+        if options and _fits(options[0], written):
             may_be_wave = len(glossary.meanings(label)) > 1  # MIMIC gives its wave a rate's unit
             found[options[0].field].append(Column(place, label, options[0], may_be_wave))
     ignored = found.pop("ignore", [])
@@ -87,21 +94,31 @@ def _is_units_row(sheet: Sheet, glossary: Glossary, cells: list[str]) -> bool:
     return any(m.unit for label, cell in written for m in glossary.meanings(label, cell))
 
 
+def _are_temperatures(cells: list[str]) -> bool:
+    """A bare `T` is a time to some and a temperature to others. No count stays in range."""
+    try:
+        values = [measurement(cell, "temp") for cell in cells]
+    except ValueError:
+        return False
+    return bool(values) and any(
+        all(low <= value <= high for value in values) for low, high in BODY_TEMPERATURES
+    )
+
+
 def _fits(meaning: Meaning, cells: list[str]) -> bool:
     """`BP` over single numbers may be a systolic, a mean or a wave: only the user knows."""
-    written = [cell for cell in cells if not is_missing(cell) and cell != "0"]
+    written = [cell for cell in cells if cell != "0"]
     return meaning.field not in COMBINED or not written or any("/" in cell for cell in written)
 
 
 def _choose(sheet: Sheet, found: dict[str, list[Column]], first_row: list[str]) -> Layout:
     for columns in found.values():
         columns.sort(key=lambda column: column.meaning.rank)
-    places, unit = _time_columns(sheet, found.pop("date", []), found.pop("time", []), first_row)
+    dates, times = found.pop("date", []), found.pop("time", [])
+    places, unit = _time_columns(sheet, dates, times, first_row)
+    units = {column.meaning.unit for column in (*dates, *times) if column.place in places}
+    order = next((order for order in _DATE_ORDERS if order in units), None)
     case = _best(sheet, found.pop("case")).place if "case" in found else None
-    if "hr" not in found and "pulse" in found:
-        found["hr"] = [
-            replace(c, meaning=replace(c.meaning, field="hr")) for c in found.pop("pulse")
-        ]
     for combined, (systolic, *_) in COMBINED.items():
         if systolic in found:
             found.pop(combined, None)
@@ -111,7 +128,7 @@ def _choose(sheet: Sheet, found: dict[str, list[Column]], first_row: list[str]) 
     measured = (*leads, *(_best(sheet, columns) for columns in found.values()))
     if not measured:
         raise sheet.error(sheet.header_line, f"the header must name {NEEDS}.")
-    return Layout(places, unit, case, measured)
+    return Layout(places, unit, order, case, measured)
 
 
 def _time_columns(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from appraise_rt.durations import DAY_S, HOUR_S
@@ -16,10 +17,12 @@ from appraise_rt.recordings.tables.sheet import Sheet
 
 UNIT_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": float(HOUR_S), "d": float(DAY_S)}
 UNIX_S = (6e8, 4e10)  # 1989 to 3237: nothing is recorded for so long, so this is Unix time
+UNIX_SCALES = (1e-3, 1e-6, 1e-9)  # it is also counted in these parts of a second
 # Between two times of day, a longer step forward is more likely a small one back.
 LONGEST_STEP_S = 18 * HOUR_S
 
 _NUMBER = re.compile(r"([-+]?[\d.,' ]*[\d.](?:e[-+]?\d+)?) ?([a-z]*)", re.I)
+_DURATION = re.compile(r"(\d{1,5}) days?,? (.*)")  # as pandas writes elapsed time
 _DIGITS_OF_A_DATE = re.compile(r"(19|20)\d{6} ?(\d{4}|\d{6})|\d+\.\d\d?\.(\d\d?|\d{4})")
 
 # From a cell's text, and the time of the case's last row (NaN for none), to seconds.
@@ -35,7 +38,9 @@ class TimeColumn:
         self._has_waves = layout.has_waves
         self._zone = hints.zone
         self._numbers = LargeNumbers(sheet, hints)
-        self._stamps = dates.Timestamps(hints, self._texts)
+        self._stamps = dates.Timestamps(
+            replace(hints, dates=hints.dates or layout.date_order), self._texts
+        )
         self._read: _Reader | None = None
         self._scale = 1.0
         self._suffix = ""  # a unit that stands in every cell
@@ -71,6 +76,8 @@ class TimeColumn:
                     "end the column's name with [mm:ss]."
                 )
             return self._clock
+        if _DURATION.fullmatch(text):
+            return self._duration
         if (number := _NUMBER.fullmatch(text)) and not _DIGITS_OF_A_DATE.fullmatch(text):
             return self._choose_for_numbers(number[1], number[2])
         if self._stamps.read(text).tzinfo is None and self._hints.timezone is None:
@@ -89,8 +96,8 @@ class TimeColumn:
             )
         first = self._numbers.read(digits)
         self._suffix, self._scale = suffix, UNIT_S.get(unit or "s", 1.0)
-        if unit not in UNIT_S and UNIX_S[0] < first / 1000 < UNIX_S[1]:
-            self._scale = UNIT_S["ms"]
+        if unit not in UNIT_S:
+            self._scale = next((s for s in UNIX_SCALES if UNIX_S[0] < first * s < UNIX_S[1]), 1.0)
         serial = unit == "d" and dates.SPREADSHEET_DAYS[0] <= first < dates.SPREADSHEET_DAYS[1]
         self._dated = serial or UNIX_S[0] < first * self._scale < UNIX_S[1]
         self.unit_assumed = unit not in UNIT_S and not self._dated
@@ -106,6 +113,12 @@ class TimeColumn:
     def _serial_date(self, text: str, previous: float) -> float:
         since_epoch = timedelta(seconds=self._number(text, previous))
         return self._since_1970(dates.SPREADSHEET_EPOCH + since_epoch, previous)
+
+    def _duration(self, text: str, previous: float) -> float:
+        parts = _DURATION.fullmatch(bare(text))
+        if parts is None or (clock := CLOCK.fullmatch(parts[2])) is None:
+            raise ValueError("is not days and a time, as the first row's is")
+        return int(parts[1]) * DAY_S + dates.seconds_of_day(clock)
 
     def _clock(self, text: str, previous: float) -> float:
         clock = CLOCK.fullmatch(bare(text))

@@ -35,6 +35,22 @@ SAVED = {
         "min,pulse,temp,bp\n0,80,97.7,120/80\n10,,98.6,-/-\n20,82.5,100.4,110 / 70 mmHg\n",
         "utf-8",
     ),
+    "T for the temperature": (PLAIN.replace("time", "t").replace("temp (°C)", "T"), "utf-8"),
+    "T for the time": (PLAIN.replace("time", "T"), "utf-8"),
+    "a date's order in its name": (
+        re.sub(r"(?m)^\d+", lambda t: f"01/02/2024 8:{int(t[0]) // 60}", PLAIN).replace(
+            "time", "Time (mm/dd/yyyy hh:mm)"
+        ),
+        "utf-8",
+    ),
+    "pandas durations": (
+        re.sub(r"(?m)^\d+", lambda t: f"0 days 00:{int(t[0]) // 60:02}:00", PLAIN),
+        "utf-8",
+    ),
+    "Unix nanoseconds": (
+        re.sub(r"(?m)^\d+", lambda t: f"{1706781600 + int(t[0])}000000000", PLAIN),
+        "utf-8",
+    ),
     "units row": (
         "'Elapsed time','HR','Temp','NBPSys','NBPDias'\n'hh:mm:ss.mmm','bpm','degF','mmHg','mmHg'\n"
         "'0:00.000',80,97.7,120,80\n'10:00.000',-,98.6,-,-\n'20:00.000',82.5,100.4,110,70\n",
@@ -227,3 +243,8 @@ def test_rows_of_any_other_table(tmp_path):
         second.number("prbc_units")
     with pytest.raises(InputError, match="no row names the columns case, outcome"):
         list(read_rows(tmp_path / "vitals.csv", ["case", "outcome"]))
+
+
+def test_the_pulse_is_the_heart_rate_of_a_case_that_has_no_other(tmp_path):
+    cases = read_table(save(tmp_path, "case,time,hr,pulse\necg,0,80,81\noximeter,0,,90\n"))
+    assert [(n.hr, n.pulse) for case in cases for n in numerics_of(case)] == [(80, 81), (90, None)]
