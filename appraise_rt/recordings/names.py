@@ -132,6 +132,11 @@ def meanings(label: str) -> tuple[Meaning, ...]:
     return ()
 
 
+def names_elapsed_time(label: str) -> bool:
+    """Whether a time column's name says that `1:30:00` in it is no time of day."""
+    return re.search(r"elapsed|rel|offset|start", _reduced(label)) is not None
+
+
 class Glossary:
     """The usual names, and before them those that the user mapped."""
 

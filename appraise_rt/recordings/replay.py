@@ -17,6 +17,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
 from appraise_rt.recordings.streams import is_capture, replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
+from appraise_rt.recordings.timeline import wall_start
 from appraise_rt.settings import Settings
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xls", ".xlsx", ".ods")  # workbooks, to refuse them well
@@ -86,10 +87,12 @@ def _analyse_all(
     on_reading: OnReading | None,
     on_recording: Callable[[Recording], None] | None,
 ) -> Iterator[Event]:
+    settings = settings or Settings()
     for recording in recordings:
         if on_recording is not None:
             on_recording(recording)
-        yield from analyse(recording, model, settings, on_reading)
+        ward = settings.ward.starting_at(recording.name, wall_start(recording))
+        yield from analyse(recording, model, settings.model_copy(update={"ward": ward}), on_reading)
 
 
 def locate(

@@ -152,3 +152,17 @@ def test_ward_hours_follow_the_zone_in_which_a_table_is_read(tmp_path, hour, ala
     rows = "".join(f"2024-05-01 {hour}:{minute:02}:00,38\n" for minute in range(0, 40, 2))
     table = save(tmp_path, "time,hr\n" + rows)
     assert len(events(table, "--ward", "V", "--timezone", "Asia/Tokyo", kind="alarm")) == alarms
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "alarm_t"),
+    [
+        ("time", "{}:{:02}", 4320),  # seven rows after 22:00, when the day's higher limit ends
+        ("time", "2024-01-01T{}:{:02}+05:30", 4320),
+        ("elapsed", "{}:{:02}:00", 720),  # no time of day, so the classical limit
+    ],
+)
+def test_the_wards_day_follows_the_clock_as_it_is_written(tmp_path, name, written, alarm_t):
+    rows = (f"{written.format(*divmod(21 * 60 + 2 * row, 60))},123\n" for row in range(40))
+    table = save(tmp_path, f"{name},hr\n{''.join(rows)}")
+    assert [each["t"] for each in events(table, "--ward", "IV", kind="alarm")] == [alarm_t]

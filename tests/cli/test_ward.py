@@ -73,9 +73,12 @@ def test_the_config_the_plan_and_the_tables_zone_take_effect(hourly, tmp_path):
 
 
 @pytest.mark.parametrize("labels", ["case\na\n", "case,outcome\na,\n"])
-def test_no_outcome_is_needed(hourly, tmp_path, labels):
+def test_no_outcome_is_needed_and_no_date(hourly, tmp_path, labels):
     (hourly / "labels.csv").write_text(labels)
-    assert evaluate(hourly, tmp_path / "out")[0]["patients"] == 1
+    rows = [f"a,{hour % 24}:00,80,15,37" for hour in range(9, 33)]
+    (hourly / "vitals.csv").write_text("\n".join(["case,time,hr,rr,temp", *rows]))
+    metrics, _ = evaluate(hourly, tmp_path / "out")
+    assert (metrics["patients"], list(metrics["not_evaluated"])) == (1, ["II"])
 
 
 def test_nothing_is_written_over(hourly):

@@ -187,6 +187,14 @@ class WardSettings(Section):
         """For `--timezone`, under which the readers turn that zone's wall time into true UTC."""
         return self.model_copy(update={"time_zone": self.time_zone or zone, "input_clock": "utc"})
 
+    def starting_at(self, case: str, written: datetime | time | None) -> Self:
+        """With the start that a case's file gives, unless these settings know better."""
+        facts = self.cases.get(case) or CaseFacts()
+        if written is None or facts.start is not None:
+            return self
+        cases = {**self.cases, case: facts.model_copy(update={"start": written})}
+        return self.model_copy(update={"cases": cases})
+
     @field_validator("strategies", mode="before")
     @classmethod
     def _read_strategies(cls, value: object) -> object:

@@ -3,6 +3,7 @@
 Monitors and most files give wall time with no zone, which events carry as if it were UTC. With no
 `time_zone`, that clock is read as it stands. With one, `input_clock` says whether the case's start
 is the ward's wall time or true UTC; the ward's time then runs on from it through clock changes.
+A start that is written with an offset needs neither: with no `time_zone`, that offset holds.
 """
 
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -28,7 +29,11 @@ class Timetable:
         self._settings = settings
         dated = clock.start is not None or isinstance(facts.start, datetime)
         # With no date, nobody knows when the clocks change.
-        self._zone: tzinfo = ZoneInfo(settings.time_zone) if settings.time_zone and dated else UTC
+        self._zone: tzinfo = UTC
+        if settings.time_zone and dated:
+            self._zone = ZoneInfo(settings.time_zone)
+        elif isinstance(facts.start, datetime):
+            self._zone = facts.start.tzinfo or UTC
         self._start = self._find_start(clock.start, facts.start)
 
         if surgery_t is None:

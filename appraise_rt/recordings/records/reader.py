@@ -14,7 +14,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name, not_understood
 from appraise_rt.recordings.records.exported import read_exported
 from appraise_rt.recordings.records.files import RecordFiles
-from appraise_rt.recordings.timeline import MAX_CASE_S, Splicer, interleave
+from appraise_rt.recordings.timeline import MAX_CASE_S, FileRecording, Splicer, interleave
 
 
 def read_record(
@@ -44,7 +44,15 @@ def read_record(
     if remark := numerics.arterial_remark(readings.present):
         note(remark)
     start = readings.start and hints.in_utc(readings.start)
-    return Recording(case_name(header), readings, "wfdb", start, readings.spacing, readings.derive)
+    return FileRecording(
+        case_name(header),
+        readings,
+        "wfdb",
+        start,
+        readings.spacing,
+        readings.derive,
+        wall_start=None if start else readings.time_of_day,
+    )
 
 
 class _Joined:
@@ -67,6 +75,8 @@ class _Joined:
         placed = (waves, self._waves_from), (numbers, self._numbers_from)
         starts = (each.start - timedelta(seconds=late) for each, late in placed if each.start)
         self.start = next(starts, None)
+        firsts = (each.base_time for each, late in placed if not late)
+        self.time_of_day = next((first for first in firsts if first is not None), None)
 
     def __iter__(self) -> Iterator[Reading]:
         numbers = numerics.seconds(self._rows(), self.spacing, self.present)

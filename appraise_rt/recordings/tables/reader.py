@@ -8,7 +8,6 @@ from pathlib import Path
 
 from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
-from appraise_rt.readings import Recording
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name
@@ -19,7 +18,7 @@ from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_l
 from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
 from appraise_rt.recordings.tables.spool import Spool
 from appraise_rt.recordings.tables.times import TimeColumn
-from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
+from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ, FileRecording, WallStart
 
 MAX_CASES = 100_000
 MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
@@ -37,7 +36,7 @@ def read_table(
     hints: Hints = NO_HINTS,
     on_note: OnNote | None = None,
     on_bad_case: OnBadCase | None = None,
-) -> Iterator[Recording]:
+) -> Iterator[FileRecording]:
     """One recording for each case, in the order of their first rows.
 
     With `on_bad_case`, a fault in one case's rows costs that case alone, unless no other is left.
@@ -64,6 +63,7 @@ class _Case:
     first: float
     last: float
     values: list[float]
+    wall_start: WallStart
     rows: int = 1
     clashes: int = 0
     first_clash: int = 0  # a line
@@ -87,7 +87,7 @@ class _Table:
         self._on_bad_case = on_bad_case
         self._faults: dict[str, InputError] = {}  # the first of each case that has one
 
-    def recordings(self) -> list[Recording]:
+    def recordings(self) -> list[FileRecording]:
         for line, cells in self._sheet.rows(self._on_note):
             name = self._name if self._layout.case is None else cells[self._layout.case]
             if name in self._faults:
@@ -100,8 +100,8 @@ class _Table:
         cases = self._sound_cases()
         self._remark(cases)
         return [
-            rows.recording(name, self._times.date_of(self._cases[name].first))
-            for name, rows in cases.items()
+            cases[name].recording(name, self._times.date_of(case.first), case.wall_start)
+            for name, case in self._cases.items()
         ]
 
     def _set_aside(self, name: str, error: InputError) -> None:
@@ -138,7 +138,9 @@ class _Table:
                 return  # a footer, or a remark between the rows
             raise self._sheet.error(line, f"the time {text[:40]!r} {problem}.") from None
         if case is None:
-            case = self._open_case(line, name, _Case(time, time, values))
+            case = self._open_case(
+                line, name, _Case(time, time, values, self._times.wall_time(text))
+            )
         else:
             self._advance(line, text, case, time, values)
         self._spool.add(name, (time - case.first, *values))

@@ -8,12 +8,13 @@ from datetime import UTC, datetime, timedelta
 
 from appraise_rt.durations import DAY_S, HOUR_S
 from appraise_rt.recordings.hints import Hints, OnNote
-from appraise_rt.recordings.names import meanings
+from appraise_rt.recordings.names import meanings, names_elapsed_time
 from appraise_rt.recordings.tables import dates
 from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing
 from appraise_rt.recordings.tables.dates import CLOCK, bare
 from appraise_rt.recordings.tables.layout import Layout
 from appraise_rt.recordings.tables.sheet import Sheet
+from appraise_rt.recordings.timeline import WallStart
 
 UNIT_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": float(HOUR_S), "d": float(DAY_S)}
 UNIX_S = (6e8, 4e10)  # 1989 to 3237: nothing is recorded for so long, so this is Unix time
@@ -36,6 +37,7 @@ class TimeColumn:
         self._sheet, self._hints, self._on_note = sheet, hints, on_note
         self._places, self._unit = layout.time, layout.time_unit
         self._has_waves = layout.has_waves
+        self._elapsed = names_elapsed_time(sheet.header[layout.time[-1]])
         self._zone = hints.zone
         self._numbers = LargeNumbers(sheet, hints)
         self._stamps = dates.Timestamps(
@@ -62,6 +64,19 @@ class TimeColumn:
 
     def date_of(self, seconds: float) -> datetime | None:
         return datetime.fromtimestamp(seconds, UTC) if self._dated else None
+
+    def wall_time(self, text: str) -> WallStart:
+        """What the first time of a case, once read, says of the day that `date_of` does not."""
+        if self._read == self._stamp:
+            stamp = self._stamps.read(bare(text))
+            return stamp if stamp.utcoffset() else None
+        clock = CLOCK.fullmatch(bare(text))
+        if clock is None or self._elapsed or self._is_minutes(clock):
+            return None
+        seconds = dates.seconds_of_day(clock)
+        # A column that starts within the first hour may well hold elapsed time.
+        known = HOUR_S <= seconds < DAY_S or bool(clock["half"])
+        return (dates.SPREADSHEET_EPOCH + timedelta(seconds=seconds)).time() if known else None
 
     def _texts(self) -> Iterator[str]:
         return (self.text(cells) for _, cells in self._sheet.rows())
@@ -124,11 +139,10 @@ class TimeColumn:
         clock = CLOCK.fullmatch(bare(text))
         if clock is None:
             raise ValueError("is not a time of day, as the first row's is")
-        if not clock["third"] and not clock["half"]:
-            if self._unit in ("mm:ss", "s", "min") or clock["fraction"]:
-                return int(clock["first"]) * 60 + int(clock["second"]) + dates.fraction(clock)
-            if int(clock["first"]) > 24 and self._unit is None:
-                raise ValueError("is no time of day. End the column's name with [mm:ss] or [hh:mm]")
+        if self._is_minutes(clock):
+            return int(clock["first"]) * 60 + int(clock["second"]) + dates.fraction(clock)
+        if int(clock["first"]) > 24 and not (clock["third"] or clock["half"] or self._unit):
+            raise ValueError("is no time of day. End the column's name with [mm:ss] or [hh:mm]")
         seconds = dates.seconds_of_day(clock)
         if math.isnan(previous) or seconds > DAY_S:  # the first row, or hours that have elapsed
             return seconds
@@ -136,6 +150,11 @@ class TimeColumn:
         if previous - seconds >= DAY_S / 2:  # midnight has passed; less is a row out of order
             seconds += DAY_S
         return seconds if seconds - previous <= LONGEST_STEP_S else seconds - DAY_S
+
+    def _is_minutes(self, clock: re.Match[str]) -> bool:
+        """Whether `12:30` is minutes and seconds."""
+        in_minutes = self._unit in ("mm:ss", "s", "min") or bool(clock["fraction"])
+        return in_minutes and not (clock["third"] or clock["half"])
 
     def _stamp(self, text: str, previous: float) -> float:
         return self._since_1970(self._stamps.read(bare(text)), previous)

@@ -33,7 +33,9 @@ class Stay:
         self.seconds = patient.end + patient.spacing  # the last row counts like the others
         self.period = settings.period(patient.spacing)
         self.timetable = Timetable(
-            settings, CaseClock(patient.name, patient.start), patient.surgery
+            settings.starting_at(patient.name, patient.wall_start),
+            CaseClock(patient.name, patient.start),
+            patient.surgery,
         )
         # The paper counts the events that presented or were treated during the monitoring.
         watched = (e for e in patient.events if e.end >= 0 and e.start < self.seconds)

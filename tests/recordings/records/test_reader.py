@@ -169,3 +169,8 @@ def test_a_heart_rate_that_is_blank_throughout_gives_way_to_the_pulse_or_the_wav
     assert numerics_of(read_record(header)) == [Numerics(t, hr=75) for t in range(3)]
     write(tmp_path, "rn", 1, {"HR": np.zeros(3)})
     assert read_record(header).derive
+
+
+def test_a_time_of_day_with_no_date_is_kept_for_the_ward(tmp_path):
+    recording = read_record(write(tmp_path, "r", 1, {"HR": np.ones(3)}, base_time=time(21, 30)))
+    assert (recording.start, recording.wall_start) == (None, time(21, 30))
