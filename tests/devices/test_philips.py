@@ -215,9 +215,10 @@ def test_another_lead_is_taken_when_lead_ii_loses_its_signal_and_then_kept():
     assert [index for index, each in enumerate(ecg) if each.gap] == [0, 11]
 
 
-def test_waves_that_are_never_described_are_read_as_counts_in_the_end():
+def test_waves_that_are_never_described_are_read_as_usual_in_the_end():
     ecg = bench.blocks(Wave.ECG, read(*bench_seconds(range(14), described=False)))
-    assert len(ecg) == 56 and {(each.rate, each.samples[0]) for each in ecg} == {(250, 8392)}
+    assert len(ecg) == 56 and {each.rate for each in ecg} == {250}
+    assert np.concatenate([each.samples for each in ecg]) == pytest.approx(1)  # mV
 
 
 def test_samples_held_for_a_description_are_bounded():

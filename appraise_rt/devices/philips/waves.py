@@ -87,6 +87,13 @@ class Format:
         return samples if block.usable else np.full(len(raw), np.nan)
 
 
+# As the captured monitor describes its ECG. Were bare counts the guess, a description that came
+# after all would shrink the wave 200 times under the gate.
+USUAL_ECG = Format(
+    mask=0x3FFF, gain=0.005, offset=-40.96, no_signal=(0x8000, 0x4001), markers=(0x8004,)
+)
+
+
 def _scale(data: bytes) -> tuple[float, float]:
     """Gain and offset; those of the bare counts for a wave without a unit."""
     low_bytes, high_bytes, low_count, high_count = SCALE.unpack_from(data)
@@ -160,6 +167,8 @@ class WaveReader:
     def _guess(self, block: Block, described: Format) -> Format:
         """No description is coming, as when another host polls. A block lasts a fixed time."""
         samples = len(bytes.fromhex(block.counts)) // U16.size
+        if block.wave == Wave.ECG and described == Format():
+            described = USUAL_ECG
         guess = replace(described, rate=samples * wire.TICK_HZ / results.WAVES_PERIOD)
         if len(self.formats) < MAX_FORMATS:
             self.formats[block.handle] = guess
