@@ -16,7 +16,8 @@ def best(trials: Iterable[Trial]) -> Trial:
 
     def rank(trial: Trial) -> tuple[int, float]:
         false = trial.false_discovery_rate.value
-        return -(trial.p_score or 0), 0 if math.isnan(false) else false  # no alarm, no false one
+        # One that never alarms has no such rate, and must not win a tie by its silence.
+        return -(trial.p_score or 0), math.inf if math.isnan(false) else false
 
     return min(trials, key=rank)
 

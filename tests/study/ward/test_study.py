@@ -145,6 +145,11 @@ def test_a_tie_goes_to_fewer_false_alarms_and_then_to_the_first():
     assert best(trials) is trials[2]
 
 
+def test_a_strategy_that_never_alarms_wins_no_tie():
+    silent, alarming = scored(0, np.nan), scored(0, 0.5)
+    assert best([silent, alarming]) is alarming
+
+
 def test_backward_elimination_walks_table_5():
     members = ("I", "II", "III", "IV", "V")
     table = {members: 0.91, members[1:]: 0.75, ("II", "III", "V"): 0.70, ("II", "III"): 0.71}
