@@ -1,6 +1,6 @@
 """Fit the gate's trees, and print how they do on patients that they were not fitted to.
 
-python tools/fit_gate.py $APPRAISE_REFERENCE_DATA/gate [FOLDER]
+python -m tools.fit_gate $APPRAISE_REFERENCE_DATA/gate [FOLDER]
 """
 
 import sys
@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from gate_fitting import examples
-from gate_fitting.drawn import drawn_rhythm, noise_alone
-from gate_fitting.examples import Examples
-from gate_fitting.records import RIGHT, WRONG, Record, load_records
-from gate_fitting.trees import Fitted, Size, fit_trees
-from gate_fitting.variants import make_variant, recorded_noises
 
 from appraise_rt.reliability.comparison import HR_FEATURES, RR_FEATURES
 from appraise_rt.reliability.cycles import CYCLE_FEATURES
 from appraise_rt.reliability.ecg import PEAK_FEATURES
 from appraise_rt.reliability.forest import SHIPPED_FOLDER, Forest, Forests
 from appraise_rt.reliability.gate import Gate
+from tools.gate_fitting import examples
+from tools.gate_fitting.drawn import drawn_rhythm, noise_alone
+from tools.gate_fitting.examples import Examples
+from tools.gate_fitting.records import RIGHT, WRONG, Record, load_records
+from tools.gate_fitting.trees import Fitted, Size, fit_trees
+from tools.gate_fitting.variants import make_variant, recorded_noises
 
 SEED = 1984  # the year of the noise stress test
 FOLDS = 5
@@ -30,7 +30,7 @@ DRAWN = 40  # rhythms in each fold
 NOISE_ALONE = 15  # records in each fold
 VARIANT_EVERY_S = 3  # neighbouring seconds say much the same
 RECIPES = {
-    "qrs": (PEAK_FEATURES, Size(trees=45, leaves=12, learning_rate=0.3)),
+    "qrs": (PEAK_FEATURES, Size(trees=60, leaves=14, learning_rate=0.27)),
     "pulse": (CYCLE_FEATURES, Size(trees=16, leaves=8, learning_rate=0.4)),
     "breath": (CYCLE_FEATURES, Size(trees=25, leaves=8, learning_rate=0.3)),
     "hr": (HR_FEATURES, Size(trees=70, leaves=10, learning_rate=0.17)),

@@ -9,41 +9,43 @@ from typing import NamedTuple
 from appraise_rt.readings import Samples, Wave, WaveBlock
 from appraise_rt.reliability import cycles, ecg, repetition
 from appraise_rt.reliability.forest import CERTAIN, Forest, Forests
-from appraise_rt.reliability.rhythm import Recount, Rhythm
+from appraise_rt.reliability.rhythm import Rhythm
 from appraise_rt.reliability.seconds import Seconds
 
-HEART_WINDOW_S = 9  # about as long as monitors average
-BREATH_WINDOW_S = 28
 REFRACTORY_S = 0.19  # no heart beats twice within this
-FEWEST_INTERVALS = 3  # fewer make no rate
+SEARCH_DELAY = 0.25  # slow cycles that pass before a beat or a breath is found
 STOPPED_CYCLES = 2.5  # slow cycles with no beat or breath: 5 s of asystole, 20 s of apnoea
 SILENT_S = 10  # a wave with no samples for this long is no longer there
 
 
 class View(NamedTuple):
-    recount: Recount
+    """What a wave shows now."""
+
+    rate: float
+    certainty: float
     flat: bool
-    longest_s: int  # one slow cycle of this wave
+    countable: bool  # it has shown enough beats or breaths, and they have not stopped
+    rhythm: Rhythm  # for a closer look
     latest: Sequence[Samples]  # its last few seconds
 
-    @property
-    def countable(self) -> bool:
-        """It has shown enough beats or breaths, and they have not stopped."""
-        recount = self.recount
-        return (
-            not self.flat
-            and recount.intervals >= FEWEST_INTERVALS
-            and recount.silent_s < STOPPED_CYCLES * self.longest_s
-        )
+
+class Pace(NamedTuple):
+    window_s: float  # about as long as monitors average
+    slow_cycle_s: float
+    fewest_intervals: int  # fewer make no rate
+
+
+HEART = Pace(window_s=9, slow_cycle_s=2, fewest_intervals=4)
+BREATHING = Pace(window_s=28, slow_cycle_s=8, fewest_intervals=3)
 
 
 class Channel(ABC):
     """Does its work as each second of samples completes, so that nothing piles up."""
 
-    def __init__(self, rate: int, rhythm: Rhythm, longest_s: int, bridged_s: float) -> None:
+    def __init__(self, rate: int, pace: Pace, bridged_s: float) -> None:
         self._seconds = Seconds(rate)
-        self._rhythm = rhythm
-        self._longest_s = longest_s  # one slow cycle
+        self._pace = pace
+        self._rhythm = Rhythm(pace.window_s, SEARCH_DELAY * pace.slow_cycle_s)
         self._bridged_s = bridged_s  # a longer hole could hide a beat or a breath
         self._age_s = 0  # the seconds taken so far, which is the wave's own time
         self._flat_s = 0  # how many of the latest were flat
@@ -65,11 +67,13 @@ class Channel(ABC):
 
     def view(self, t: float) -> View | None:
         """What the wave shows at case time `t`, or None if it has stopped coming."""
-        heard_at = self._heard_at if self._age_s else self._seconds.given_until
-        if t - heard_at > SILENT_S:
+        if t - (self._heard_at if self._age_s else self._seconds.given_until) > SILENT_S:
             return None
-        flat = self._flat_s > self._longest_s
-        return View(self._rhythm.recount(), flat, self._longest_s, self._latest)
+        rhythm, (_, slow_cycle_s, fewest_intervals) = self._rhythm, self._pace
+        flat = self._flat_s > slow_cycle_s
+        stopped = flat or rhythm.silent_s >= STOPPED_CYCLES * slow_cycle_s
+        countable = not stopped and rhythm.intervals >= fewest_intervals
+        return View(*rhythm.count(), flat, countable, rhythm, self._latest)
 
     @abstractmethod
     def _search(self, samples: Samples) -> None:
@@ -82,8 +86,7 @@ class Channel(ABC):
 
 class EcgChannel(Channel):
     def __init__(self, forest: Forest) -> None:
-        rhythm = Rhythm(HEART_WINDOW_S, delay_s=0.5)
-        super().__init__(ecg.RATE, rhythm, longest_s=2, bridged_s=0.06)
+        super().__init__(ecg.RATE, HEART, bridged_s=0.06)
         self._finder = ecg.PeakFinder()
         self._forest = forest
         self._beat_at: float | None = None
@@ -103,24 +106,23 @@ class EcgChannel(Channel):
 
 
 class CycleChannel(Channel):
-    def __init__(self, forest: Forest, style: cycles.Style, window_s: float) -> None:
-        rhythm = Rhythm(window_s, delay_s=style.longest_s / 4)
-        super().__init__(style.rate, rhythm, style.longest_s, bridged_s=style.longest_s / 10)
+    def __init__(self, forest: Forest, style: cycles.Style, pace: Pace) -> None:
+        super().__init__(style.rate, pace, bridged_s=pace.slow_cycle_s / 10)
         self._finder = cycles.CycleFinder(style)
         self._shortest_s = style.shortest_s
         self._forest = forest
 
     def _search(self, samples: Samples) -> None:
-        for t, length, features, plain in self._finder.add(samples):
+        for t, length, features in self._finder.add(samples):
             if length < self._shortest_s:
                 self._count(t, length, 0.0)
             else:
-                self._count(t, length, CERTAIN if plain else self._forest.probability(features))
+                self._count(t, length, self._forest.probability(features) if features else CERTAIN)
 
 
 def make_channel(wave: Wave, forests: Forests) -> Channel:
     if wave == Wave.ECG:
         return EcgChannel(forests.qrs)
     if wave == Wave.PLETH:
-        return CycleChannel(forests.pulse, cycles.PLETH, HEART_WINDOW_S)
-    return CycleChannel(forests.breath, cycles.RESP, BREATH_WINDOW_S)
+        return CycleChannel(forests.pulse, cycles.PLETH, HEART)
+    return CycleChannel(forests.breath, cycles.RESP, BREATHING)

@@ -8,7 +8,7 @@ SMALLEST_SCALE = 25  # /min; an error is a share of the rate, but in slow rates 
 NOTHING_COUNTED = 2.0  # stands as the error where there is no recount
 NO_PULSE = -1.0  # stands as the error where the oximeter shows no pulse
 PLETH_WEIGHT = 0.5  # beside the ECG, since not every beat makes a pulse
-NO_WAVE = Recount(0, 0, 0, 0, 0, 0, -14, -14, 0, 0, 0, 1, 0, 99, 99)
+NO_WAVE = Recount(0, 0, 0, 0, 0, 0, -14, -14, 0, 0, 0, 1, 99, 99)
 
 RR_FEATURES = (
     "short_error",

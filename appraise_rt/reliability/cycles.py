@@ -2,6 +2,7 @@
 
 from collections import deque
 from math import log, sqrt
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,8 @@ from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import low_pass
 from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
 
-SHAPE_POINTS = 16
-_PHASES = np.linspace(0, 1, SHAPE_POINTS)
+SHAPE_POINTS = 14
+_PHASES = [point / SHAPE_POINTS for point in range(SHAPE_POINTS)]
 _CENTRED = np.eye(SHAPE_POINTS) - 1 / SHAPE_POINTS
 _BEND = np.array([1.0, -2, 1])
 RECURS_AT = 0.93
@@ -47,12 +48,12 @@ CYCLE_FEATURES = (
     *Likeness._fields,
     "likeness_before",
     "size_before",
+    "length_change_before",
     "rise_change",
     "rise_share",
     "drift",
     "rise_time_change",
     "length_change",
-    "length_change_before",
     "length_to_usual",
     "roughness",
     "hiss",
@@ -62,8 +63,7 @@ CYCLE_FEATURES = (
 class Cycle(NamedTuple):
     t: float  # seconds of this wave, at the middle of the rise that ends it
     length: float  # seconds
-    features: tuple[float, ...]  # as CYCLE_FEATURES
-    plain: bool  # it repeats the cycles before it so closely that no forest need be asked
+    features: tuple[float, ...] | None  # as CYCLE_FEATURES; None if it is plainly a cycle
 
 
 class _Rise(NamedTuple):
@@ -152,33 +152,39 @@ class CycleFinder:
     def _describe(self, last: _Rise, rise: _Rise, usual_range: float) -> Cycle:
         start = self._count - len(self._wave)
         length = rise.middle - last.middle
-        first = int(last.middle)
-        stretch = np.array(self._wave[first - start : int(rise.middle) - start + 2])
-        places = _PHASES * length + (last.middle - first)
-        shape = _CENTRED.dot(np.interp(places, np.arange(len(stretch)), stretch))
-        likeness = self._shapes.compare(shape)
+        likeness = self._shapes.compare(_shape(self._wave, last.middle - start, length))
         if likeness.recent_third > RECURS_AT:
             self._usual.note(rise.height)
         lengths = self._lengths or [length]
-        length_change = abs(log(length / lengths[-1]))
+        change = abs(log(length / lengths[-1]))
         to_usual = log(length / sorted(lengths)[len(lengths) // 2])
-        plain = (
-            likeness.recent_third > PLAIN_LIKENESS
-            and max(length_change, abs(to_usual)) < PLAIN_LENGTH
-        )
+        self._lengths.append(length)
+        before, self._before = self._before, (likeness.familiar_typical, likeness.size, change)
+        t, length_s = rise.middle / self._style.rate, length / self._style.rate
+        if likeness.recent_third > PLAIN_LIKENESS and max(change, abs(to_usual)) < PLAIN_LENGTH:
+            return Cycle(t, length_s, None)
+        stretch = self._wave[int(last.middle) - start : int(rise.middle) - start + 2]
         features = (
             *likeness,
-            *self._before[:2],
+            *before,
             abs(log(rise.height / last.height)),
             min(rise.height, last.height) / usual_range,
             abs(rise.foot - last.foot) / rise.height,
             abs(log(rise.duration / last.duration)),
-            length_change,
-            self._before[2],
+            change,
             to_usual,
-            float(np.abs(stretch[1:] - stretch[:-1]).sum()) / (rise.height + last.height),
+            sum(map(abs, map(sub, stretch[1:], stretch))) / (rise.height + last.height),
             self._hiss() / rise.height,
         )
-        self._lengths.append(length)
-        self._before = likeness.familiar_typical, likeness.size, length_change
-        return Cycle(rise.middle / self._style.rate, length / self._style.rate, features, plain)
+        return Cycle(t, length_s, features)
+
+
+def _shape(wave: list[float], first: float, length: float) -> Samples:
+    """One cycle, stretched to a fixed number of points and centred on 0."""
+    points = []
+    for phase in _PHASES:
+        place = first + phase * length
+        at = int(place)
+        points.append(wave[at] + (wave[at + 1] - wave[at]) * (place - at))
+    shape: Samples = _CENTRED.dot(points)
+    return shape

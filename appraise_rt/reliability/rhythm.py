@@ -28,9 +28,8 @@ class Recount(NamedTuple):
     certainty: float  # the share of the window that is covered by certain intervals
     short_certainty: float
     irregularity: float  # the intervals' standard deviation over their mean
-    intervals: int  # in two windows
     silent_s: float  # since the last beat or breath
-    unsure_s: float  # since the last sure interval, or the wave's start
+    unsure_s: float
 
 
 class _Memory:
@@ -86,32 +85,53 @@ class Rhythm:
             self._wander += WANDER_GAIN * (stray - self._wander)
         self._last_end, self._last_certainty = end, certainty
 
-    def recount(self) -> Recount:
-        silent_s, unsure_s = self._now - self._last_end, self._now - self._last_sure
-        lately, formerly = self._lately, self._formerly
-        memory = lately.rate(), formerly.rate(), lately.weight(), formerly.weight(), self._wander
+    @property
+    def intervals(self) -> int:
+        """How many there are in the last two windows."""
+        return len(self._middles)
+
+    @property
+    def silent_s(self) -> float:
+        return self._now - self._last_end
+
+    @property
+    def unsure_s(self) -> float:
+        """Since the last sure interval, or the wave's start."""
+        return self._now - self._last_sure
+
+    def count(self, windows: float = 1) -> tuple[float, float]:
+        """The rate over so many windows, and the share of them covered by certain intervals."""
         if not self._middles:
-            return Recount(0, 0, 0, 0, *memory, 0, 0, 1, 0, silent_s, unsure_s)
-        short_count, short_seconds, _, _, short_sure_seconds = self._sums(self._window_s / 2)
-        count, seconds, squares, sure_count, sure_seconds = self._sums(self._window_s)
-        overdue = max(0.0, silent_s - seconds / count)
+            return 0.0, 0.0
+        count, seconds, _, _, sure_seconds = self._sums(windows)
+        overdue = self._now - self._last_end - seconds / count
+        return 60 * count / seconds, sure_seconds / (seconds + overdue if overdue > 0 else seconds)
+
+    def recount(self) -> Recount:
+        """All that is known, for when `count` leaves a doubt."""
+        (short, short_certainty), (rate, certainty) = self.count(0.5), self.count()
+        count, seconds, squares, sure_count, sure_seconds = self._sums(1)
         return Recount(
-            60 * short_count / short_seconds,
-            60 * count / seconds,
-            60 * len(self._middles) / (self._totals[-1][1] - self._totals[0][1]),
+            short,
+            rate,
+            self.count(2)[0],
             _per_minute(sure_count, sure_seconds),
-            *memory,
-            sure_seconds / (seconds + overdue),
-            short_sure_seconds / (short_seconds + overdue),
-            sqrt(max(0.0, squares * count / seconds**2 - 1)),
-            len(self._middles),
-            silent_s,
-            unsure_s,
+            self._lately.rate(),
+            self._formerly.rate(),
+            self._lately.weight(),
+            self._formerly.weight(),
+            self._wander,
+            certainty,
+            short_certainty,
+            sqrt(max(0.0, squares * count / seconds**2 - 1)) if count else 1.0,
+            self.silent_s,
+            self.unsure_s,
         )
 
-    def _sums(self, span_s: float) -> Iterator[float]:
-        """Over the intervals whose middles lie in the span, or else the latest one."""
-        first = bisect(self._middles, self._now - span_s, hi=len(self._middles) - 1)
+    def _sums(self, windows: float) -> Iterator[float]:
+        """Over the intervals whose middles lie in so many windows, or else the latest one."""
+        since = self._now - windows * self._window_s
+        first = bisect(self._middles, since, 0, max(len(self._middles) - 1, 0))
         return map(sub, self._totals[-1], self._totals[first])
 
 

@@ -12,6 +12,7 @@ from appraise_rt.readings import Samples, WaveBlock
 LARGEST_SAMPLE = 1e30  # anything larger is no measurement, and its square could overflow
 SHORTEST_GAP_S = 0.25  # assumed lost at a gap, since block times are too rough to tell
 LONGEST_GAP_S = 90  # no longer gap is filled in: the recent past is gone by then anyway
+LARGEST_MATRIX = 4000  # elements; up to here, resampling is quicker as one product
 TIME_SLACK_S = 3  # a block that comes later than this follows a gap, flagged or not
 
 
@@ -71,14 +72,25 @@ class Seconds:
 
 
 def _resample(samples: Samples, count: int) -> Samples:
+    if len(samples) * count > LARGEST_MATRIX:
+        return _span_means(samples, count)
+    means: Samples = _span_matrix(len(samples), count).dot(samples)
+    return means
+
+
+def _span_means(samples: Samples, count: int) -> Samples:
     """The mean over each of `count` equal spans, which also keeps fast noise from aliasing."""
-    old_edges, new_edges = _edges(len(samples), count)
     area = np.zeros(len(samples) + 1)
     np.add.accumulate(samples, out=area[1:])
-    area = np.interp(new_edges, old_edges, area)
+    area = np.interp(_edges(count), _edges(len(samples)), area)
     return (area[1:] - area[:-1]) * (count / len(samples))
 
 
+@lru_cache(maxsize=8)
+def _span_matrix(old_count: int, count: int) -> Samples:
+    return np.column_stack([_span_means(unit, count) for unit in np.eye(old_count)])
+
+
 @lru_cache(maxsize=16)
-def _edges(old_count: int, new_count: int) -> tuple[Samples, Samples]:
-    return np.linspace(0, 1, old_count + 1), np.linspace(0, 1, new_count + 1)
+def _edges(count: int) -> Samples:
+    return np.linspace(0, 1, count + 1)

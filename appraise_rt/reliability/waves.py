@@ -1,12 +1,13 @@
 """What the waveforms say of a heart rate, a respiratory rate and an SpO2."""
 
+from collections.abc import Sequence
+
 from appraise_rt.readings import Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.channels import Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
 from appraise_rt.reliability.repetition import repeating_rate
-from appraise_rt.reliability.rhythm import Recount
 from appraise_rt.reliability.verdicts import Verdict
 
 SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH,)}
@@ -41,65 +42,64 @@ class Waves:
 
     def views(self, t: float) -> Views:
         """What each wave that is still coming shows at `t`."""
-        views = {wave: channel.view(t) for wave, channel in self._channels.items()}
-        return {wave: view for wave, view in views.items() if view is not None}
+        return {wave: view for wave, channel in self._channels.items() if (view := channel.view(t))}
 
     def judge(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict | None:
         """None if no wave bears on this vital."""
         sources = [views[wave] for wave in SOURCES.get(vital, ()) if wave in views]
         if not sources:
             return None
-        if all(view.flat for view in sources):
-            return verdicts.FLAT
-        verdict = self._by_recounts(vital, value, views, numerics)
+        counted = [view for view in sources if view.countable]
+        if not counted:
+            flat = all(view.flat for view in sources)
+            verdict = verdicts.FLAT if flat else verdicts.TOO_FEW_CYCLES
+        elif vital == "spo2":
+            verdict = _judge_pleth(counted[0])
+        elif counted[0].certainty >= CLEAN and abs(above(value, counted[0].rate)) <= AGREES:
+            verdict = verdicts.CONFIRMED
+        else:
+            verdict = self._weigh(vital, row(vital, value, views, numerics), counted)
         if vital == "hr" and verdict in UNDECIDED:
             rate = _repeating_rate(views)
             if rate and abs(above(value, rate)) <= AGREES_WITH_REPETITION:
                 return verdicts.REPEATS
         return verdict
 
-    def _by_recounts(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict:
-        recounts = _recounts(vital, views)
-        if not recounts:
-            return verdicts.TOO_FEW_CYCLES
-        first = recounts[0]
-        if vital == "spo2":
-            return _by_certainty(min(first.certainty, first.short_certainty))
-        if first.certainty >= CLEAN and abs(above(value, first.rate)) <= AGREES:
-            return verdicts.CONFIRMED
-        if min(recount.unsure_s for recount in recounts) > BRIDGED_S[vital]:
+    def _weigh(self, vital: str, features: Sequence[float], counted: list[View]) -> Verdict:
+        if all(view.rhythm.unsure_s > BRIDGED_S[vital] for view in counted):
             return verdicts.NOISY
         forest = self._forests.hr if vital == "hr" else self._forests.rr
-        if forest.probability(row(vital, value, views, numerics)) >= LIKELY[vital]:
+        if forest.probability(features) >= LIKELY[vital]:
             return verdicts.SUPPORTED
-        clean = any(recount.certainty >= CLEAN for recount in recounts)
+        clean = any(view.certainty >= CLEAN for view in counted)
         return verdicts.DISAGREES if clean else verdicts.NOISY
 
 
 def row(vital: str, value: float, views: Views, numerics: Numerics) -> tuple[float, ...]:
     """The features of a rate, for its forest."""
-    recounts = [views[wave].recount if wave in views else NO_WAVE for wave in SOURCES[vital]]
+    recounts = [views[w].rhythm.recount() if w in views else NO_WAVE for w in SOURCES[vital]]
     if vital == "rr":
         return rr_row(value, recounts[0])
     return hr_row(value, recounts[0], recounts[1], numerics.pulse)
 
 
+def countable(vital: str, views: Views) -> list[View]:
+    """The waves from which this vital can be counted now, the most direct first."""
+    return [views[wave] for wave in SOURCES[vital] if wave in views and views[wave].countable]
+
+
 def derive_rate(vital: str, views: Views) -> float | None:
     """The count of the first wave that is clean, or failing that of the least noisy."""
-    recounts = _recounts(vital, views)
-    best = max(recounts, key=lambda recount: min(recount.certainty, CLEAN), default=NO_WAVE)
-    repeating = _repeating_rate(views) if vital == "hr" and best.certainty < READABLE else None
-    return round(repeating or best.rate, 1) or None
+    best = max(countable(vital, views), key=lambda view: min(view.certainty, CLEAN), default=None)
+    rate = best.rate if best else None
+    if vital == "hr" and (best is None or best.certainty < READABLE):
+        rate = _repeating_rate(views) or rate
+    return None if rate is None else round(rate, 1)
 
 
 def shows_motion(views: Views) -> bool:
     """There are waves of the heart that can be counted, and all of them are noisy."""
-    recounts = _recounts("hr", views)
-    return bool(recounts) and all(recount.certainty < READABLE for recount in recounts)
-
-
-def _recounts(vital: str, views: Views) -> list[Recount]:
-    return [views[w].recount for w in SOURCES[vital] if w in views and views[w].countable]
+    return max([view.certainty for view in countable("hr", views)], default=1) < READABLE
 
 
 def _repeating_rate(views: Views) -> float | None:
@@ -107,7 +107,9 @@ def _repeating_rate(views: Views) -> float | None:
     return repeating_rate(ecg.latest) if ecg and not ecg.flat else None
 
 
-def _by_certainty(certainty: float) -> Verdict:
+def _judge_pleth(pleth: View) -> Verdict:
+    # The half window notices the start of motion sooner.
+    certainty = min(pleth.certainty, pleth.rhythm.count(0.5)[1])
     if certainty >= CLEAN:
         return verdicts.CONFIRMED
     return verdicts.SUPPORTED if certainty >= READABLE else verdicts.NOISY

@@ -4,30 +4,54 @@ import numpy as np
 from numpy.random import Generator
 
 from appraise_rt.readings import Samples, Wave
-from gate_fitting.records import WRONG, Record
-from gate_fitting.variants import AVERAGED_S, RATE, Noises, bumps, make_noise, trailing_mean
+from tools.gate_fitting.records import WRONG, Record
+from tools.gate_fitting.variants import AVERAGED_S, RATE, Noises, bumps, make_noise, trailing_mean
 
 SECONDS = 120
 
 
 def drawn_rhythm(random: Generator) -> Record:
-    """An ECG of bell curves, narrow or wide, regular or fibrillating."""
-    length = 60 / random.uniform(45, 190)
+    """Waves of bell curves: beats narrow or wide, regular, ectopic or fibrillating."""
+    length = 60 / random.uniform(45, 170)
     spread = random.choice([0.02, 0.02, 0.2, 0.35])
     beats = np.cumsum(length * random.uniform(1 - spread, 1 + spread, 5 * SECONDS))
     beats = beats[beats < SECONDS - 1]
-    count, width = SECONDS * RATE, random.uniform(0.01, 0.055)
-    t_wave_at, t_width = random.uniform([0.24, 0.05], [0.34, 0.08]) * np.sqrt(length)
-    ecg = bumps(beats, width, count)
-    ecg -= random.uniform(0, 0.8) * bumps(beats + 2 * width, width, count)
-    ecg += random.uniform(-0.6, 0.4) * bumps(beats + t_wave_at, max(t_width, width), count)
-    ecg += random.normal(0, random.uniform(0.002, 0.03), count)
+    ectopic = random.random(len(beats)) < random.choice([0, 0, 0.15, 0.6])
+    ectopic[1:] &= ~ectopic[:-1]
+    beats[ectopic] -= max(0, min(length - 0.35, random.uniform(0.1, 0.45) * length)) * (1 - spread)
+    ecg = _complexes(beats[~ectopic], random.uniform(0.01, 0.05), length, random)
+    if ectopic.any():
+        size = random.choice([-1, 1]) * random.uniform(0.6, 2.5)
+        ecg += size * _complexes(beats[ectopic], random.uniform(0.022, 0.05), length, random)
+    ecg += random.normal(0, random.uniform(0.002, 0.03), len(ecg))
+    beats.sort()
     beats_so_far = np.interp(np.arange(-1, SECONDS), beats, np.arange(len(beats)))
     hr = trailing_mean(60 * np.diff(beats_so_far), AVERAGED_S["hr"])
     hr[: AVERAGED_S["hr"] + 2] = hr[-3:] = np.nan
     truth = {"hr": hr, "rr": np.full(SECONDS, np.nan)}
-    waves = {Wave.ECG: ecg}
+    waves = {
+        Wave.ECG: ecg,
+        Wave.PLETH: _pleth(beats[~ectopic | (random.random() < 0.5)], min(length, 1), random),
+    }
     return Record("drawn", "drawn", RATE, waves, {"hr": hr}, truth, {}, beats, np.ones(SECONDS))
+
+
+def _complexes(beats: Samples, width: float, length: float, random: Generator) -> Samples:
+    count = SECONDS * RATE
+    t_wave_at, t_width = random.uniform([0.24, 0.05], [0.34, 0.08]) * np.sqrt(length)
+    ecg = bumps(beats, width, count)
+    ecg -= random.uniform(0, 0.8) * bumps(beats + 2 * width, width, count)
+    ecg += random.uniform(-0.6, 0.4) * bumps(beats + t_wave_at, max(t_width, width), count)
+    return ecg
+
+
+def _pleth(beats: Samples, length: float, random: Generator) -> Samples:
+    count, width = SECONDS * RATE, random.uniform(0.09, 0.16) * length
+    pleth = bumps(beats + 0.3, width, count)
+    pleth += random.uniform(0, 0.5) * bumps(beats + 0.3 + 2.5 * width, 1.3 * width, count)
+    breathing = np.sin(np.arange(count) / RATE * random.uniform(1, 4))
+    pleth *= 1 + random.uniform(0, 0.2) * breathing
+    return pleth + random.normal(0, random.uniform(0, 0.02), count)
 
 
 def noise_alone(noises: Noises, random: Generator) -> Record:

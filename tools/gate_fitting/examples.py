@@ -8,8 +8,8 @@ from appraise_rt.readings import Samples, Wave, WaveBlock
 from appraise_rt.reliability import cycles, ecg
 from appraise_rt.reliability.forest import Forests
 from appraise_rt.reliability.seconds import Seconds
-from appraise_rt.reliability.waves import SOURCES, Waves, row
-from gate_fitting.records import Record
+from appraise_rt.reliability.waves import Waves, countable, row
+from tools.gate_fitting.records import Record
 
 SAME_BEAT_S = 0.1
 SAME_LENGTH = {Wave.PLETH: 0.08, Wave.RESP: 0.15}  # as a share
@@ -54,8 +54,10 @@ def qrs_examples(record: Record) -> Examples | None:
 
 
 def _cycles(record: Record, wave: Wave, style: cycles.Style) -> list[cycles.Cycle]:
+    """Those that a forest would be asked about."""
     finder = cycles.CycleFinder(style)
-    return [cycle for second in _seconds(record, wave, style.rate) for cycle in finder.add(second)]
+    found = [cycle for second in _seconds(record, wave, style.rate) for cycle in finder.add(second)]
+    return [cycle for cycle in found if cycle.features]
 
 
 def pulse_examples(record: Record) -> Examples | None:
@@ -67,7 +69,7 @@ def pulse_examples(record: Record) -> Examples | None:
         near = lengths[(ends > cycle.t - PULSE_DELAY_S[1]) & (ends < cycle.t - PULSE_DELAY_S[0])]
         answers[at] = (np.abs(near - cycle.length) < SAME_LENGTH[Wave.PLETH] * near).any()
     answers[_at(record.beats_known, np.array([cycle.t for cycle in found])) == 0] = np.nan
-    return _known([cycle.features for cycle in found], answers)
+    return _known([cycle.features or () for cycle in found], answers)
 
 
 def breath_examples(record: Record) -> Examples | None:
@@ -76,7 +78,7 @@ def breath_examples(record: Record) -> Examples | None:
     truth = _at(record.truth["rr"], np.array([cycle.t + 12 for cycle in found]))
     error = np.abs(truth * np.array([cycle.length for cycle in found]) / 60 - 1)
     answers = np.where(np.isnan(error), np.nan, error < SAME_LENGTH[Wave.RESP])
-    return _known([cycle.features for cycle in found], answers)
+    return _known([cycle.features or () for cycle in found], answers)
 
 
 def rate_examples(record: Record, forests: Forests, every_s: int) -> dict[str, Examples | None]:
@@ -92,7 +94,7 @@ def rate_examples(record: Record, forests: Forests, every_s: int) -> dict[str, E
         views = waves.views(t)
         for vital in rows:
             value = getattr(numerics, vital)
-            if value and any(views[wave].countable for wave in SOURCES[vital] if wave in views):
+            if value and countable(vital, views):
                 rows[vital].append(row(vital, value, views, numerics))
                 answers[vital].append(record.verdicts[vital][t])
     return {vital: _known(rows[vital], np.array(answers[vital])) for vital in rows}

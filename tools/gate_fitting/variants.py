@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from appraise_rt.readings import Samples, Wave
-from gate_fitting.records import RIGHT, WRONG, Record
+from tools.gate_fitting.records import RIGHT, WRONG, Record
 
 RATE = 250  # Hz, of every variant
 AVERAGED_S = {"hr": 9, "pulse": 9, "rr": 32}  # the span of a true rate
@@ -39,7 +39,8 @@ def make_variant(record: Record, noises: Noises, random: Generator) -> Record:
     _reshape_ecg(variant, random)
     if record.name == record.patient and record.seconds > 150:
         _add_noise(variant, noises, random)
-    _add_arrest(variant, random)
+    if random.random() < 0.25 and variant.seconds >= 150:
+        variant = _with_arrest(variant, random)
     _add_miscounts(variant, random)
     if random.random() < 0.5:
         variant.numbers.pop("pulse", None)
@@ -143,10 +144,8 @@ def make_noise(recorded: list[Samples], wave: Wave, count: int, random: Generato
     return faded
 
 
-def _add_arrest(record: Record, random: Generator) -> None:
+def _with_arrest(record: Record, random: Generator) -> Record:
     """The heart and breathing stop for a while, and the monitor goes on showing numbers."""
-    if random.random() > 0.25 or record.seconds < 150:
-        return
     start = int(random.integers(40, record.seconds - 60))
     end = start + int(random.integers(10, 50))
     for wave, samples in record.waves.items():
@@ -158,12 +157,12 @@ def _add_arrest(record: Record, random: Generator) -> None:
         if wave is Wave.ECG and random.random() < 0.6:  # P waves or a pacemaker carry on
             width, size = (0.025, 0.12) if random.random() < 0.5 else (0.002, 2)
             still += bumps(np.arange(0, end - start, 0.8), width, len(still)) * size * height
-    record.beats[(record.beats > start) & (record.beats < end)] = start - 0.3
     record.beats_known[start - 1 : end + 1] = 0
     record.beats_known[start + 1 : end - 1] = 1
     for vital, truth in record.truth.items():
         truth[start : end + AVERAGED_S[vital]] = np.nan
         truth[start + AVERAGED_S[vital] // 2 : end] = 0
+    return replace(record, beats=record.beats[(record.beats < start) | (record.beats > end)])
 
 
 def _add_miscounts(record: Record, random: Generator) -> None:
