@@ -1,10 +1,14 @@
 """Everything, besides the input, that decides a case's events. A case keeps a copy."""
 
+from typing import Annotated
+
 from pydantic import BaseModel, ConfigDict, Field
 
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.ward.settings import WardSettings
 from appraise_rt.devices.profiles import Profile
+
+Seconds = Annotated[float, Field(gt=0, strict=True)]
 
 
 class Settings(BaseModel):
@@ -12,10 +16,10 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    case_gap_s: float = Field(default=300, gt=0)  # without a signal, before the case ends
-    sensors_off_s: float = Field(default=30, gt=0)  # before a change of patient is possible
-    continuous_stale_s: float = Field(default=60, gt=0)
-    cuff_stale_s: float = Field(default=360, gt=0)
+    case_gap_s: Seconds = 300  # without a signal, before the case ends
+    sensors_off_s: Seconds = 30  # before a change of patient is possible
+    continuous_stale_s: Seconds = 60
+    cuff_stale_s: Seconds = 360
     gate: bool = True  # False trusts every number, to show what the gate is worth
     ward: WardSettings = Field(default_factory=WardSettings)
 

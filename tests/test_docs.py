@@ -1,4 +1,4 @@
-"""The manual is true: its commands run, its flags exist, and its links and test names lead somewhere.
+"""The manual is true: its commands run, and its flags, links and named tests exist.
 
 `sh` and `python` blocks are run in order, in an empty folder for each page. `console` blocks need
 hardware, root or a long time, so only their commands and flags are checked.

@@ -118,4 +118,7 @@ def end_case(data_dir: DataDir = None) -> None:
         raise InputError(f"no service answers for {data_dir}. Start it, or give its --data-dir.")
     if "error" in answer:
         raise InputError(f"{answer['error']}.")
-    print(f"Ended case {answer['ended']}." if answer["ended"] else "No case is open.")
+    if answer["queued"]:
+        print("The service is catching up after a restart. Any open case ends at this point.")
+    else:
+        print(f"Ended case {answer['ended']}." if answer["ended"] else "No case is open.")

@@ -57,7 +57,7 @@ class Header(_Versioned):
     software: str
     build: str  # see `fingerprint.build`
     unit: str
-    number: int  # one more than the capture before it, whatever the wall clock did
+    number: int  # orders it after the captures still open when it began, whatever the clock did
     case: str | None  # null for the bytes between cases
     start: datetime | None
     setup: Setup

@@ -3,6 +3,7 @@
 The first line also has `journal`, the format's version.
 """
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from appraise_rt.recordings.chain import Flaw, Tip, next_link, out_of_order
 
 FILE_NAME = "events.jsonl"
 FORMAT = 1
+UNSYNCED_BYTES = 1 << 14  # more than one write holds at a monitor's pace
 MAX_LINE = 1 << 20  # an event is a few hundred bytes
 
 _LINK_BYTES = 16
@@ -44,10 +46,13 @@ class JournalReader:
         if not self._path.exists():  # a crash may come before a file's first write
             return
         with self._path.open("rb") as file:
+            size = file.seek(0, os.SEEK_END)
             file.seek(self.tip.size)
             chained = True  # the line before was readable, so its hash is known
             while line := file.readline(MAX_LINE):
-                if not line.endswith(b"\n") and (len(line) < MAX_LINE or line.endswith(b"\0")):
+                cut = not line.endswith(b"\n") and (len(line) < MAX_LINE or line.endswith(b"\0"))
+                # Blocks that were never synced can reach the disk in any order, leaving a hole.
+                if cut or (b"\0" in line and size - file.tell() < UNSYNCED_BYTES):
                     self.flaws.append(Flaw(f"record {self.tip.records + 1} is torn", torn=True))
                     return
                 event = self._read(line, chained)

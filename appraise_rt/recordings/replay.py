@@ -13,9 +13,10 @@ from appraise_rt.events import Event
 from appraise_rt.pipeline import OnReading, analyse
 from appraise_rt.readings import Recording
 from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.recordings.capture import is_capture
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
-from appraise_rt.recordings.streams import is_capture, replay_capture, replay_dump
+from appraise_rt.recordings.streams import replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
 from appraise_rt.recordings.timeline import wall_start
 from appraise_rt.settings import Settings

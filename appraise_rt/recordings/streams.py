@@ -1,6 +1,6 @@
 """Replays serial streams: the service's captures, and raw dumps."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -19,12 +19,9 @@ from appraise_rt.recordings.capture import (
     is_capture,
     read_header,
 )
+from appraise_rt.recordings.hints import OnNote
 from appraise_rt.session import Session
 from appraise_rt.settings import Settings, Setup
-
-__all__ = ["is_capture", "kept_setup", "play", "replay_capture", "replay_dump", "session_of"]
-
-OnNote = Callable[[str], None]
 
 _BLOCK_BYTES = 1 << 16  # also enough frames of any protocol to tell which it is
 _IDENTIFY_BLOCKS = 32  # how far into a dump to look for them

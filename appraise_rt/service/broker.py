@@ -42,6 +42,7 @@ class BrokerSettings(BaseModel):
         if "@" in url:
             raise ValueError("an address must hold no password: use username and password_file")
         parts = urlsplit(url)
+        (parts.hostname or "").encode("idna")  # raises a ValueError at an empty or long label
         extras = parts.path.strip("/") or parts.query or parts.fragment
         named = parts.scheme in _PORTS and parts.hostname and parts.port != 0 and not extras
         if not named and url != EMBEDDED:

@@ -78,4 +78,5 @@ def claim_data_dir(data_dir: Path) -> Iterator[socket.socket]:
                 raise InputError(
                     f"cannot use {data_dir} as the data folder: {error.strerror}. Give another."
                 ) from None
+        claim.listen()  # from now a command waits for its answer, and is not refused
         yield claim

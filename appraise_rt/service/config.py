@@ -38,7 +38,7 @@ class Config(BaseModel):
     model: str = "default"
     data_dir: Path = Field(default_factory=default_data_dir)
     unblinded: StrictBool = False
-    retention_days: float | None = Field(default=None, gt=0)
+    retention_days: float | None = Field(default=None, gt=0, strict=True)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     mqtt: BrokerSettings | None = None
     analysis: Settings = Field(default_factory=Settings)
@@ -94,5 +94,5 @@ def _beside(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
     for holder, keys in ((table, ("data_dir",)), (table.get("mqtt"), _MQTT_FILES)):
         for key in keys:
             if isinstance(holder, dict) and isinstance(holder.get(key), str):
-                holder[key] = folder / Path(holder[key]).expanduser()
+                holder[key] = folder / os.path.expanduser(holder[key])  # noqa: PTH111 (never raises)
     return table

@@ -39,7 +39,7 @@ def ask(data_dir: Path, command: str) -> dict[str, Any] | None:
 
 
 async def serve(
-    listener: socket.socket, status: Callable[[], Status], end_case: Callable[[], str | None]
+    listener: socket.socket, status: Callable[[], Status], end_case: Callable[[], dict[str, object]]
 ) -> None:
     def answer(command: str, connection: socket.socket) -> str:
         if command == STATUS:
@@ -48,7 +48,7 @@ async def serve(
             return json.dumps({"error": "the service does not know that command; restart it"})
         if not _may_command(connection):
             return json.dumps({"error": "only root and the service's group may end a case"})
-        return json.dumps({"ended": end_case()})
+        return json.dumps(end_case())
 
     async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with suppress(OSError, ValueError):  # a timeout and an overlong line among them

@@ -1,10 +1,12 @@
 """`appraise-rt run`: gives the unit its port, broker, disk and clock, until a signal stops it."""
 
 import asyncio
+import gc
 import signal
 import socket
 from contextlib import AsyncExitStack, closing, suppress
 
+from appraise_rt.errors import InputError
 from appraise_rt.service import clock, control, machine
 from appraise_rt.service.broker import EMBEDDED, BrokerSettings
 from appraise_rt.service.claims import claim_data_dir, claim_port
@@ -22,6 +24,7 @@ from appraise_rt.service.waiting import DetachedThreads, at_most
 from appraise_rt.settings import Setup
 from appraise_rt.version import VERSION
 
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 TICK_S = 0.25
 MACHINE_CHECK_S = 30
 RETENTION_CHECK_S = 3600
@@ -31,6 +34,8 @@ GOODBYE_S = 2.0  # for the broker, at a stop
 def prepare(config: Config) -> Setup:
     """Read every file that the config names, so that a wrong one shows at once."""
     check_port_name(config.port)
+    if config.data_dir.is_file():
+        raise InputError(f"the data folder {config.data_dir} is a file. Give a folder.")
     if config.mqtt is not None:
         config.mqtt.password()
         config.mqtt.tls()
@@ -39,6 +44,7 @@ def prepare(config: Config) -> Setup:
 
 def run(config: Config, setup: Setup) -> None:
     configure_log(config.log_level)
+    gc.freeze()  # what start-up made stays for good, so a collection need not look at it
     with (
         claim_port(config.port),
         claim_data_dir(config.data_dir) as listener,
@@ -58,7 +64,7 @@ class _Daemon:
     async def serve(self, listener: socket.socket) -> None:
         loop, stop, unit = asyncio.get_running_loop(), asyncio.Event(), self._unit
         loop.set_default_executor(DetachedThreads())
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in STOP_SIGNALS:
             loop.add_signal_handler(number, stop.set)
         async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:
             jobs = {
@@ -76,6 +82,9 @@ class _Daemon:
             link = tasks.create_task(keep_link(unit, self._line), name="link")
             self._announce()
             await stop.wait()
+            for number in STOP_SIGNALS:  # stopping is bounded, so a second signal adds nothing
+                loop.remove_signal_handler(number)
+                signal.signal(number, signal.SIG_IGN)
             self._systemd.notify("STOPPING=1")
             for task in (link, running["recovery"], running["ticks"], running["control"]):
                 task.cancel()
@@ -131,7 +140,8 @@ class _Daemon:
         while days := self._config.retention_days:
             with suppress(OSError):
                 folder, wall = self._config.data_dir, clock.now().wall
-                for name in await asyncio.to_thread(delete_old, folder, days, wall):
+                broker = self._config.mqtt is not None
+                for name in await asyncio.to_thread(delete_old, folder, days, wall, broker):
                     log.info("deleted_by_retention", volume=name)
             await asyncio.sleep(RETENTION_CHECK_S)
 
@@ -142,10 +152,13 @@ class _Daemon:
             unit.battery = await asyncio.to_thread(machine.battery)
             await asyncio.sleep(MACHINE_CHECK_S)
 
-    def _end_case(self) -> str | None:
-        case = self._unit.recorder.case
+    def _end_case(self) -> dict[str, object]:
+        answer: dict[str, object] = {
+            "ended": self._unit.recorder.case,
+            "queued": self._unit.catching_up,
+        }
         self._unit.end_case(clock.now())
-        return case
+        return answer
 
     async def _wind_down(self) -> None:
         self._unit.stop(clock.now())

@@ -8,6 +8,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from pathlib import Path
 from appraise_rt.recordings import journal
 
 PATIENCE_S = 3.0  # how long anything waits for a sync
-BATCH_S = 0.25  # how long raw input may wait to be written with more
+BATCH_S = 0.5  # how long raw input may wait for the event that it leads to
 RETRY_S = 1.0
 
 
@@ -33,6 +34,7 @@ class Disk:
         self.synced = 0
         self.backlog = 0  # bytes that wait in memory
         self.error: str | None = None
+        self.removed: Path | None = None  # a folder that was taken away while being written
         self.keeping_up = True  # else, what can wait should not be queued
         self._awaited, self._awaited_since = 0, 0.0
         self._steps: deque[_Step] = deque()
@@ -51,6 +53,15 @@ class Disk:
 
     def replace(self, path: Path, data: bytes) -> None:
         self._then(partial(self._replace, path, data))
+
+    def try_replace(self, path: Path, data: bytes) -> None:
+        """For a file that only saves work later: its failure must not hold up the recording."""
+
+        def attempt() -> None:
+            with suppress(OSError):
+                self._replace(path, data)
+
+        self._then(attempt)
 
     def truncate(self, path: Path, size: int) -> None:
         self._then(partial(self._write, path, size, b""))
@@ -119,14 +130,11 @@ class Disk:
 
     def _write(self, path: Path, offset: int, data: bytes) -> None:
         """Make the file end with `data`, at `offset`."""
-        if offset == 0:
-            self._make_folder(path.parent)
+        self._make_folder(path.parent)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
         try:
-            descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
-        except FileNotFoundError:  # someone took the folder away; what follows is still kept
-            self._make_folder(path.parent)
-            raise
-        try:
+            if os.fstat(descriptor).st_size < offset:
+                self.removed = path.parent
             if not data:
                 os.ftruncate(descriptor, offset)
             written = 0

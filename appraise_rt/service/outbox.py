@@ -8,6 +8,7 @@ What is not synced is bounded by `volume.MAX_BACKLOG`.
 
 import json
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 from pathlib import Path
@@ -79,10 +80,11 @@ def _research(line: bytes) -> Message | None:
 
 def find_backlog(data_dir: Path) -> dict[Path, tuple[int, int]]:
     """By volume, the cursor and the journal's size. It reads the disk, so call it in a thread."""
-    return {
-        folder: (published_bytes(folder), size_of(folder / journal.FILE_NAME))
-        for folder in volumes(data_dir)
-    }
+    backlog = {}
+    for folder in volumes(data_dir):
+        with suppress(OSError):  # recovery names a volume that cannot be read
+            backlog[folder] = published_bytes(folder), size_of(folder / journal.FILE_NAME)
+    return backlog
 
 
 class Outbox:
@@ -143,5 +145,5 @@ class Outbox:
 
     def _save(self, folder: Path) -> None:
         feed = self._feeds[folder]
-        self._disk.replace(folder / PUBLISHED, str(feed.cursor).encode())
+        self._disk.try_replace(folder / PUBLISHED, str(feed.cursor).encode())
         feed.saved = feed.cursor

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import termios
 
 import serial
@@ -29,8 +30,8 @@ def check_port_name(port: str) -> None:
     """Refuse a name that no amount of waiting would make a port."""
     if os.path.isfile(port) or os.path.isdir(port):  # noqa: PTH112, PTH113 (it may be a URL)
         raise InputError(f"{port} is not a serial port. To analyse a file, use appraise-rt replay.")
-    if "://" in port and not port.startswith(("socket://", "rfc2217://")):
-        raise InputError(f"cannot open {port}: give a device, socket:// or rfc2217://.")
+    if "://" in port and not re.match(r"(socket|rfc2217)://[^/]+:\d+", port):
+        raise InputError(f"cannot open {port}: give a device, socket://HOST:PORT or rfc2217://...")
 
 
 def open_port(port: str, line: Line) -> serial.Serial:

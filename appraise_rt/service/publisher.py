@@ -1,12 +1,12 @@
 """Keeps a connection to the broker, and sends status, research and clinical messages over it."""
 
 import asyncio
+import gc
 import socket
 from contextlib import suppress
 
 import aiomqtt
 
-from appraise_rt.errors import InputError
 from appraise_rt.events import Vitals
 from appraise_rt.service import clock
 from appraise_rt.service.broker import BrokerSettings, connect
@@ -48,9 +48,11 @@ class Publisher:
             began = clock.now().uptime
             try:
                 await self._connect_and_send()
-            except* (aiomqtt.MqttError, OSError, InputError) as errors:
+            except* Exception as errors:  # nothing about the broker may stop the recording
                 self._unit.broker_trouble = self._why(errors.exceptions[0])
                 log.debug("broker_unreachable", why=self._unit.broker_trouble)
+            _honour_cancellation()
+            gc.collect()  # paho leaves the socket of a failed TLS handshake to the collector
             self._unit.broker = "disconnected"
             if clock.now().uptime - began > STEADY_S:
                 delays = backoff(*RECONNECT_S)
@@ -68,13 +70,13 @@ class Publisher:
         client = connect(self._settings, f"appraise-{self._unit.config.unit}", will)
         try:
             await client.__aenter__()
+            _honour_cancellation()
             self._unit.broker, self._unit.broker_trouble = "connected", None
             async with asyncio.TaskGroup() as tasks:
                 watch = tasks.create_task(_until_disconnected(client), name="mqtt watch")
-                status = tasks.create_task(self._send_status(client), name="mqtt status")
-                clinical = tasks.create_task(self._send_clinical(client), name="mqtt clinical")
-                await self._send_research(client)
-                await asyncio.wait([status, clinical])
+                senders = (self._send_status, self._send_clinical, self._send_research)
+                # Each has a task: in Python 3.11 a failed batch leaves its task marked cancelled.
+                await asyncio.wait([tasks.create_task(s(client), name=s.__name__) for s in senders])
                 await _publish(client, will.topic, self._offline, retain=True)
                 watch.cancel()
             await client.__aexit__(None, None, None)
@@ -138,7 +140,11 @@ async def _publish(
     client: aiomqtt.Client, topic: str, payload: str | bytes, *, qos: int = 1, retain: bool = False
 ) -> None:
     await client.publish(topic, payload, qos, retain)
-    # aiomqtt uses `wait_for`, which in Python 3.11 swallows a cancellation that meets an answer.
+    _honour_cancellation()
+
+
+def _honour_cancellation() -> None:
+    """aiomqtt uses `wait_for`, which in Python 3.11 can swallow a cancellation."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
 
@@ -153,6 +159,7 @@ def _hang_up(client: aiomqtt.Client) -> None:
 
     aiomqtt has no call for this, and leaves its socket open when the broker never answers.
     """
+    client._client.on_disconnect = None  # nobody waits for it, and it raises if cancelled
     if isinstance(connection := client._client.socket(), socket.socket):
         with suppress(OSError):
             socket.socket.shutdown(connection, socket.SHUT_RDWR)

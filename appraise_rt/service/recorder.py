@@ -109,6 +109,10 @@ class Recorder:
         self._advance(now)
         if self.case is not None and self.session.abandoned(self.timeline.last):
             self.end_case("no_signal", now)
+        elif self._disk.removed == self._volume.folder:  # what follows needs a header of its own
+            if self.case is not None:
+                self._play(Kind.END, b"recording_removed")
+            self._go_idle()
 
     def end_case(self, reason: str, now: Moment) -> None:
         self._advance(now)
@@ -211,7 +215,7 @@ class Recorder:
         point = Checkpoint(
             self.session, self.timeline, self._conditions, volume.capture, volume.journal
         )
-        self._disk.replace(volume.folder / CHECKPOINT, point.encode())
+        self._disk.try_replace(volume.folder / CHECKPOINT, point.encode())
         self._checkpointed = volume.capture.size
 
     def _take_up(self, found: Resumable) -> None:

@@ -4,6 +4,7 @@ Every event in a journal follows from a record in its capture. So replaying the 
 journal restores the analysis, and shows which of the two a crash cut shorter.
 """
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
@@ -62,14 +63,22 @@ def recover(data_dir: Path) -> Leftovers:
         try:
             if is_closed(folder):
                 continue
+            _check_writable(folder)
             if resumable := _replay(folder):
                 found.resumable.append(resumable)
             else:
                 found.stranded.append(_strand(folder))
-        except (OSError, InputError) as error:
+        except Exception as error:  # whatever is wrong with an old volume, record the next
             found.unreadable.append(f"{folder.name}: {error}")
     found.resumable.sort(key=lambda volume: volume.header.number)
     return found
+
+
+def _check_writable(folder: Path) -> None:
+    """Another user's volume would block the disk's queue for good; a read-only disk may mend."""
+    ours = all(os.access(path, os.W_OK) for path in (folder, *folder.iterdir()))
+    if not ours and not os.statvfs(folder).f_flag & os.ST_RDONLY:
+        raise PermissionError("the service's user may not write to it")
 
 
 def _replay(folder: Path) -> Resumable | None:

@@ -53,6 +53,10 @@ class Unit:
         self._now = now
 
     @property
+    def catching_up(self) -> bool:
+        return self._inbox is not None
+
+    @property
     def wants_input(self) -> bool:
         return self._inbox is None or not self._inbox.full
 
@@ -60,8 +64,11 @@ class Unit:
         """It reads the disk, so call it in a thread."""
         assert self._inbox is not None
         folder = self.config.data_dir
-        backlog = find_backlog(folder) if self.config.mqtt else {}
-        return Past(recover(folder), self._inbox.read_earlier(), backlog)
+        try:
+            backlog = find_backlog(folder) if self.config.mqtt else {}
+            return Past(recover(folder), self._inbox.read_earlier(), backlog)
+        except OSError as error:  # the past must not keep the present from being analysed
+            return Past(Leftovers(unreadable=[str(error)]), [], {})
 
     def resume(self, past: Past, now: Moment) -> None:
         assert self._inbox is not None
@@ -107,7 +114,7 @@ class Unit:
 
     def tick(self, now: Moment) -> None:
         self._notice_the_clock(now)
-        if self._inbox is None:
+        if not self.catching_up:
             self.recorder.tick(now)
         self._report()
         self.outbox.tidy()
@@ -115,7 +122,7 @@ class Unit:
 
     def stop(self, now: Moment) -> None:
         """What is still in the inbox stays there for the next run."""
-        if self._inbox is None:
+        if not self.catching_up:
             self.recorder.stop(now)
 
     def status(self) -> Status:
@@ -170,11 +177,11 @@ class Unit:
             self._pulse(Code.HOST_CLOCK_STEPPED, "the laptop's clock was set")
 
     def _pulse(self, code: Code, detail: str) -> None:
-        if self._inbox is None:
+        if not self.catching_up:
             self.recorder.pulse(code, detail, self._now)
 
     def _report(self) -> None:
-        if self._inbox is None:
+        if not self.catching_up:
             self.recorder.report(self._conditions(), self._now)
 
     def _conditions(self) -> dict[str, str]:

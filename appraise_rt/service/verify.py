@@ -1,5 +1,6 @@
 """Audits a volume. Is it intact? And does its capture still give its vitals and results?"""
 
+import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -14,7 +15,15 @@ from appraise_rt.recordings.chain import Flaw, Tip
 from appraise_rt.recordings.journal import JournalReader
 from appraise_rt.recordings.streams import play, session_of
 from appraise_rt.service.fingerprint import build
-from appraise_rt.service.layout import IDLE, SEAL, read_seal, size_of
+from appraise_rt.service.layout import (
+    IDLE,
+    SEAL,
+    is_closed,
+    published_bytes,
+    read_seal,
+    size_of,
+    volumes,
+)
 
 TORN_BYTES = 4096  # a drive that lies about syncing can lose a block even after the seal
 MAX_NAMED = 5
@@ -31,6 +40,8 @@ def check_intact(folder: Path) -> Answer:
     flaws = []
     if seal is None and (folder / SEAL).exists():
         flaws.append(Flaw(f"{SEAL} is unreadable"))
+    elif seal is None:
+        flaws += _signs_that_it_was_longer(folder)
     for name, reader, sealed in (
         (capture.FILE_NAME, CaptureReader, seal and seal.capture),
         (journal.FILE_NAME, JournalReader, seal and seal.journal),
@@ -46,6 +57,25 @@ def check_intact(folder: Path) -> Answer:
     return Answer("yes" if all(flaw.torn for flaw in flaws) else "no", tuple(remarks))
 
 
+def _signs_that_it_was_longer(folder: Path) -> Iterator[Flaw]:
+    """With no seal to say how far a volume went, other things may."""
+    journaled = size_of(folder / journal.FILE_NAME)
+    if published_bytes(folder) > journaled + TORN_BYTES:
+        yield Flaw(f"{journal.FILE_NAME}: records that were published are missing at its end")
+    number = _number(folder)
+    if number is None and journaled > TORN_BYTES:
+        yield Flaw(f"{capture.FILE_NAME}: its header is missing or damaged")
+    for later in volumes(folder.parent.parent):  # volumes are closed in order
+        if later.name > folder.name and is_closed(later) and (_number(later) or 0) > (number or 0):
+            yield Flaw(f"{SEAL} is missing, though later recordings were closed")
+            break
+
+
+def _number(folder: Path) -> int | None:
+    first = next(iter(CaptureReader(folder / capture.FILE_NAME)), None)
+    return int(json.loads(first.payload)["number"]) if first and first.kind == Kind.HEADER else None
+
+
 def _flaws(reader: CaptureReader | JournalReader, sealed: Tip | None, size: int) -> list[Flaw]:
     try:
         for _ in reader:
@@ -58,7 +88,7 @@ def _flaws(reader: CaptureReader | JournalReader, sealed: Tip | None, size: int)
     if tip.records >= sealed.records:
         return [Flaw(f"it was rewritten or added to after record {sealed.records} was sealed")]
     if flaws and sealed.size - tip.size <= TORN_BYTES and size <= sealed.size:
-        return flaws
+        return [Flaw(f"records {tip.records + 1} to {sealed.records} are torn off", torn=True)]
     return [Flaw(f"records {tip.records + 1} to {sealed.records}, at its end, are missing")]
 
 

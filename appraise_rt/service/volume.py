@@ -52,8 +52,7 @@ class Volume:
         offset = self.journal.size
         line, self.journal = journal.encode(self.journal, event)
         ticket = self.disk.append(self.folder / journal.FILE_NAME, offset, line)
-        if not isinstance(event, Vitals):
-            self.disk.hurry()
+        self.disk.hurry()
         return Entry(self.folder, event, line, self.journal.size, ticket)
 
     def seal(self, *, closed: bool) -> None:

@@ -66,6 +66,7 @@ class Rig:
         self.cable = Cable(folder / "monitor")
         self.cable.plug()
         self.process = None
+        self.prefix = []  # a command that runs the service
         self.notified = []  # what systemd would have been told
         self._systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._address = f"appraise-test-{uuid.uuid4()}"
@@ -96,7 +97,14 @@ class Rig:
         ready = self.notified.count("READY=1")
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [*command, "run", "--config", self.folder / "config.toml", *map(str, flags)],
+                [
+                    *self.prefix,
+                    *command,
+                    "run",
+                    "--config",
+                    self.folder / "config.toml",
+                    *map(str, flags),
+                ],
                 stdout=log,
                 stderr=log,
                 env=env,

@@ -99,6 +99,21 @@ def test_a_missing_file_fails_and_a_torn_tail_does_not(data, name, case):
     assert check_intact(path.parent).verdict == "no"
 
 
+def test_taking_the_seal_away_does_not_hide_a_cut(data):
+    (data.cases()[0] / "seal.json").unlink()
+    rewrite(data.cases()[0] / "events.jsonl", lambda lines: lines[:5])
+    assert check_intact(data.cases()[0]).remarks[:2] == (
+        "events.jsonl: records that were published are missing at its end",
+        "seal.json is missing, though later recordings were closed",
+    )
+
+
+def test_an_open_case_whose_capture_was_emptied_fails(data):
+    folder = data.cases()[1]
+    (folder / "capture.bin").write_bytes(b"")
+    assert check_intact(folder).verdict == "no"
+
+
 def forge(folder):
     """Change a score, and make the chain and the seal agree with it."""
     tip, lines = Tip(), []

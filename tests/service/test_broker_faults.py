@@ -1,3 +1,4 @@
+import socket
 from itertools import islice
 
 from appraise_rt.service.waiting import backoff
@@ -9,13 +10,18 @@ from tests.service.rig import stream
 SECONDS = stream("hemorrhage", 400)
 
 
+def distinct(subscriber):
+    """The research events, in the order in which each first came."""
+    return list({event["hash"]: event for event in subscriber.payloads("/research/")}.values())
+
+
 def assert_all_arrive_in_order(rig, subscriber):
     (journal,) = rig.cases()
     expected = [event for event in journal if event["type"] != "vitals"]
     assert of_type(expected, "notification")
 
     def first_arrivals():
-        return list({e["hash"]: e for e in subscriber.payloads("/research/") if e["case"]}.values())
+        return [event for event in distinct(subscriber) if event["case"]]
 
     wait_for(lambda: len(first_arrivals()) >= len(expected), "the research events")
     assert first_arrivals()[: len(expected)] == expected
@@ -77,15 +83,27 @@ def test_a_link_that_dies_silently_while_idle_is_noticed(rig, mosquitto):
 def test_what_is_not_acknowledged_is_sent_again(rig, mosquitto):
     subscriber = mosquitto.subscribe()
     with Relay(mosquitto.port) as relay:
-        relay.withhold_acks = True
         rig.start("--mqtt", relay.url, faulty=True)
+        rig.wait_until_caught_up()
+        wait_for(lambda: len(subscriber.payloads("/status")) > 1)
+        relay.withhold_acks = True
         rig.cable.send(SECONDS)
         rig.wait_for_second(399)
-        wait_for(lambda: len(subscriber.payloads("case_started")) > 1)
+        wait_for(lambda: len(subscriber.payloads("/research/")) > len(distinct(subscriber)))
         relay.withhold_acks = False
         assert_all_arrive_in_order(rig, subscriber)
         relay.withhold_acks = True
         rig.stop()  # and a stop does not wait for ever either
+
+
+def test_a_stop_is_clean_while_a_broker_accepts_and_never_answers(rig):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(60)
+        rig.start("--mqtt", f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
+        with mute.accept()[0] as connection:
+            assert b"MQTT" in connection.recv(100)
+            rig.process.terminate()
+            rig.stop()  # a second signal
 
 
 def test_a_killed_unit_is_announced_offline(rig, mosquitto):

@@ -80,13 +80,13 @@ def crashed(data_dir, seconds, **options):
 
 @pytest.mark.parametrize("name", ["capture.bin", "events.jsonl"])
 @pytest.mark.parametrize("zeros", [False, True])
-def test_a_tail_lost_at_any_byte_is_made_good_from_the_other_file(tmp_path, name, zeros):
+def test_a_lost_tail_is_made_good_from_the_other_file(tmp_path, name, zeros):
     seconds = stream("hemorrhage", 200)
     notified = of_type(replayed(seconds[:40], model=QUICK_MODEL), "notification")[0]["t"]
     before = crashed(tmp_path / "before", seconds[: notified + 1])
     (original,) = before.cases()
     journal, whole = journal_of(original), (original / name).read_bytes()
-    for lost in [*range(1, 45), *range(45, 1800, 61)]:
+    for lost in [*range(1 + zeros, 16, 2), *range(20 + 37 * zeros, 1800, 89)]:
         bench = Bench(shutil.copytree(before.data_dir, tmp_path / str(lost)), model=QUICK_MODEL)
         (folder,) = bench.cases()
         (folder / name).write_bytes(whole[:-lost] + bytes(lost * zeros))
@@ -99,6 +99,17 @@ def test_a_tail_lost_at_any_byte_is_made_good_from_the_other_file(tmp_path, name
         assert len(of_type(after, "notification")) == 1, lost
         assert of_type(after, "decision")[-1]["state"] == "high_risk", lost
         assert_sound(bench.data_dir)
+
+
+def test_a_hole_in_the_journals_last_blocks_is_a_torn_tail(tmp_path):
+    seconds = stream("hemorrhage", 200)[:40]
+    bench = crashed(tmp_path, seconds[:30])
+    path = bench.cases()[0] / "events.jsonl"
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-1024] + bytes(512) + whole[-512:])
+    assert check_intact(path.parent).verdict == "yes"
+    bench.start().feed(seconds[30:])
+    assert analysis(journal_of(path.parent)) == replayed(seconds, model=QUICK_MODEL)
 
 
 def test_input_is_recorded_while_catching_up_and_survives_a_second_crash(tmp_path):

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import subprocess
 
 import pytest
@@ -8,12 +9,13 @@ from appraise_rt.service import machine, volume
 from appraise_rt.service.disk import PATIENCE_S
 from appraise_rt.service.retention import delete_old
 from appraise_rt.service.verify import check_intact, check_reproduced
-from tests.helpers import cli, wait_for
+from tests.helpers import cli, program, wait_for
 from tests.service.bench import (
     QUICK_MODEL,
     Bench,
     analysis,
     assert_sound,
+    case_folders,
     journal_of,
     of_type,
     replayed,
@@ -115,17 +117,53 @@ def test_a_long_failure_is_bounded_in_memory_and_keeps_the_results(tmp_path, mon
     assert (answer.verdict, "raw input was lost" in answer.remarks[0]) == ("unknown", True)
 
 
-def test_retention_deletes_only_old_cases_that_have_been_copied(bench, tmp_path):
+def test_a_cursor_that_cannot_be_saved_does_not_hold_up_the_recording(bench):
+    bench.start().feed(SECONDS[:10], publish=False)
+    (bench.cases()[0] / "published").mkdir()
+    bench.feed(SECONDS[10:30])
+    assert of_type(journal_of(bench.cases()[0]), "vitals")[-1]["t"] == 29
+    assert bench.unit.status().disk == "ok"
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="giving a folder to another user needs root")
+@pytest.mark.parametrize("mode", [0o700, 0o755])
+def test_another_users_case_is_left_alone_and_the_next_is_recorded(rig, mosquitto, mode):
+    Bench(rig.data_dir).start().feed(SECONDS[:10], publish=False)
+    (theirs,) = case_folders(rig.data_dir)
+    for path in (theirs, *theirs.iterdir()):
+        os.chown(path, 65534, 65534)
+        path.chmod(mode)
+    rig.prefix = [program("setpriv"), "--bounding-set=-all"]  # root, without its powers
+    rig.start("--mqtt", mosquitto.url)
+    rig.cable.send(SECONDS[:30])
+    rig.wait(lambda: any(e["t"] == 29 for journal in rig.cases() for e in journal))
+    rig.stop()
+    assert "volume_unreadable" in rig.log
+
+
+def test_when_its_folder_is_removed_a_whole_case_follows(bench):
     bench.start().feed(SECONDS[:10])
+    shutil.rmtree(bench.data_dir)
+    bench.feed(SECONDS[10:30])
+    folder = bench.data_dir / "cases" / bench.unit.recorder.case
+    assert len(of_type(journal_of(folder), "vitals")) == 19
+    assert check_intact(folder).verdict == check_reproduced(folder).verdict == "yes"
+    assert of_type(bench.research, "case_ended")[0]["reason"] == "recording_removed"
+
+
+def test_retention_deletes_only_old_cases_that_were_copied_and_sent(bench, tmp_path):
+    bench.start().feed(SECONDS[:10], publish=False)
     bench.unit.end_case(bench.now)
-    bench.feed(SECONDS[10:20])
+    bench.feed(SECONDS[10:20], publish=False)
     cli("copy", tmp_path, "--data-dir", bench.data_dir)
     bench.unit.end_case(bench.now)
-    bench.feed(SECONDS[20:30])
+    bench.feed(SECONDS[20:30], publish=False)
     copied, *others = bench.cases()
     sealed = (copied / "seal.json").stat().st_mtime
-    assert delete_old(bench.data_dir, 30, sealed + 29 * 86400) == []
-    assert copied.name in delete_old(bench.data_dir, 30, sealed + 31 * 86400)
+    assert delete_old(bench.data_dir, 30, sealed + 29 * 86400, broker=False) == []
+    assert copied.name not in delete_old(bench.data_dir, 30, sealed + 31 * 86400, broker=True)
+    bench.feed(SECONDS[30:32])
+    assert copied.name in delete_old(bench.data_dir, 30, sealed + 31 * 86400, broker=True)
     assert bench.cases() == others
 
 
