@@ -10,7 +10,7 @@ to show yields an empty `Numerics`, which keeps the clock running.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, time
 from enum import StrEnum
 from typing import Literal
 
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Samples = NDArray[np.float64]
+WallStart = datetime | time | None  # t = 0 as written: a time of day alone, or one with an offset
 
 
 class Wave(StrEnum):
@@ -120,3 +121,4 @@ class Recording:
     spacing: float = 1.0  # the usual seconds between numerics
     derive: bool = False  # there are no numerics: take the rates from the waves
     serial: bool = False  # it came down a serial line, on which a silence makes no decisions
+    wall_start: WallStart = None  # for the ward's day and night, which `start` in UTC cannot tell

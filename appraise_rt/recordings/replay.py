@@ -18,7 +18,6 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
 from appraise_rt.recordings.streams import replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
-from appraise_rt.recordings.timeline import wall_start
 from appraise_rt.settings import Settings
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xls", ".xlsx", ".ods")  # workbooks, to refuse them well
@@ -92,7 +91,7 @@ def _analyse_all(
     for recording in recordings:
         if on_recording is not None:
             on_recording(recording)
-        ward = settings.ward.starting_at(recording.name, wall_start(recording))
+        ward = settings.ward.starting_at(recording.name, recording.wall_start)
         yield from analyse(recording, model, settings.model_copy(update={"ward": ward}), on_reading)
 
 

@@ -8,14 +8,13 @@ import heapq
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime, time
+from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
 
 from appraise_rt.durations import DAY_S
-from appraise_rt.readings import Numerics, Reading, Recording, Samples, Wave, WaveBlock
+from appraise_rt.readings import Numerics, Reading, Samples, Wave, WaveBlock
 from appraise_rt.recordings.numerics import SLACK_S, Second, second_of
 
 MIN_WAVE_HZ = 5.0  # anything slower is a trend of numbers
@@ -23,18 +22,6 @@ MAX_LEADS = 3  # ECG leads read: the best one, and those to fall back on
 MAX_CASE_S = 366 * DAY_S
 
 Timed = tuple[int, Reading]
-WallStart = datetime | time | None
-
-
-@dataclass(frozen=True, slots=True)
-class FileRecording(Recording):
-    """Keeps for the ward's day and night what `start`, a moment in UTC, cannot say."""
-
-    wall_start: WallStart = None  # t = 0 as written: a time of day alone, or one with an offset
-
-
-def wall_start(recording: Recording) -> WallStart:
-    return recording.wall_start if isinstance(recording, FileRecording) else None
 
 
 def interleave(

@@ -22,7 +22,6 @@ from appraise_rt.recordings.records import read_record
 from appraise_rt.recordings.replay import Kind, locate, replay
 from appraise_rt.recordings.streams import kept_setup
 from appraise_rt.recordings.tables import read_table
-from appraise_rt.recordings.timeline import wall_start
 from appraise_rt.study.patient import Patient
 
 
@@ -104,7 +103,7 @@ def _replayed(path: Path, formats: Formats, gathered: Gathered) -> list[Patient]
 def _from_recordings(recordings: Iterable[Recording]) -> list[Patient]:
     # A file is one patient's by definition, so a gap in it is no cause for caution.
     return [
-        replace(patient, spacing=recording.spacing, wall_start=wall_start(recording))
+        replace(patient, spacing=recording.spacing, wall_start=recording.wall_start)
         for recording in recordings
         for _, patient in _cases(analyse(recording, _idle_model()), cautions=[])
     ]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime, time
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from appraise_rt.events import VITALS, CaseClock, Checked, Vitals
+from appraise_rt.readings import WallStart
 
 Floats = NDArray[np.float64]
 Seconds = NDArray[np.int64]
@@ -33,7 +34,7 @@ class Patient:
     values: Mapping[str, Floats]  # by vital, one for each of `t`; NaN unless present and reliable
     spacing: float = 1.0  # the usual seconds between numerics
     start: datetime | None = None  # the time at t = 0, where the recording has a clock
-    wall_start: datetime | time | None = None  # as in `FileRecording`
+    wall_start: WallStart = None
     ended: int | None = None  # where the case ran on after its last data
     unreliable_sbp: int = 0  # cuff readings above zero that the gate refused
     prbc_units: float | None = None  # red cells given in the first 24 h

@@ -14,7 +14,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name, not_understood
 from appraise_rt.recordings.records.exported import read_exported
 from appraise_rt.recordings.records.files import RecordFiles
-from appraise_rt.recordings.timeline import MAX_CASE_S, FileRecording, Splicer, interleave
+from appraise_rt.recordings.timeline import MAX_CASE_S, Splicer, interleave
 
 
 def read_record(
@@ -44,7 +44,7 @@ def read_record(
     if remark := numerics.arterial_remark(readings.present):
         note(remark)
     start = readings.start and hints.in_utc(readings.start)
-    return FileRecording(
+    return Recording(
         case_name(header),
         readings,
         "wfdb",

@@ -7,17 +7,11 @@ from datetime import datetime
 
 import numpy as np
 
-from appraise_rt.readings import Reading, Samples, Wave, WaveBlock
+from appraise_rt.readings import Reading, Recording, Samples, WallStart, Wave, WaveBlock
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.tables.layout import Column
 from appraise_rt.recordings.tables.sampling import Sampling, even_runs, find_sampling
-from appraise_rt.recordings.timeline import (
-    MIN_WAVE_HZ,
-    FileRecording,
-    Splicer,
-    WallStart,
-    interleave,
-)
+from appraise_rt.recordings.timeline import MIN_WAVE_HZ, Splicer, interleave
 
 MAX_RATE_CHANGES_HZ = 2.0  # a monitor updates a rate no faster; a wave changes all the time
 MIN_PLACED = 0.98  # the share of a wave's rows that must fit its rate
@@ -60,8 +54,8 @@ class CaseRows:
         self.present = numerics.fields_with_values(self._rows())
         self.spacing, self._end = self._survey()
 
-    def recording(self, name: str, start: datetime | None, wall_start: WallStart) -> FileRecording:
-        return FileRecording(
+    def recording(self, name: str, start: datetime | None, wall_start: WallStart) -> Recording:
+        return Recording(
             name, self, "table", start, self.spacing, self._derive, wall_start=wall_start
         )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
+from appraise_rt.readings import Recording, WallStart
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name
@@ -18,7 +19,7 @@ from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_l
 from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
 from appraise_rt.recordings.tables.spool import Spool
 from appraise_rt.recordings.tables.times import TimeColumn
-from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ, FileRecording, WallStart
+from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
 
 MAX_CASES = 100_000
 MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
@@ -36,7 +37,7 @@ def read_table(
     hints: Hints = NO_HINTS,
     on_note: OnNote | None = None,
     on_bad_case: OnBadCase | None = None,
-) -> Iterator[FileRecording]:
+) -> Iterator[Recording]:
     """One recording for each case, in the order of their first rows.
 
     With `on_bad_case`, a fault in one case's rows costs that case alone, unless no other is left.
@@ -87,7 +88,7 @@ class _Table:
         self._on_bad_case = on_bad_case
         self._faults: dict[str, InputError] = {}  # the first of each case that has one
 
-    def recordings(self) -> list[FileRecording]:
+    def recordings(self) -> list[Recording]:
         for line, cells in self._sheet.rows(self._on_note):
             name = self._name if self._layout.case is None else cells[self._layout.case]
             if name in self._faults:

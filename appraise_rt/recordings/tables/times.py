@@ -7,6 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from appraise_rt.durations import DAY_S, HOUR_S
+from appraise_rt.readings import WallStart
 from appraise_rt.recordings.hints import Hints, OnNote
 from appraise_rt.recordings.names import meanings, names_elapsed_time
 from appraise_rt.recordings.tables import dates
@@ -14,7 +15,6 @@ from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing
 from appraise_rt.recordings.tables.dates import CLOCK, bare
 from appraise_rt.recordings.tables.layout import Layout
 from appraise_rt.recordings.tables.sheet import Sheet
-from appraise_rt.recordings.timeline import WallStart
 
 UNIT_S = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": float(HOUR_S), "d": float(DAY_S)}
 UNIX_S = (6e8, 4e10)  # 1989 to 3237: nothing is recorded for so long, so this is Unix time
