@@ -4,6 +4,7 @@ python -m tools.fit_gate $APPRAISE_REFERENCE_DATA/gate [FOLDER]
 """
 
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from appraise_rt.readings import Wave
 from appraise_rt.reliability.comparison import HR_FEATURES, RR_FEATURES
 from appraise_rt.reliability.cycles import CYCLE_FEATURES
 from appraise_rt.reliability.ecg import PEAK_FEATURES
@@ -123,6 +125,19 @@ def show(seconds: Counter[tuple[str, float, bool]]) -> None:
         print(line)
 
 
+def cost_ms(records: Sequence[Record], forests: Forests) -> float:
+    """CPU time for each second of three-wave signal."""
+    played = [list(record.play()) for record in records if len(record.waves) == len(Wave)]
+    began = time.process_time()
+    for seconds in played:
+        gate = Gate(forests=forests)
+        for blocks, numerics in seconds:
+            for block in blocks:
+                gate.add_wave(block)
+            gate.judge(numerics, None)
+    return 1000 * (time.process_time() - began) / sum(map(len, played))
+
+
 def main(recordings: Path, folder: Path = SHIPPED_FOLDER) -> None:
     records = load_records(recordings)
     if not records:
@@ -130,8 +145,11 @@ def main(recordings: Path, folder: Path = SHIPPED_FOLDER) -> None:
     folds = make_folds(records)
     show(cross_validate(folds))
     folder.mkdir(parents=True, exist_ok=True)
-    for name in RECIPES:
-        (folder / f"{name}.json").write_text(fit(name, folds).to_json())
+    fitted = {name: fit(name, folds) for name in RECIPES}
+    for name, trees in fitted.items():
+        (folder / f"{name}.json").write_text(trees.to_json())
+    forests = Forests(**{name: trees.forest() for name, trees in fitted.items()})
+    print(f"{cost_ms(records, forests):.2f} ms of CPU for each second of three waves")
 
 
 if __name__ == "__main__":

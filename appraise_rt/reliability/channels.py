@@ -15,7 +15,8 @@ from appraise_rt.reliability.seconds import Seconds
 REFRACTORY_S = 0.19  # no heart beats twice within this
 SEARCH_DELAY = 0.25  # slow cycles that pass before a beat or a breath is found
 STOPPED_CYCLES = 2.5  # slow cycles with no beat or breath: 5 s of asystole, 20 s of apnoea
-SILENT_S = 10  # a wave with no samples for this long is no longer there
+SILENT_S = 10  # a wave that sends nothing for this long is no longer there
+BLANK_S = 60  # nor is one that sends only NaN; until then, that counts against its numbers
 
 
 class View(NamedTuple):
@@ -67,7 +68,8 @@ class Channel(ABC):
 
     def view(self, t: float) -> View | None:
         """What the wave shows at case time `t`, or None if it has stopped coming."""
-        if t - (self._heard_at if self._age_s else self._seconds.given_until) > SILENT_S:
+        blank = self._age_s > 0 and t - self._heard_at > BLANK_S
+        if blank or t - self._seconds.given_until > SILENT_S:
             return None
         rhythm, (_, slow_cycle_s, fewest_intervals) = self._rhythm, self._pace
         flat = self._flat_s > slow_cycle_s

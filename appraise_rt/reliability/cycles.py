@@ -46,16 +46,16 @@ NOTCH_SHARE = 0.45  # of the rise before it
 
 CYCLE_FEATURES = (
     *Likeness._fields,
-    "likeness_before",
+    "likeness_before",  # this and the next two are of the cycle before
     "size_before",
     "length_change_before",
-    "rise_change",
-    "rise_share",
-    "drift",
+    "rise_change",  # each "change" is a log ratio to the cycle before
+    "rise_share",  # of the wave's range
+    "drift",  # of the foot
     "rise_time_change",
     "length_change",
     "length_to_usual",
-    "roughness",
+    "roughness",  # the path travelled, against going straight down and up
     "hiss",
 )
 

@@ -32,7 +32,7 @@ MOST_SPIKES = 6  # in a second
 
 
 def _shape_filter() -> Samples:
-    """A matrix that takes raw samples to a shape: 2 to 30 Hz, every other sample."""
+    """A matrix that takes raw samples to a shape: below 30 Hz, less its trend, at half the rate."""
     width = 2 * SHAPE_HALF + 1
     kernel = low_pass(30, RATE, 13)
     rows = np.array([np.convolve(row, kernel, "same") for row in np.eye(width + 12)[6:-6:2]])
@@ -46,16 +46,16 @@ SHAPE_REACH = SHAPE_FILTER.shape[1] // 2
 
 PEAK_FEATURES = (
     *Likeness._fields,
-    "over_floor",
+    "over_floor",  # each "over" is the log ratio of the peak's height to another
     "over_noise",
     "over_before",
     "over_after",
     "over_just_before",
     "over_just_after",
     "over_tallest",
-    "sharpness",
-    "spikiness",
-    "since_taller",
+    "sharpness",  # its height in the QRS band against its whole shape
+    "spikiness",  # its sample-to-sample steps against that height
+    "since_taller",  # seconds, up to 1
     "since_last",
     "sharper_than_last",
 )

@@ -59,7 +59,8 @@ class Gate:
             if value is not None and isfinite(value):
                 checked[vital] = self._judge(vital, value, views, numerics).on(value, derived)
         if Wave.ECG in views:  # the pleth alone cannot show motion: the cuff itself may spoil it
-            self._motion.note(numerics.t, shows_motion(views))
+            hr_kept = "hr" in checked and checked["hr"].reliable
+            self._motion.note(numerics.t, not hr_kept and shows_motion(views))
         if cuff is not None:
             checked |= self._judge_cuff(cuff, numerics)
         return checked

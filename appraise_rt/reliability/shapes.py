@@ -10,7 +10,10 @@ from appraise_rt.readings import Samples
 TINY = 1e-100  # keeps a ratio finite on a flat line, and is far below any gain in use
 KEPT = 24  # shapes in each of the two memories
 USUAL_SIZE_GAIN = 0.1  # how far each familiar shape moves the usual size toward its own
-HEIGHT_KEPT = 0.99  # from one second to the next
+HEIGHT_HOLDS_S = 12  # after the last recurring shape; longer than a slow breath
+HEIGHT_KEPT = 0.985  # from each second to the next, after that
+HEIGHT_LEARNT = 8  # shapes, after which the usual height is known
+HEIGHT_GROWTH = 1.2  # then no shape counts as more than this many times as tall
 
 
 class Likeness(NamedTuple):
@@ -62,16 +65,23 @@ class Shapes:
 class UsualHeight:
     """How tall the beats or breaths have been, so that when they stop, ripples do not stand in.
 
-    It fades, so a wave that has truly shrunk is found again in a minute or so.
+    It grows slowly, so that a run of jolts cannot hide the beats that follow. It fades, so that a
+    wave that has truly shrunk is found again in a minute or so.
     """
 
     def __init__(self) -> None:
         self.value = 0.0
+        self._noted = self._idle_s = 0
 
     def fade(self) -> None:
         """A second has passed."""
-        self.value *= HEIGHT_KEPT
+        self._idle_s += 1
+        if self._idle_s > HEIGHT_HOLDS_S:
+            self.value *= HEIGHT_KEPT
 
     def note(self, height: float) -> None:
         """The height of a shape that recurs."""
-        self.value += USUAL_SIZE_GAIN * (height - self.value)
+        self._noted, self._idle_s = self._noted + 1, 0
+        if self._noted > HEIGHT_LEARNT:
+            height = min(height, HEIGHT_GROWTH * self.value)
+        self.value += max(USUAL_SIZE_GAIN, 1 / self._noted) * (height - self.value)

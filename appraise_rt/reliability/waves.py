@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from appraise_rt.readings import Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
-from appraise_rt.reliability.channels import Channel, View, make_channel
+from appraise_rt.reliability.channels import HEART, Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
 from appraise_rt.reliability.repetition import repeating_rate
@@ -18,7 +18,7 @@ CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
 READABLE = 0.5  # the certainty below which a wave is too noisy for an SpO2 or a cuff
 AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
 AGREES_WITH_REPETITION = 0.07  # wider, since that rate is of the last 4 s alone
-LIKELY = {"hr": 0.85, "rr": 0.7}  # how probable a forest must find it that a rate is right
+LIKELY = {"hr": 0.85, "rr": 0.75}  # how probable a forest must find it that a rate is right
 BRIDGED_S = {"hr": 30, "rr": 75}  # how long the rate from before a burst of noise may vouch
 
 UNDECIDED = (verdicts.NOISY, verdicts.TOO_FEW_CYCLES)
@@ -112,4 +112,5 @@ def _judge_pleth(pleth: View) -> Verdict:
     certainty = min(pleth.certainty, pleth.rhythm.count(0.5)[1])
     if certainty >= CLEAN:
         return verdicts.CONFIRMED
-    return verdicts.SUPPORTED if certainty >= READABLE else verdicts.NOISY
+    readable = certainty >= READABLE and pleth.rhythm.unsure_s < HEART.window_s
+    return verdicts.SUPPORTED if readable else verdicts.NOISY

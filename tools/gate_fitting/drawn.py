@@ -29,10 +29,8 @@ def drawn_rhythm(random: Generator) -> Record:
     hr = trailing_mean(60 * np.diff(beats_so_far), AVERAGED_S["hr"])
     hr[: AVERAGED_S["hr"] + 2] = hr[-3:] = np.nan
     truth = {"hr": hr, "rr": np.full(SECONDS, np.nan)}
-    waves = {
-        Wave.ECG: ecg,
-        Wave.PLETH: _pleth(beats[~ectopic | (random.random() < 0.5)], min(length, 1), random),
-    }
+    pulses = beats if random.random() < 0.5 else beats[~ectopic]  # early beats may eject nothing
+    waves = {Wave.ECG: ecg, Wave.PLETH: _pleth(pulses, min(length, 1), random)}
     return Record("drawn", "drawn", RATE, waves, {"hr": hr}, truth, {}, beats, np.ones(SECONDS))
 
 
