@@ -37,7 +37,7 @@ class Seconds:
     @property
     def given_until(self) -> float:
         """The time that the whole seconds have reached, rounded so that no cut can move it."""
-        return round(self._end - len(self._pending) / self._source_rate, 3)
+        return round(1000 * (self._end - len(self._pending) / self._source_rate)) / 1000
 
     def add(self, block: WaveBlock) -> Iterator[Second]:
         """The seconds that this block completes."""
@@ -58,7 +58,7 @@ class Seconds:
             yield self._second(samples)
 
     def _second(self, samples: Samples) -> Second:
-        low, high = samples[samples.argmin()], samples[samples.argmax()]  # quicker than min, max
+        low, high = samples.item(samples.argmin()), samples.item(samples.argmax())  # min() is slow
         hole_s = 0.0
         if not -LARGEST_SAMPLE < low <= high < LARGEST_SAMPLE:
             good = np.flatnonzero(np.abs(samples) < LARGEST_SAMPLE)
@@ -66,9 +66,9 @@ class Seconds:
                 return Second(np.full(self._rate, self._last or 0.0), False, True, 1.0)
             hole_s = (int(np.diff(good, prepend=-1, append=len(samples)).max()) - 1) / len(samples)
             samples = np.interp(np.arange(len(samples)), good, samples[good])
-            low, high = samples.min(), samples.max()
-        self._last = float(samples[-1])
-        return Second(_resample(samples, self._rate), bool(low == high), False, hole_s)
+            low, high = float(samples.min()), float(samples.max())
+        self._last = samples.item(-1)
+        return Second(_resample(samples, self._rate), low == high, False, hole_s)
 
 
 def _resample(samples: Samples, count: int) -> Samples:

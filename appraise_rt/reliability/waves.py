@@ -1,6 +1,7 @@
 """What the waveforms say of a heart rate, a respiratory rate and an SpO2."""
 
 from collections.abc import Sequence
+from math import isfinite
 
 from appraise_rt.readings import Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
@@ -34,7 +35,8 @@ class Waves:
         self._channels: dict[Wave, Channel] = {}
 
     def add(self, block: WaveBlock) -> None:
-        if not LOWEST_RATE_HZ[block.wave] <= block.rate <= HIGHEST_RATE_HZ:
+        usable = LOWEST_RATE_HZ[block.wave] <= block.rate <= HIGHEST_RATE_HZ
+        if not (usable and isfinite(block.t)):
             return
         if block.wave not in self._channels:
             self._channels[block.wave] = make_channel(block.wave, self._forests)

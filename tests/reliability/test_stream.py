@@ -160,7 +160,7 @@ BLOCK = st.builds(
     lambda late, wave, rate, values, count, gap: WaveBlock(
         late, wave, rate, np.resize(np.array(values), count), gap
     ),
-    st.floats(-5, 1e6),
+    st.floats(-5, 1e6) | st.sampled_from([np.nan, np.inf]),
     st.sampled_from(Wave),
     st.sampled_from([0, -1, np.nan, np.inf, 0.5, 2, 22.75, 50, 50, 50, 125]),
     st.lists(st.floats() | st.floats(-1, 1), min_size=1, max_size=40),
