@@ -48,7 +48,10 @@ class Driver(ABC):
         """Start the conversation afresh."""
 
     def requests(self, host: float) -> bytes:
-        """The bytes to send now. Called after every read, and at least four times a second."""
+        """The bytes to send now. Called as the port opens, and after every frame.
+
+        A driver that sends something as the port opens is also called four times a second.
+        """
         return b""
 
     def farewell(self) -> bytes:

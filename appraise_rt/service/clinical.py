@@ -25,6 +25,10 @@ class ClinicalQueue:
         self._disk = disk
         self._waiting: deque[_Waiting] = deque()
 
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._waiting)
+
     def add(self, entry: Entry, blinded: bool, arrived: float) -> None:
         if for_clinicians(entry.event, blinded):
             ticket = entry.ticket if isinstance(entry.event, Result) else 0

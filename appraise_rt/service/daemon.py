@@ -25,7 +25,7 @@ from appraise_rt.settings import Setup
 from appraise_rt.version import VERSION
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
-TICK_S = 0.25
+TICK_S = 1.0
 MACHINE_CHECK_S = 30
 RETENTION_CHECK_S = 3600
 GOODBYE_S = 2.0  # for the broker, at a stop
@@ -113,7 +113,7 @@ class _Daemon:
         self._systemd.notify("READY=1")
 
     def _from_thread(self, loop: asyncio.AbstractEventLoop) -> None:
-        if self._publisher is not None:
+        if self._publisher is not None and self._publisher.has_work:
             with suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(self._publisher.wake)
 
@@ -122,11 +122,13 @@ class _Daemon:
         period, said = min(TICK_S, self._systemd.watchdog_s / 4 or TICK_S), None
         while True:
             self._unit.tick(clock.now())
+            status = self._unit.status()
             if self._publisher is not None:
+                self._publisher.show(status)
                 self._publisher.wake()
             if self._systemd.watchdog_s:
                 self._systemd.notify("WATCHDOG=1")
-            if (summary := self._unit.status().summary()) != said:
+            if (summary := status.summary()) != said:
                 self._systemd.notify(f"STATUS={(said := summary)}")
             await asyncio.sleep(period)
 

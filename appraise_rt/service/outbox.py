@@ -92,6 +92,11 @@ class Outbox:
         self._disk = disk
         self._feeds: dict[Path, _Feed] = {}  # oldest first
 
+    @property
+    def has_unsent(self) -> bool:
+        feeds = list(self._feeds.values())  # a copy, since the disk's thread asks too
+        return any(feed.memory or feed.cursor < feed.disk_end for feed in feeds)
+
     def add_backlog(self, folder: Path, cursor: int, size: int) -> None:
         """Take on a journal that an earlier run wrote, whose sound part has `size` bytes."""
         if cursor != size:

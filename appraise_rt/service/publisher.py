@@ -14,7 +14,7 @@ from appraise_rt.service.log import log
 from appraise_rt.service.outbox import Batch
 from appraise_rt.service.status import Status
 from appraise_rt.service.unit import Unit
-from appraise_rt.service.waiting import at_most, backoff
+from appraise_rt.service.waiting import backoff
 
 HEARTBEAT_S = 10  # the status is sent, and acknowledged, this often: a dead link shows in time
 RECONNECT_S = (0.5, 10.0)
@@ -28,16 +28,33 @@ class Publisher:
         self._topic = f"appraise/{unit.config.unit}"
         self._offline = Status(unit=unit.config.unit, online=False).payload()
         self._research, self._clinical, self._status = (asyncio.Event() for _ in range(3))
+        self._shown: dict[str, object] = {}
+        self._shown_at = 0.0
         self._leaving = False
         self.left = asyncio.Event()
 
+    @property
+    def has_work(self) -> bool:
+        return self._unit.outbox.has_unsent or self._unit.clinical.has_unsent
+
     def wake(self) -> None:
-        for event in (self._research, self._clinical, self._status):
-            event.set()
+        """Something may be ready to send. A task with nothing to do is left asleep."""
+        if self._leaving or self._unit.outbox.has_unsent:
+            self._research.set()
+        if self._leaving or self._unit.clinical.has_unsent:
+            self._clinical.set()
+
+    def show(self, status: Status) -> None:
+        """Send the status if it has changed, or if it is time to."""
+        untimed, now = {**vars(status), "time": None}, clock.now().uptime
+        if untimed != self._shown or now - self._shown_at >= HEARTBEAT_S:
+            self._shown, self._shown_at = untimed, now
+            self._status.set()
 
     def leave(self) -> None:
         """Send what is ready, then say that the unit is offline; `left` is set after that."""
         self._leaving = True
+        self._status.set()
         self.wake()
         if self._unit.broker != "connected":
             self.left.set()
@@ -84,14 +101,12 @@ class Publisher:
             _hang_up(client)
 
     async def _send_status(self, client: aiomqtt.Client) -> None:
-        sent, due = None, 0.0
         while not self._leaving:
+            status = self._unit.status()
+            self.show(status)
             self._status.clear()
-            status, now = self._unit.status(), clock.now().uptime
-            if now >= due or status.model_copy(update={"time": None}) != sent:
-                await _publish(client, f"{self._topic}/status", status.payload(), retain=True)
-                sent, due = status.model_copy(update={"time": None}), now + HEARTBEAT_S
-            await at_most(HEARTBEAT_S, self._status)
+            await _publish(client, f"{self._topic}/status", status.payload(), retain=True)
+            await self._status.wait()
 
     async def _send_research(self, client: aiomqtt.Client) -> None:
         outbox = self._unit.outbox
