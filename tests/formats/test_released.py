@@ -1,0 +1,87 @@
+"""What a release stored opens whole in every later one.
+
+Each numbered folder holds a simulated data folder, with one closed and one open case, and the config,
+profile and model that made it, as that format version wrote them. Never change these files; a new
+version gets a new folder, from `python -m tests.formats.test_released NUMBER`.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from appraise_rt import read_events, replay
+from appraise_rt.events import VITALS
+from appraise_rt.recordings.capture import read_header
+from appraise_rt.service.config import load_config
+from appraise_rt.service.layout import is_closed
+from appraise_rt.simulator.stream import simulate
+from tests.helpers import cli
+from tests.service.bench import QUICK_MODEL, Bench, case_folders
+
+HERE = Path(__file__).parent
+VERSIONS = pytest.mark.parametrize(
+    "stored", sorted(HERE.glob("[0-9]*")), ids=lambda path: path.name
+)
+
+CONFIG = """version = 1
+unit = "kept"
+port = "/dev/ttyUSB0"
+profile = "profile.toml"
+model = "model.json"
+
+[analysis]
+case_gap_s = 240
+"""
+
+
+def numbers(events):
+    """What the monitor showed. The verdicts on it may improve from one release to the next."""
+    return [
+        (event.t, event.time, [(v := getattr(event, name)) and v.value for name in VITALS])
+        for event in events
+        if event.type == "vitals"
+    ]
+
+
+@VERSIONS
+def test_its_cases_verify_and_replay_whole(stored):
+    assert cli("verify", stored / "data").stdout.count("intact: yes") == 2
+    for case in case_folders(stored / "data"):
+        journaled = numbers(read_events(case / "events.jsonl"))
+        assert len(journaled) >= 10
+        assert numbers(replay(case)) == journaled
+
+
+@VERSIONS
+def test_its_settings_load_and_equal_those_that_the_cases_kept(stored):
+    setup = load_config(stored / "config.toml", {}).setup()
+    assert setup == read_header(case_folders(stored / "data")[0] / "capture.bin").setup
+
+
+@VERSIONS
+def test_a_service_started_on_it_closes_the_open_case_and_sends_its_events(stored, tmp_path):
+    bench = Bench(shutil.copytree(stored / "data", tmp_path / "data"))
+    bench.reboot(86400)
+    bench.start().feed([b""])
+    assert all(map(is_closed, bench.cases()))
+    assert [event["type"] for event in bench.research].count("case_ended") == 2
+
+
+def store(folder):
+    folder.mkdir()
+    origin = QUICK_MODEL.origin.model_copy(update={"fingerprints": ""})  # to keep the files small
+    (folder / "model.json").write_text(QUICK_MODEL.model_copy(update={"origin": origin}).to_text())
+    (folder / "profile.toml").write_text('version = 1\nextends = "propaq-style"\nsilence_s = 4\n')
+    (folder / "config.toml").write_text(CONFIG)
+    setup = load_config(folder / "config.toml", {}).setup()
+    bench = Bench(folder / "data", setup.profile, setup.model, analysis=setup.settings).start()
+    seconds = list(simulate("hemorrhage", setup.profile, 40))
+    bench.feed(seconds[:30], publish=False)
+    bench.unit.end_case(bench.now)
+    bench.feed(seconds[30:], publish=False)
+
+
+if __name__ == "__main__":
+    store(HERE / sys.argv[1])
