@@ -1,8 +1,8 @@
 """What a release stored opens whole in every later one.
 
-Each numbered folder holds a simulated data folder, with one closed and one open case, and the config,
-profile and model that made it, as that format version wrote them. Never change these files; a new
-version gets a new folder, from `python -m tests.formats.test_released NUMBER`.
+Each numbered folder holds a simulated data folder, with one closed and one open case, and the
+config, profile and model that made it, as that format version wrote them. Never change these files;
+a new version gets a new folder, from `python -m tests.formats.test_released NUMBER`.
 """
 
 import shutil
