@@ -14,9 +14,10 @@ environment() {
     fi
     echo "Setting up $folder; this happens once." >&2
     "$python" -m venv --clear "$folder"
-    "$folder/bin/pip" install --quiet --disable-pip-version-check --no-compile \
+    "$folder/bin/pip" install --quiet --disable-pip-version-check \
       --constraint constraints.txt --editable ".$2"
     echo "$wanted" >"$folder/installed"
   fi
+  "$folder/bin/python" -m compileall -q appraise_rt # as an installed copy is
   export PATH="$folder/bin:$PATH"
 }

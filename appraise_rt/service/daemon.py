@@ -53,6 +53,11 @@ def run(config: Config, setup: Setup) -> None:
         asyncio.run(_Daemon(config, setup, systemd).serve(listener))
 
 
+def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
+    """aiomqtt leaves these when a connection drops at once. Their details may name a topic."""
+    log.debug("stray_error", kind=type(context.get("exception")).__name__)
+
+
 class _Daemon:
     def __init__(self, config: Config, setup: Setup, systemd: Systemd) -> None:
         self._config = config
@@ -64,6 +69,7 @@ class _Daemon:
     async def serve(self, listener: socket.socket) -> None:
         loop, stop, unit = asyncio.get_running_loop(), asyncio.Event(), self._unit
         loop.set_default_executor(DetachedThreads())
+        loop.set_exception_handler(_log_stray_error)
         for number in STOP_SIGNALS:
             loop.add_signal_handler(number, stop.set)
         async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:

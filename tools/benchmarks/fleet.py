@@ -6,6 +6,7 @@ share one process, and are handed their bytes without a port.
 
 import asyncio
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from appraise_rt.recordings import journal
@@ -27,31 +28,48 @@ UNITS = 200
 SECONDS = 180
 
 
-async def _fly(number: int, folder: Path, broker: BrokerSettings) -> None:
-    config = Config(unit=f"unit-{number}", port="none", data_dir=folder / str(number), mqtt=broker)
-    setup = config.setup()
-    unit = Unit(config, setup, Disk(), clock.now())
-    unit.resume(unit.look_back(), clock.now())
-    unit.catch_up()
-    publisher = Publisher(unit, broker)
-    unit.on_message = publisher.wake
-    loop = asyncio.get_running_loop()
-    loop.run_in_executor(None, unit.disk.work, lambda: loop.call_soon_threadsafe(publisher.wake))
-    publishing = asyncio.create_task(publisher.run())
-    await asyncio.sleep(10 + number / UNITS)  # all connect first; then they spread over the second
-    began = loop.time()
-    for t, data in enumerate(simulate("hemorrhage", setup.profile, SECONDS, seed=number)):
-        unit.receive(data, clock.now())
-        unit.tick(clock.now())
-        await asyncio.sleep(began + t + 1 - loop.time())
-    await asyncio.sleep(5)
-    publisher.leave()
-    await publishing
+class _Vehicle:
+    def __init__(self, number: int, folder: Path, url: str) -> None:
+        broker = BrokerSettings(url=url)
+        config = Config(unit=f"unit-{number}", port="-", data_dir=folder / str(number), mqtt=broker)
+        setup = config.setup()
+        self._seconds = list(simulate("hemorrhage", setup.profile, SECONDS, seed=number))
+        self._unit = Unit(config, setup, Disk(), clock.now())
+        self._publisher = Publisher(self._unit, broker)
+        self._unit.on_message = self._publisher.wake
+
+    async def connect(self) -> None:
+        loop, unit = asyncio.get_running_loop(), self._unit
+        unit.resume(unit.look_back(), clock.now())
+        unit.catch_up()
+        flushed = partial(loop.call_soon_threadsafe, self._publisher.wake)
+        loop.run_in_executor(None, unit.disk.work, flushed)
+        self._publishing = asyncio.create_task(self._publisher.run())
+        async with asyncio.timeout(60):
+            while unit.broker != "connected":  # noqa: ASYNC110
+                await asyncio.sleep(0.005)
+
+    async def fly(self, began: float) -> None:
+        loop = asyncio.get_running_loop()
+        for t, data in enumerate(self._seconds):
+            await asyncio.sleep(began + t - loop.time())
+            self._unit.receive(data, clock.now())
+            self._unit.tick(clock.now())
+            self._publisher.show(self._unit.status())
+        await asyncio.sleep(5)
+        self._publisher.leave()
+        await self._publishing
 
 
 async def _fly_all(folder: Path, url: str) -> None:
-    asyncio.get_running_loop().set_default_executor(DetachedThreads())
-    await asyncio.gather(*(_fly(n, folder, BrokerSettings(url=url)) for n in range(UNITS)))
+    """All connect before any has a patient: vitals are live, and do not wait for a connection."""
+    loop = asyncio.get_running_loop()
+    loop.set_default_executor(DetachedThreads())
+    vehicles = [_Vehicle(number, folder, url) for number in range(UNITS)]
+    for vehicle in vehicles:
+        await vehicle.connect()
+    now = loop.time()
+    await asyncio.gather(*(vehicle.fly(now + n / UNITS) for n, vehicle in enumerate(vehicles)))
 
 
 def fleet(folder: Path) -> Iterator[Figure]:
