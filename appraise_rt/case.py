@@ -114,6 +114,7 @@ class Case:
             elif isinstance(event, Decision) and event.t > self.t:
                 made += self._close(event.t, None, frozenset(), signal=False)
         self.conditions.active = journaled
+        self.t = max([self.t, *(event.t or 0 for event in events)])  # seconds with no numbers
         return [*events, *(e for e in made if isinstance(e, Result) and e not in events)]
 
     def _judge(self, numerics: Numerics) -> list[Event]:

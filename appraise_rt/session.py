@@ -1,7 +1,7 @@
 """A monitor's bytes in, events out. The service, its recovery and replay all drive this."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -60,6 +60,14 @@ class Session:
             host - self._signal_host > setup.settings.case_gap_s
             and host - self._reading_host > setup.profile.silence_s
         )
+
+    def absorb(self, events: Sequence[Event]) -> list[Event]:
+        """See `Case.absorb`. The host's time of those events is lost, so the stream's stands in."""
+        case = self.pipeline.case
+        before = case.conditions.last_signal if case else 0
+        absorbed = self.pipeline.absorb(events)
+        self._signal_host += case.conditions.last_signal - before if case else 0
+        return absorbed
 
     def feed(self, chunk: bytes, host: float) -> Iterator[Step]:
         """Take the bytes that arrived at `host`, a frame at a time."""

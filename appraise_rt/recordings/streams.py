@@ -52,7 +52,7 @@ def play(session: Session, record: Record) -> list[Event]:
         case Kind.CONDITION:
             return _events_in(record)
         case Kind.RECOVERED:
-            return session.pipeline.absorb(_events_in(record))
+            return session.absorb(_events_in(record))
     return []
 
 

@@ -25,6 +25,10 @@ class Moment(NamedTuple):
     def later(self, seconds: float) -> "Moment":
         return Moment(self.boot, self.uptime + seconds, self.wall + seconds)
 
+    def is_after(self, other: "Moment") -> bool:
+        """Taking another boot for a later one, and allowing for rounding."""
+        return self.boot != other.boot or self.uptime > other.uptime + 1e-6
+
     def follows(self, earlier: "Moment") -> bool:
         """Whether the clocks have simply run on since `earlier`."""
         drift = self.wall - earlier.wall - (self.uptime - earlier.uptime)
@@ -57,17 +61,18 @@ class Timeline:
         """The clocks at `last`."""
         return self.tie.later(self.last - self.tie_host)
 
-    def host(self, moment: Moment) -> float:
+    def _host(self, moment: Moment) -> float:
         if moment.boot == self.tie.boot:
-            return max(self.last, self.tie_host + moment.uptime - self.tie.uptime)
+            return self.tie_host + moment.uptime - self.tie.uptime
         away = moment.wall - self.moment.wall
         # The laptop was away for at least as long as it has been up; else its clock is wrong.
         return self.last + (away if away > max(0, moment.uptime - STEP_S) else UNKNOWN_ABSENCE_S)
 
     def advance(self, moment: Moment) -> bool:
         """Move `last` to `moment`. Says whether that needed a new tie, which captures must keep."""
-        self.last = self.host(moment)
-        if moment.follows(self.tie):
-            return False
-        self.tie, self.tie_host = moment, self.last
-        return True
+        host = self._host(moment)
+        retied = host >= self.last and not moment.follows(self.tie)
+        self.last = max(self.last, host)
+        if retied:
+            self.tie, self.tie_host = moment, host
+        return retied

@@ -55,8 +55,11 @@ class Inbox:
             earlier += [*_read(path), path]
         return earlier
 
-    def put_first(self, earlier: list[Held | Path]) -> None:
-        self._queue.extendleft(reversed(earlier))
+    def put_first(self, earlier: list[Held | Path], taken_until: Moment | None) -> None:
+        """Queue what earlier runs left, less what one of them had already put into a volume."""
+        for item in reversed(earlier):
+            if isinstance(item, Path) or taken_until is None or item.moment.is_after(taken_until):
+                self._queue.appendleft(item)
 
     def first_moment(self) -> Moment | None:
         return next((item.moment for item in self._queue if isinstance(item, Held)), None)

@@ -230,7 +230,7 @@ class Recorder:
         if found.uncaptured:
             lines = "\n".join(event.model_dump_json() for event in found.uncaptured)
             self._record(Kind.RECOVERED, lines.encode())
-            self._write(self.session.pipeline.absorb(found.uncaptured)[len(found.uncaptured) :])
+            self._write(self.session.absorb(found.uncaptured)[len(found.uncaptured) :])
 
     def _finish(self, reason: str) -> None:
         if self.case is not None:

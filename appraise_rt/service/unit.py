@@ -49,7 +49,6 @@ class Unit:
         self.battery: BatteryState = "unknown"
         self.disk_is_low = False
         self._inbox: Inbox | None = Inbox(config.data_dir, disk)
-        self._taken_until: Moment | None = None  # an earlier run took its inbox up to here
         self._now = now
 
     @property
@@ -78,9 +77,10 @@ class Unit:
         sound = past.leftovers.journal_sizes()
         for folder, (cursor, size) in past.backlog.items():
             self.outbox.add_backlog(folder, cursor, sound.get(folder, size))
-        if past.leftovers.resumable:
-            self._taken_until = past.leftovers.resumable[-1].state.timeline.moment
-        self._inbox.put_first(past.inbox)
+        resumable = past.leftovers.resumable
+        self._inbox.put_first(
+            past.inbox, resumable[-1].state.timeline.moment if resumable else None
+        )
         # Just before the first input, so that the next run can tell whether that was taken.
         self.recorder.start(past.leftovers, (self._inbox.first_moment() or now).later(-0.001))
 
@@ -89,13 +89,7 @@ class Unit:
         if self._inbox is None or (held := self._inbox.take()) is None:
             self._inbox = None
             return False
-        taken = self._taken_until
-        if (
-            taken is None
-            or taken.boot != held.moment.boot
-            or taken.uptime < held.moment.uptime - 1e-6
-        ):
-            self._record(held)
+        self._record(held)
         return True
 
     def receive(self, chunk: bytes, now: Moment) -> None:

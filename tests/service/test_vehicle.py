@@ -3,9 +3,15 @@ import pytest
 from tests.service.vehicle import run_shift
 
 SHIFTS, GROUPS = 240, 8
+FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576)  # in longer runs
 
 
 @pytest.mark.parametrize("group", range(GROUPS))
 def test_the_promises_hold_through_random_faults(group):
     for seed in range(group, SHIFTS, GROUPS):
         run_shift(seed)
+
+
+@pytest.mark.parametrize("seed", FOUND_BUGS)
+def test_shifts_that_once_broke_a_promise(seed):
+    run_shift(seed)

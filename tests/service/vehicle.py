@@ -82,6 +82,8 @@ class Shift:
         self.unsynced, self.owed = set(), set()  # seconds that reached the unit; and its disk
         self.names = {fault.__name__ for fault in self.faults}
         self.may_split = clock_set[1] and self.names - {"disk", "broker", "clock_step"}
+        # A monitor's clock that is set during a silence ends the case, with the frame that says so.
+        self.excused = {clock_set[0]} if self.may_split else set()
         self.may_forget = False  # an event was published that a later fault took off the disk
         self.disk_troubled_at = -SECONDS
 
@@ -118,6 +120,10 @@ class Shift:
                 data, lost = path.read_bytes(), self.random.randint(1, TAIL)
                 path.write_bytes(data[:-lost] + bytes(self.random.choice([0, lost])))
                 self.until["torn"] = SECONDS * 2
+                if self.bench.profile.protocol == "ivy-450c":
+                    # With no clock, a lost tail under `silence_s` is not counted. As many seconds
+                    # after it then bear times that are taken, and are in the capture only.
+                    self.excused |= set(range(self.second, self.second + 4))
         wall_error = self.random.choice([0, 0, 0, -7200, 7200])
         self.may_split = self.may_split or wall_error
         self.bench.reboot(0.5, wall_error)
@@ -173,6 +179,8 @@ class Shift:
             lost = away or self.during("cable") or self.during("noise")
             held = [] if lost else [*held, self.second]
             if away:
+                if self.bench.unit is not None and self.bench.disk.backlog:  # asleep, unwritten
+                    self.disk_troubled_at = self.second + 1
                 continue
             if self.during("noise"):
                 self.bench.unit.receive(self.random.randbytes(900), self.bench.now)
@@ -257,7 +265,7 @@ class Shift:
         assert len(recorded) == len(set(recorded)), "a second was recorded twice"
         owed = {second for second in self.owed if patient_at(second) is not None}
         # The frame that ends a case is in no other, and the one after noise may be spoilt.
-        missing = [s for s in owed - set(recorded) if s - 1 in self.owed]
+        missing = [s for s in owed - set(recorded) - self.excused if s - 1 in self.owed]
         assert not missing, f"seconds {sorted(missing)} reached the disk and were lost"
         for before, after in pairwise(by_case):
             if not self.may_split and patient_at(before[-1]) == patient_at(after[0]):
