@@ -77,6 +77,8 @@ class Recorder:
                 self._announce({})  # what the last run knew; this one will report for itself
                 self.pulse(Code.SERVICE_RESTARTED, "the case was resumed from its capture", now)
                 return
+        else:
+            self.timeline = Timeline(now)  # the first input may be an earlier run's
         self._now = now
         self._begin_volume(self.session.handover())
 

@@ -3,7 +3,7 @@ import pytest
 from tests.service.vehicle import run_shift
 
 SHIFTS, GROUPS = 240, 8
-FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576)  # in longer runs
+FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576, 11870)  # in longer runs
 
 
 @pytest.mark.parametrize("group", range(GROUPS))

@@ -82,8 +82,7 @@ class Shift:
         self.unsynced, self.owed = set(), set()  # seconds that reached the unit; and its disk
         self.names = {fault.__name__ for fault in self.faults}
         self.may_split = clock_set[1] and self.names - {"disk", "broker", "clock_step"}
-        # A monitor's clock that is set during a silence ends the case, with the frame that says so.
-        self.excused = {clock_set[0]} if self.may_split else set()
+        self.excused = set()  # seconds that may be in a capture and no journal
         self.may_forget = False  # an event was published that a later fault took off the disk
         self.disk_troubled_at = -SECONDS
 
@@ -260,11 +259,13 @@ class Shift:
 
     def check_nothing_lost(self, cases):
         by_case = [[second_of(vitals) for vitals in numbered(events)] for events in cases]
-        by_case = list(filter(None, by_case))
         recorded = [second for seconds in by_case for second in seconds]
         assert len(recorded) == len(set(recorded)), "a second was recorded twice"
         owed = {second for second in self.owed if patient_at(second) is not None}
         # The frame that ends a case is in no other, and the one after noise may be spoilt.
+        for events, seconds in zip(cases, by_case, strict=True):
+            if events[-1]["reason"] == "clock_jump":  # its clock was set while we could not count
+                self.excused.add(seconds[-1] + 1)
         missing = [s for s in owed - set(recorded) - self.excused if s - 1 in self.owed]
         assert not missing, f"seconds {sorted(missing)} reached the disk and were lost"
         for before, after in pairwise(by_case):
