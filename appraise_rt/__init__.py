@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from appraise_rt.version import VERSION
 
 if TYPE_CHECKING:
+    from appraise_rt.analysis.settings import Settings
     from appraise_rt.api import analyse, event_schema, read_events, replay
     from appraise_rt.errors import InputError
     from appraise_rt.events import (
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     )
     from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
     from appraise_rt.recordings.hints import Hints
-    from appraise_rt.settings import Settings
 
 __version__ = VERSION
 __all__ = [

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from appraise_rt import pipeline
+from appraise_rt.analysis import pipeline
+from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import load_model
 from appraise_rt.errors import InputError, explain
 from appraise_rt.events import EVENT, Event
@@ -19,7 +20,6 @@ from appraise_rt.readings import Cuff, Numerics, Recording, Wave, WaveBlock
 from appraise_rt.recordings import replay as replaying
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
-from appraise_rt.settings import Settings
 
 Taken = Numerics | Cuff | WaveBlock
 

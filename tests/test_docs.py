@@ -14,12 +14,12 @@ from pathlib import Path
 import pytest
 import typer
 
+from appraise_rt.analysis.conditions import CASE_CODES
+from appraise_rt.analysis.settings import Settings
 from appraise_rt.cli.main import app
-from appraise_rt.conditions import CASE_CODES
-from appraise_rt.service.broker import BrokerSettings
+from appraise_rt.mqtt.broker import BrokerSettings
 from appraise_rt.service.codes import SERVICE_CODES
 from appraise_rt.service.config import Config
-from appraise_rt.settings import Settings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 from appraise_rt.detection.model import SHIPPED_FOLDER, Input, Model, Timing
-from appraise_rt.study.simulated import STUDY_SIZE, simulate_cohort
-from appraise_rt.study.training import train
-from appraise_rt.study.training_recipe import Recipe
+from appraise_rt.study.cohorts.simulated import STUDY_SIZE, simulate_cohort
+from appraise_rt.study.fitting.recipe import Recipe
+from appraise_rt.study.fitting.training import train
 
 SEED = 20130225  # Chen's year and first page: a seed that no trial cohort will take by chance
 SIZE = 2 * STUDY_SIZE

@@ -6,16 +6,16 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Settings, Setup
+from appraise_rt.case_report.history import History
+from appraise_rt.detection.arrays import scoring
 from appraise_rt.detection.model import SHIPPED, load_model
 from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.events import CaseStarted
-from appraise_rt.session import Session
-from appraise_rt.settings import Settings, Setup
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.scenarios import SCENARIOS, screens
 from appraise_rt.simulator.stream import START, simulate
-from appraise_rt.study import scoring
-from appraise_rt.study.case_report.history import History
 
 MODELS = {name: load_model(name) for name in SHIPPED}
 TIMED_S = 7200

@@ -8,14 +8,14 @@ import argparse
 from pathlib import Path
 
 from appraise_rt.detection.model import load_model
-from appraise_rt.study.cohort import Cohort, summarise
+from appraise_rt.study.cohorts.cohort import Cohort, summarise
+from appraise_rt.study.cohorts.simulated import simulate_cohort
 from appraise_rt.study.evaluation import wording
 from appraise_rt.study.evaluation.options import Options, Section
 from appraise_rt.study.evaluation.report import write_report
 from appraise_rt.study.evaluation.study import Evaluation, evaluate
-from appraise_rt.study.simulated import simulate_cohort
-from appraise_rt.study.training import split, train
-from appraise_rt.study.training_recipe import Recipe
+from appraise_rt.study.fitting.recipe import Recipe
+from appraise_rt.study.fitting.training import split, train
 
 PATIENTS, BLEEDING, MINUTES = 557, 61, 16
 PAPER = {  # Chen 2013, Results: the moving window, time averaging and the SPRT

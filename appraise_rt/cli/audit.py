@@ -13,8 +13,8 @@ app = typer.Typer()
 
 
 def _volumes(data_dir: Path) -> list[Path]:
-    from appraise_rt.recordings import capture, journal
-    from appraise_rt.service.layout import volumes
+    from appraise_rt.store import capture, journal
+    from appraise_rt.store.layout import volumes
 
     if data_dir.exists() and not os.access(data_dir, os.R_OK | os.X_OK):
         raise InputError(f"you may not read {data_dir}. Run this with sudo.")
@@ -30,8 +30,8 @@ def verify(
     data_dir: Annotated[Path, typer.Argument(help="A data folder, a copy of one, or one case.")],
 ) -> None:
     """Check that each case is intact, and that its capture still gives its vitals and results."""
-    from appraise_rt.service.layout import IDLE
-    from appraise_rt.service.verify import check_intact, check_reproduced
+    from appraise_rt.store.layout import IDLE
+    from appraise_rt.store.verify import check_intact, check_reproduced
 
     cases = failures = 0
     for folder in _volumes(data_dir):
@@ -56,9 +56,9 @@ def copy(
     data_dir: DataDir = None,
 ) -> None:
     """Copy the finished cases, and what came between them, and verify the copy."""
-    from appraise_rt.service.layout import default_data_dir, is_closed
-    from appraise_rt.service.transfer import CopyError, copy_volume
-    from appraise_rt.service.verify import check_intact
+    from appraise_rt.store.copy import CopyError, copy_volume
+    from appraise_rt.store.layout import default_data_dir, is_closed
+    from appraise_rt.store.verify import check_intact
 
     data_dir = data_dir or default_data_dir()
     if not destination.is_dir():  # making it could fill this disk in the belief of a drive

@@ -49,7 +49,7 @@ def ppv(
     prevalence: Annotated[list[float], fraction_option("As 0.01 or 1%. May be repeated.")],
 ) -> None:
     """The positive and negative predictive values at a prevalence."""
-    from appraise_rt.study import calculators
+    from appraise_rt.study.statistics import calculators
 
     for share in prevalence:
         positive = _percent(calculators.ppv(sensitivity, specificity, share))
@@ -64,7 +64,7 @@ def false_positives(
     beds: Annotated[int, typer.Option(min=1, help="Monitored beds in the unit.")] = 1,
 ) -> None:
     """The false positives a day, for one patient and for a unit."""
-    from appraise_rt.study.calculators import false_positives_a_day
+    from appraise_rt.study.statistics.calculators import false_positives_a_day
 
     print(f"{false_positives_a_day(specificity, per_minute):,.1f} per patient per day")
     if beds > 1:
@@ -78,7 +78,7 @@ def chance_tpf(
     length: Annotated[float, amount_option("Minutes in a recording.")],
 ) -> None:
     """The share of events that marks placed at random would hit."""
-    from appraise_rt.study import calculators
+    from appraise_rt.study.statistics import calculators
 
     print(f"chance TPF {calculators.chance_tpf(fpr, window, length):.4f}")
 
@@ -94,7 +94,7 @@ def sample_size_tpf(
     power: Power = 0.8,
 ) -> None:
     """The subjects needed to show a true-positive fraction above a goal."""
-    from appraise_rt.study.calculators import subjects_for_tpf
+    from appraise_rt.study.statistics.calculators import subjects_for_tpf
 
     subjects = subjects_for_tpf(
         goal,
@@ -118,7 +118,7 @@ def sample_size_fpr(
     power: Power = 0.8,
 ) -> None:
     """The subjects needed to show a false-positive rate below a goal."""
-    from appraise_rt.study.calculators import subjects_for_fpr
+    from appraise_rt.study.statistics.calculators import subjects_for_fpr
 
     subjects = subjects_for_fpr(
         goal,

@@ -10,7 +10,7 @@ import typer
 from appraise_rt.cli.inputs import DateOrder, DecimalMark
 
 if TYPE_CHECKING:
-    from appraise_rt.study.cohort import Cohort
+    from appraise_rt.study.cohorts.cohort import Cohort
 
 _NOTES_SHOWN = 5  # every serial recording has its own count of frames
 
@@ -49,7 +49,7 @@ def open_cohort(
     from appraise_rt.devices.profiles import load_profile
     from appraise_rt.recordings.batch import parse_columns
     from appraise_rt.recordings.hints import Hints
-    from appraise_rt.study.cohort import Formats, load_cohort
+    from appraise_rt.study.cohorts.cohort import Formats, load_cohort
 
     formats = Formats(
         profile=None if profile is None else load_profile(profile),

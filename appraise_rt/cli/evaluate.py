@@ -67,7 +67,7 @@ def evaluate(
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
     from appraise_rt.recordings.tables.rows import column_name
-    from appraise_rt.study.cohort import summarise
+    from appraise_rt.study.cohorts.cohort import summarise
     from appraise_rt.study.evaluation import report, study
     from appraise_rt.study.evaluation.options import PREVALENCES, Options
 

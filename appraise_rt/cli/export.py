@@ -51,11 +51,11 @@ def export(
     timezone: options.Timezone = None,
 ) -> None:
     """Write cases as CSV, WFDB or FHIR. For investigators: the files hold the results."""
+    from appraise_rt.exports.cases import Dating, ExportedCase, gather_cases
+    from appraise_rt.exports.fhir import write_fhir
+    from appraise_rt.exports.spreadsheets import write_csv
+    from appraise_rt.exports.wfdb_record import write_wfdb
     from appraise_rt.recordings.batch import Watch, for_each, remark
-    from appraise_rt.recordings.exports.cases import Dating, ExportedCase, gather_cases
-    from appraise_rt.recordings.exports.fhir import write_fhir
-    from appraise_rt.recordings.exports.spreadsheets import write_csv
-    from appraise_rt.recordings.exports.wfdb_record import write_wfdb
     from appraise_rt.recordings.outputs import Stems, safe_stem, staged
     from appraise_rt.recordings.summary import printable
 

@@ -9,7 +9,7 @@ import typer
 if TYPE_CHECKING:
     from appraise_rt.devices.identify import Trial
     from appraise_rt.devices.profiles import Line
-    from appraise_rt.service.probe import Finding
+    from appraise_rt.service.port.probe import Finding
 
 app = typer.Typer()
 
@@ -36,7 +36,7 @@ def probe(
     """
     from appraise_rt.devices.identify import shipped_profiles
     from appraise_rt.devices.profiles import load_profile
-    from appraise_rt.service.probe import PortProbe, probe_file
+    from appraise_rt.service.port.probe import PortProbe, probe_file
 
     profiles = [load_profile(name) for name in profile] if profile else shipped_profiles()
     if is_dump := Path(port).is_file():

@@ -37,11 +37,11 @@ def report(
 ) -> None:
     """Write one case as a self-contained HTML page. For investigators: it is not blinded."""
     need_study_extra("A report", "jinja2", "matplotlib")
+    from appraise_rt.case_report.document import render
+    from appraise_rt.case_report.sources import gather
     from appraise_rt.recordings.batch import Watch, for_each, remark
     from appraise_rt.recordings.outputs import safe_stem, staged
     from appraise_rt.recordings.summary import printable
-    from appraise_rt.study.case_report.document import render
-    from appraise_rt.study.case_report.sources import gather
 
     request = options.make_request(
         profile=profile,

@@ -25,7 +25,7 @@ def demo(
     speed: Annotated[float, typer.Option(min=1, help="Times real time.")] = 40,
 ) -> None:
     """Run a simulated bleeding patient through the service; show both sides of the blind."""
-    from appraise_rt.demo import run_demo
+    from appraise_rt.cli.demo import run_demo
 
     if not run_demo(speed):
         raise typer.Exit(1)
@@ -81,9 +81,9 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
 ) -> None:
     """Say whether the link, recording, disk, battery and broker are well. Exits with 1 if not."""
-    from appraise_rt.service import control
-    from appraise_rt.service.layout import default_data_dir
-    from appraise_rt.service.status import Status
+    from appraise_rt.mqtt.status import Status
+    from appraise_rt.service.host import control
+    from appraise_rt.store.layout import default_data_dir
 
     data_dir = data_dir or default_data_dir()
     answer = control.ask(data_dir, control.STATUS)
@@ -109,8 +109,8 @@ def status(
 def end_case(data_dir: DataDir = None) -> None:
     """End the open case now, between two patients. The next signal starts a new one."""
     from appraise_rt.errors import InputError
-    from appraise_rt.service import control
-    from appraise_rt.service.layout import default_data_dir
+    from appraise_rt.service.host import control
+    from appraise_rt.store.layout import default_data_dir
 
     data_dir = data_dir or default_data_dir()
     answer = control.ask(data_dir, control.END_CASE)

@@ -12,7 +12,7 @@ from appraise_rt.cli.calculate import amount, amount_option, fraction_option
 from appraise_rt.errors import InputError, need_study_extra
 
 if TYPE_CHECKING:
-    from appraise_rt.study.cohort import Cohort
+    from appraise_rt.study.cohorts.cohort import Cohort
 
 app = typer.Typer()
 
@@ -40,7 +40,7 @@ def simulate_cohort(
     ] = None,
 ) -> None:
     """Write a cohort of simulated trauma patients, after Reifman's Tables 1 and 2."""
-    from appraise_rt.study import simulated
+    from appraise_rt.study.cohorts import simulated
     from appraise_rt.study.parallel import with_progress
 
     cohort = simulated.simulate_cohort(
@@ -82,8 +82,9 @@ def train(
 ) -> None:
     """Fit a model to your own patients: the ensemble, and every strategy's limits."""
     from appraise_rt.detection.model import load_model
-    from appraise_rt.study import training, training_summary
-    from appraise_rt.study.training_recipe import Recipe
+    from appraise_rt.study.fitting import training
+    from appraise_rt.study.fitting.recipe import Recipe
+    from appraise_rt.study.fitting.summary import describe
 
     recipe = Recipe.like(load_model(like)).changed(out.stem, strategy, inputs, minutes)
     _prepare_model_file(out)
@@ -100,7 +101,7 @@ def train(
     )
     out.write_text(model.to_text(), encoding="utf-8")
     print(f"Wrote {out}")
-    for line in training_summary.describe(model, *training.split(loaded.patients, hold_out, seed)):
+    for line in describe(model, *training.split(loaded.patients, hold_out, seed)):
         print(line)
 
 
@@ -135,7 +136,7 @@ def sweep(
     from appraise_rt.recordings.outputs import staged
 
     need_study_extra("sweep", "jinja2", "matplotlib")
-    from appraise_rt.study import sweep_report
+    from appraise_rt.study.fitting import sweep_report
 
     scorer = load_model(model)
     with staged(out, overwrite=True) as scratch:
@@ -153,8 +154,8 @@ def sweep(
 
 def _primary(cohort: "Cohort") -> "Cohort":
     """After the papers' exclusions, which are told to the user."""
-    from appraise_rt.study.cohort import summarise
-    from appraise_rt.study.exclusions import select
+    from appraise_rt.study.cohorts.cohort import summarise
+    from appraise_rt.study.cohorts.exclusions import select
 
     chosen = select(cohort.patients)
     cohorts.warn(summarise(chosen.left_out))

@@ -33,7 +33,7 @@ def watch(
     from rich.console import Console
 
     from appraise_rt.errors import explain
-    from appraise_rt.service.broker import BrokerSettings
+    from appraise_rt.mqtt.broker import BrokerSettings
     from appraise_rt.watch import live
 
     try:

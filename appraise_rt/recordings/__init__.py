@@ -1,1 +1,3 @@
-"""Captures, WFDB records and tables in; exports out."""
+"""Files in: one folder or module a format, chosen by the file's content. Each gives readings to
+`analysis`. The service's own files are defined in `store`.
+"""

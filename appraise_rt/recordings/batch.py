@@ -9,20 +9,20 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field, ValidationError
 
+from appraise_rt.analysis.pipeline import OnReading
+from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.ward.settings import Strategy
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.errors import InputError, explain
 from appraise_rt.events import Event
 from appraise_rt.files import read_toml
-from appraise_rt.pipeline import OnReading
 from appraise_rt.readings import Recording
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.names import Glossary
 from appraise_rt.recordings.replay import Kind, locate, replay
-from appraise_rt.recordings.streams import kept_setup
 from appraise_rt.recordings.summary import elapsed, printable
-from appraise_rt.settings import Settings, Setup
+from appraise_rt.store.playing import kept_setup
 
 PROGRESS_EVERY = 500  # events
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from appraise_rt.errors import InputError
-from appraise_rt.recordings import capture, journal
+from appraise_rt.store import capture, journal
 
 MAX_STEM = 120  # characters; file systems allow 255 bytes
 

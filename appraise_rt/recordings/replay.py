@@ -5,20 +5,20 @@ from enum import Enum, auto
 from os import PathLike
 from pathlib import Path
 
+from appraise_rt.analysis.pipeline import OnReading, analyse
+from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.errors import InputError
 from appraise_rt.events import Event
-from appraise_rt.pipeline import OnReading, analyse
 from appraise_rt.readings import Recording
-from appraise_rt.recordings.capture import FILE_NAME as CAPTURE_NAME
-from appraise_rt.recordings.capture import is_capture
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote
 from appraise_rt.recordings.records import read_record
 from appraise_rt.recordings.streams import replay_capture, replay_dump
 from appraise_rt.recordings.tables import is_table, read_table
-from appraise_rt.settings import Settings
+from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.store.capture import is_capture
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xls", ".xlsx", ".ods")  # workbooks, to refuse them well
 SNIFF_BYTES = 1 << 16

@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pydantic import ValidationError
-
+from appraise_rt.analysis.pipeline import OnReading
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import Profile, profile_names
-from appraise_rt.errors import InputError, explain
-from appraise_rt.events import EVENT, CaseClock, CaseStarted, Event
-from appraise_rt.pipeline import OnReading
-from appraise_rt.recordings.capture import (
+from appraise_rt.errors import InputError
+from appraise_rt.events import CaseStarted, Event
+from appraise_rt.recordings.hints import OnNote
+from appraise_rt.store.capture import (
     CaptureReader,
     Header,
     Kind,
@@ -19,48 +20,10 @@ from appraise_rt.recordings.capture import (
     is_capture,
     read_header,
 )
-from appraise_rt.recordings.hints import OnNote
-from appraise_rt.session import Session
-from appraise_rt.settings import Settings, Setup
+from appraise_rt.store.playing import play, session_of
 
 _BLOCK_BYTES = 1 << 16  # also enough frames of any protocol to tell which it is
 _IDENTIFY_BLOCKS = 32  # how far into a dump to look for them
-
-
-def kept_setup(path: Path) -> Setup:
-    return read_header(path).setup
-
-
-def session_of(header: Header, setup: Setup | None = None, prefix: str = "case") -> Session:
-    """A session as it stood when the capture began, or one like it with another `setup`."""
-    setup = setup or header.setup
-    given, kept = setup.profile, header.setup.profile
-    same_driver = (given.protocol, given.text) == (kept.protocol, kept.text)
-    session = Session(setup, prefix, header.handover if same_driver else None)
-    if header.case is not None:
-        session.pipeline.upcoming = CaseClock(header.case, header.start)
-    return session
-
-
-def play(session: Session, record: Record) -> list[Event]:
-    """The events that one record of a capture gives."""
-    match record.kind:
-        case Kind.RECEIVED:
-            return [e for step in session.feed(record.payload, record.host) for e in step.events]
-        case Kind.END:
-            return session.pipeline.end(record.payload.decode(errors="replace"))
-        case Kind.CONDITION:
-            return _events_in(record)
-        case Kind.RECOVERED:
-            return session.absorb(_events_in(record))
-    return []
-
-
-def _events_in(record: Record) -> list[Event]:
-    try:
-        return [EVENT.validate_json(line) for line in record.payload.splitlines()]
-    except ValidationError as error:
-        raise explain(error, "the capture holds an event that this release cannot read") from None
 
 
 def replay_capture(

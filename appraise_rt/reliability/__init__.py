@@ -1,1 +1,3 @@
-"""Each second, which of the monitor's numbers to trust."""
+"""Each second, which of the monitor's numbers to trust, and why not. `gate` is the way in. Nothing
+here sees a later second, or a result.
+"""

@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, field_validator
 
+from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.errors import InputError, explain
 from appraise_rt.files import read_toml
-from appraise_rt.service.broker import BrokerSettings
-from appraise_rt.service.layout import default_data_dir
-from appraise_rt.settings import Settings, Setup
+from appraise_rt.mqtt.broker import BrokerSettings
+from appraise_rt.store.layout import default_data_dir
 
 DEFAULT_PROFILE = "propaq-style"
 

@@ -6,22 +6,22 @@ import signal
 import socket
 from contextlib import AsyncExitStack, closing, suppress
 
+from appraise_rt.analysis.settings import Setup
 from appraise_rt.errors import InputError
-from appraise_rt.service import clock, control, machine
-from appraise_rt.service.broker import EMBEDDED, BrokerSettings
-from appraise_rt.service.claims import claim_data_dir, claim_port
+from appraise_rt.mqtt.broker import EMBEDDED, BrokerSettings
+from appraise_rt.mqtt.embedded import embedded_broker
 from appraise_rt.service.config import Config
-from appraise_rt.service.disk import PATIENCE_S, Disk
-from appraise_rt.service.embedded import embedded_broker
-from appraise_rt.service.link import keep_link
-from appraise_rt.service.log import configure_log, log
-from appraise_rt.service.port import check_port_name
-from appraise_rt.service.publisher import Publisher
-from appraise_rt.service.retention import delete_old
-from appraise_rt.service.systemd import Systemd
+from appraise_rt.service.host import clock, control, machine
+from appraise_rt.service.host.claims import claim_data_dir, claim_port
+from appraise_rt.service.host.log import configure_log, log
+from appraise_rt.service.host.systemd import Systemd
+from appraise_rt.service.host.waiting import DetachedThreads, at_most
+from appraise_rt.service.port.link import keep_link
+from appraise_rt.service.port.opening import check_port_name
+from appraise_rt.service.publishing.publisher import Publisher
+from appraise_rt.service.storage.disk import PATIENCE_S, Disk
+from appraise_rt.service.storage.retention import delete_old
 from appraise_rt.service.unit import Unit
-from appraise_rt.service.waiting import DetachedThreads, at_most
-from appraise_rt.settings import Setup
 from appraise_rt.version import VERSION
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)

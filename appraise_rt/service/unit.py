@@ -9,22 +9,22 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from appraise_rt.recordings.capture import Kind
-from appraise_rt.service.blinding import for_the_log
-from appraise_rt.service.clinical import ClinicalQueue
-from appraise_rt.service.clock import Moment
+from appraise_rt.analysis.settings import Setup
+from appraise_rt.mqtt.status import BatteryState, BrokerState, Status
 from appraise_rt.service.codes import Code
 from appraise_rt.service.config import Config
-from appraise_rt.service.conversation import Conversation
-from appraise_rt.service.disk import Disk
-from appraise_rt.service.inbox import Held, Inbox
-from appraise_rt.service.log import log
-from appraise_rt.service.outbox import Outbox, find_backlog
-from appraise_rt.service.recorder import Recorder
-from appraise_rt.service.recovery import Leftovers, recover
-from appraise_rt.service.status import BatteryState, BrokerState, Status
-from appraise_rt.service.volume import Entry
-from appraise_rt.settings import Setup
+from appraise_rt.service.host.clock import Moment
+from appraise_rt.service.host.log import log
+from appraise_rt.service.port.conversation import Conversation
+from appraise_rt.service.publishing.blinding import for_the_log
+from appraise_rt.service.publishing.clinical import ClinicalQueue
+from appraise_rt.service.publishing.outbox import Outbox, find_backlog
+from appraise_rt.service.storage.disk import Disk
+from appraise_rt.service.storage.inbox import Held, Inbox
+from appraise_rt.service.storage.recorder import Recorder
+from appraise_rt.service.storage.recovery import Leftovers, recover
+from appraise_rt.service.storage.volume import Entry
+from appraise_rt.store.capture import Kind
 
 PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
 

@@ -1,1 +1,3 @@
-"""Simulated patients, and the monitor's side of each protocol."""
+"""Simulated patients, and the monitor's side of each protocol. It shares the product's assumptions,
+so it checks the machinery and is no clinical evidence.
+"""

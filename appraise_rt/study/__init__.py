@@ -1,1 +1,3 @@
-"""Training, evaluation and reports."""
+"""The investigator's tools: loading cohorts, fitting models, and evaluating them. Everything here
+sees results and outcomes, and none of it runs at the bedside.
+"""

@@ -1,1 +1,3 @@
-"""A live terminal view of units, from the topics that a clinician may see."""
+"""The clinicians' live view of units. It reads only the topics that a clinician may see, so it
+cannot break the blind.
+"""

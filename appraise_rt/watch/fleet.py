@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pydantic import ValidationError
 
 from appraise_rt.events import EVENT, VITALS, Alarm, Decision, Event, Technical, Vitals
-from appraise_rt.service.status import Status
+from appraise_rt.mqtt.status import Status
 
 STATUS_STALE_S = 25  # a unit republishes its status every 10 s
 SLOWEST_DECISIONS_S = 120  # the `reifman` model's interval; assumed until two have been heard

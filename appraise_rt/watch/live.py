@@ -14,7 +14,8 @@ from rich.console import Console, Group
 from rich.live import Live
 
 from appraise_rt.errors import InputError
-from appraise_rt.service.broker import BrokerSettings, connect
+from appraise_rt.mqtt.broker import BrokerSettings, connect
+from appraise_rt.mqtt.topics import ANY, clinical, status
 from appraise_rt.watch.fleet import Fleet
 from appraise_rt.watch.view import frame
 
@@ -28,7 +29,7 @@ def topics(units: list[str]) -> list[str]:
     for unit in units:
         if not unit or not unit.isprintable() or set(unit) & set("/+#"):
             raise InputError(f"--unit {unit!r} is no unit's name. Give one without /, + or #.")
-    return [f"appraise/{unit}/{end}" for unit in units or "+" for end in ("status", "clinical/+")]
+    return [topic for unit in units or [ANY] for topic in (status(unit), clinical(unit, ANY))]
 
 
 async def watch(broker: BrokerSettings, units: list[str], console: Console) -> None:

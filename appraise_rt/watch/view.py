@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 from rich.text import Text
 
+from appraise_rt.detection.windows import CUFF_STALE_S
 from appraise_rt.events import Checked, Decision
 from appraise_rt.watch.fleet import STATUS_STALE_S, CaseView, Fleet, Unit
 
 VITAL_STALE_S = 12  # monitors send their numbers at least every 5 s
-CUFF_STALE_S = 360  # as the analysis, by default
 ALARM_SHOWN_S = 900
 LONGEST_TEXT = 120  # characters of any one thing from the broker
 SHORT_NAME = 14  # characters of a name, where a unit has only one line

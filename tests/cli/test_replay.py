@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
+from appraise_rt.analysis.settings import Settings
 from appraise_rt.errors import InputError
-from appraise_rt.settings import Settings
 from tests.helpers import COMMAND, cli
 from tests.recordings.samples import CASE, HEALTHY, SHOCK, case_folder, dump, run, save
 

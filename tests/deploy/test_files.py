@@ -10,7 +10,7 @@ import pytest
 from appraise_rt.cli.deploy import deploy_files
 from appraise_rt.errors import InputError
 from appraise_rt.service.config import load_config
-from appraise_rt.service.layout import INSTALLED
+from appraise_rt.store.layout import INSTALLED
 from tests.deploy.fleet import DEPLOY
 from tests.helpers import cli
 

@@ -3,7 +3,7 @@
 import pytest
 
 from appraise_rt.service.codes import Code
-from appraise_rt.service.layout import PUBLISHED
+from appraise_rt.store.layout import PUBLISHED
 from tests.deploy.fleet import UNIT, ShippedBroker, password
 from tests.helpers import cli
 

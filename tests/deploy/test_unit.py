@@ -4,9 +4,9 @@ import os
 import re
 import subprocess
 
-from appraise_rt.service import control
-from appraise_rt.service.broker import CREDENTIAL, BrokerSettings
-from appraise_rt.service.layout import INSTALLED
+from appraise_rt.mqtt.broker import CREDENTIAL, BrokerSettings
+from appraise_rt.service.host import control
+from appraise_rt.store.layout import INSTALLED
 from tests.deploy.fleet import DEPLOY, UNIT, password
 from tests.helpers import COMMAND, program
 

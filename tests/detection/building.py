@@ -7,7 +7,7 @@ import numpy as np
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.events import CaseClock, Checked, Vitals
-from appraise_rt.study.patient import Patient
+from appraise_rt.study.cohorts.patient import Patient
 
 CLOCK = CaseClock("case-1")
 WELL = {"hr": 75, "rr": 16, "sbp": 135, "dbp": 75}
@@ -78,4 +78,4 @@ def ragged_patient(seed, spacing=1, rows=500, outcome=0):
             present &= np.arange(rows) % 40 == 20
         noisy = centre + swing * (sickness + random.normal(0, 0.3, rows))
         values[name] = np.where(present, noisy, np.nan)
-    return Patient(f"ragged-{seed}", outcome, t, values, spacing=spacing)
+    return Patient(f"ragged-{seed}", t, values, outcome=outcome, spacing=spacing)

@@ -3,10 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
+from appraise_rt.detection.arrays.scoring import scores
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import SHIPPED, STRATEGIES
 from appraise_rt.detection.sequential import make_test
-from appraise_rt.study.scoring import scores
 from tests.detection.building import (
     CLOCK,
     SHOCKED,

@@ -2,9 +2,9 @@
 
 import pytest
 
+from appraise_rt.analysis.pipeline import analyse
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import SHIPPED
-from appraise_rt.pipeline import analyse
 from appraise_rt.readings import Recording
 from appraise_rt.simulator.stream import readings
 from tests.detection.building import CLOCK, feed, of_type, shipped

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 import numpy as np
 from typer.testing import CliRunner
 
+from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.cli.main import app
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.readings import Cuff, Numerics, WaveBlock
-from appraise_rt.recordings import capture
-from appraise_rt.recordings.chain import Tip
-from appraise_rt.settings import Settings, Setup
 from appraise_rt.simulator.stream import simulate
+from appraise_rt.store import capture
+from appraise_rt.store.chain import Tip
 
 START = datetime(2031, 7, 19, 1, 2, 3, tzinfo=UTC)
 CASE = "20310719T010203Z-ab12cd"

@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from appraise_rt.analysis.pipeline import analyse
+from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.events import Notification
-from appraise_rt.pipeline import analyse
 from appraise_rt.readings import Recording, WaveBlock
 from appraise_rt.reliability.gate import Gate
-from appraise_rt.settings import Settings
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.scenarios import moments
 from appraise_rt.simulator.stream import START, readings

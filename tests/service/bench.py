@@ -4,18 +4,18 @@ import errno
 import json
 from pathlib import Path
 
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Setup
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
-from appraise_rt.recordings.capture import read_header
-from appraise_rt.service.clock import Moment
 from appraise_rt.service.config import Config
-from appraise_rt.service.disk import Disk
-from appraise_rt.service.layout import volumes
-from appraise_rt.service.log import configure_log
+from appraise_rt.service.host.clock import Moment
+from appraise_rt.service.host.log import configure_log
+from appraise_rt.service.storage.disk import Disk
 from appraise_rt.service.unit import Unit
-from appraise_rt.service.verify import check_intact, check_reproduced
-from appraise_rt.session import Session
-from appraise_rt.settings import Setup
+from appraise_rt.store.capture import read_header
+from appraise_rt.store.layout import volumes
+from appraise_rt.store.verify import check_intact, check_reproduced
 
 MODEL = load_model("default")
 QUICK_MODEL = MODEL.with_timing(first_s=5, interval_s=5, smoothing_s=5, window_s=20)

@@ -9,7 +9,8 @@ import time
 from pathlib import Path
 
 from appraise_rt.cli.main import main
-from appraise_rt.service import broker, publisher
+from appraise_rt.mqtt import broker
+from appraise_rt.service.publishing import publisher
 
 real_clock, real_sync = time.clock_gettime, os.fsync
 

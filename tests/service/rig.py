@@ -15,9 +15,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from appraise_rt.devices.profiles import load_profile
-from appraise_rt.service import control
-from appraise_rt.service.layout import volumes
+from appraise_rt.service.host import control
 from appraise_rt.simulator.stream import simulate
+from appraise_rt.store.layout import volumes
 from tests.helpers import COMMAND, wait_for
 from tests.service.bench import case_folders, journal_of, of_type
 

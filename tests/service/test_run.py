@@ -9,7 +9,7 @@ import pytest
 
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.devices.registry import make_driver
-from appraise_rt.recordings.capture import CaptureReader, Kind
+from appraise_rt.store.capture import CaptureReader, Kind
 from tests.helpers import COMMAND, cli, wait_for
 from tests.service.bench import analysis, assert_sound, case_folders, of_type, replayed
 from tests.service.rig import stream

@@ -20,12 +20,12 @@ from pathlib import Path
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.events import Result, Vitals
 from appraise_rt.readings import Cuff, Numerics
-from appraise_rt.service.disk import PATIENCE_S
-from appraise_rt.service.layout import volumes
-from appraise_rt.service.verify import check_intact, check_reproduced
+from appraise_rt.service.storage.disk import PATIENCE_S
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.screen import Screen
 from appraise_rt.simulator.stream import START
+from appraise_rt.store.layout import volumes
+from appraise_rt.store.verify import check_intact, check_reproduced
 from tests.service.bench import QUICK_MODEL, Bench, journal_of, of_type
 
 PROFILES = ("propaq-style", "ge-s5", "ivy-450c")

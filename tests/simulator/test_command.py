@@ -9,14 +9,14 @@ import pytest
 import serial
 from typer.testing import CliRunner
 
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Setup
 from appraise_rt.cli.simulate import SCENARIO_HELP, app
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.errors import InputError
-from appraise_rt.session import Session
-from appraise_rt.settings import Setup
 from appraise_rt.simulator.scenarios import SCENARIOS
 from appraise_rt.simulator.stream import simulate
 from appraise_rt.simulator.terminal import play

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from appraise_rt.study.patient import Patient
+from appraise_rt.study.cohorts.patient import Patient
 
 WELL = {"hr": 70, "rr": 14, "sbp": 150, "dbp": 80}
 SHOCKED = {"hr": 140, "rr": 36, "sbp": 75, "dbp": 52}
@@ -13,7 +13,7 @@ def patient(name, outcome, vitals, seconds=600, **labels):
     """One whose vitals never change."""
     t = np.arange(0, seconds + 1, SPACING)
     values = {vital: np.full(len(t), float(value)) for vital, value in vitals.items()}
-    return Patient(name, outcome, t, values, spacing=SPACING, **labels)
+    return Patient(name, t, values, outcome=outcome, spacing=SPACING, **labels)
 
 
 def table(vitals, seconds=300):

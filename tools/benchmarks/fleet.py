@@ -9,18 +9,18 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from appraise_rt.recordings import journal
-from appraise_rt.recordings.journal import JournalReader
-from appraise_rt.service import clock
-from appraise_rt.service.broker import BrokerSettings
+from appraise_rt.mqtt.broker import BrokerSettings
 from appraise_rt.service.config import Config
-from appraise_rt.service.disk import Disk
-from appraise_rt.service.layout import volumes
-from appraise_rt.service.log import configure_log
-from appraise_rt.service.publisher import Publisher
+from appraise_rt.service.host import clock
+from appraise_rt.service.host.log import configure_log
+from appraise_rt.service.host.waiting import DetachedThreads
+from appraise_rt.service.publishing.publisher import Publisher
+from appraise_rt.service.storage.disk import Disk
 from appraise_rt.service.unit import Unit
-from appraise_rt.service.waiting import DetachedThreads
 from appraise_rt.simulator.stream import simulate
+from appraise_rt.store import journal
+from appraise_rt.store.journal import JournalReader
+from appraise_rt.store.layout import volumes
 from tests.mosquitto import Mosquitto
 from tools.benchmarks import Figure
 

@@ -8,12 +8,12 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Setup
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.events import Notification
-from appraise_rt.service import control
-from appraise_rt.session import Session
-from appraise_rt.settings import Setup
+from appraise_rt.service.host import control
 from appraise_rt.simulator.stream import simulate
 from tests.mosquitto import Mosquitto
 from tests.service.rig import Rig

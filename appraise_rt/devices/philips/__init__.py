@@ -1,1 +1,3 @@
-"""Philips IntelliVue Data Export over its serial port, at a fixed baud rate."""
+"""Philips IntelliVue Data Export. The monitor speaks only when asked, so the conversation with it
+is here beside the decoding.
+"""

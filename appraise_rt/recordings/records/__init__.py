@@ -1,4 +1,6 @@
-"""WFDB records, the format of PhysioNet."""
+"""WFDB records, the format of PhysioNet. A record and its numerics record are one case. Records
+that `export` wrote are read back exactly.
+"""
 
 from appraise_rt.recordings.records.reader import read_record
 

@@ -1,4 +1,6 @@
-"""CSV and TSV files: `read_table` for vital signs and waves, `read_rows` for any other."""
+"""Tables, in whichever way they were saved. `read_table` reads vital signs and waves, and
+`read_rows` any other table, such as labels.
+"""
 
 from appraise_rt.recordings.tables.reader import is_table, read_table
 from appraise_rt.recordings.tables.rows import Row, read_rows

@@ -1,4 +1,6 @@
-"""The monitor's side of each protocol: screens in, bytes out."""
+"""The monitor's side of each protocol: screens in, bytes out. Each driver in `devices` has its
+counterpart here.
+"""
 
 from collections.abc import Callable
 from datetime import datetime

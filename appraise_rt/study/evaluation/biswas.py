@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from appraise_rt.detection.arrays.trace import Floats, Seconds
 from appraise_rt.durations import DAY_S
-from appraise_rt.study.bootstrap import TAIL, Flags, divide, estimate, opened
+from appraise_rt.study.cohorts.patient import ClinicalEvent, Patient
 from appraise_rt.study.evaluation.options import (
     STAND_IN_GOAL_FPR,
     STAND_IN_GOAL_TPF,
@@ -18,8 +19,8 @@ from appraise_rt.study.evaluation.options import (
     Section,
 )
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.patient import ClinicalEvent, Floats, Patient, Seconds
-from appraise_rt.study.significance import clustered_proportion, clustered_rate
+from appraise_rt.study.statistics.bootstrap import TAIL, Flags, divide, estimate, opened
+from appraise_rt.study.statistics.significance import clustered_proportion, clustered_rate
 
 Window = tuple[float, float]  # its first and last second
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from appraise_rt.study.bootstrap import WEAK_AUC
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
+from appraise_rt.study.statistics.bootstrap import WEAK_AUC
 
 FEW_PATIENTS = 20  # of an outcome; with fewer a percentile interval is too coarse to trust
 MANY_UNRESOLVED = 0.1

@@ -10,14 +10,14 @@ from typing import Self
 
 import numpy as np
 
+from appraise_rt.detection.arrays.trace import Floats, Seconds
 from appraise_rt.detection.detector import OPENING_S
 from appraise_rt.detection.model import Timing
-from appraise_rt.study.bootstrap import Bootstrap, Estimate, Flags, divide, estimate
 from appraise_rt.study.evaluation.course import Timeline
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.patient import Floats, Seconds
-from appraise_rt.study.significance import discordant, liddell, signed_rank
+from appraise_rt.study.statistics.bootstrap import Bootstrap, Estimate, Flags, divide, estimate
+from appraise_rt.study.statistics.significance import discordant, liddell, signed_rank
 
 METHODS = ("moving_window", "time_averaging", "sprt")
 TEST_EVERY_S = 120

@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from appraise_rt.study import page
-from appraise_rt.study.bootstrap import Flags
+from appraise_rt.pages import page
 from appraise_rt.study.evaluation import wording
 from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
+from appraise_rt.study.statistics.bootstrap import Flags
 
 CONTROLS_SHOWN, BLEEDING_SHOWN = 4, 3  # as in Chen's Figure 1
 NAME_LENGTH = 34  # characters of a case's name that fit beside its bars

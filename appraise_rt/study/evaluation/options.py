@@ -5,7 +5,7 @@ from typing import Any
 
 from appraise_rt.detection.model import Model
 from appraise_rt.errors import InputError
-from appraise_rt.study.bootstrap import RESAMPLES
+from appraise_rt.study.statistics.bootstrap import RESAMPLES
 
 Section = dict[str, Any]  # a part of metrics.json, whose figures are still `Estimate`s
 

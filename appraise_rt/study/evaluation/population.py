@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from appraise_rt.detection.arrays.scoring import input_series
+from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.detection.model import Input
-from appraise_rt.study.bootstrap import Flags
+from appraise_rt.study.cohorts.labels import SIMULATED, as_number
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample, flags
 from appraise_rt.study.evaluation.wording import time_unit
-from appraise_rt.study.labels import SIMULATED, as_number
-from appraise_rt.study.patient import Floats
-from appraise_rt.study.scoring import input_series
-from appraise_rt.study.significance import rank_sum
+from appraise_rt.study.statistics.bootstrap import Flags
+from appraise_rt.study.statistics.significance import rank_sum
 
 TABLE_2_VITALS: tuple[Input, ...] = ("hr", "rr", "sbp", "pp")
 MOST_LEVELS = 8  # a column of text with more is taken for notes or identifiers, and not shown

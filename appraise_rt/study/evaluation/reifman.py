@@ -9,14 +9,15 @@ from typing import Self
 
 import numpy as np
 
+from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.detection.windows import CONTINUOUS_STALE_S
-from appraise_rt.study.bootstrap import Flags, divide
+from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.population import proportion, spread, table_1, table_2
 from appraise_rt.study.evaluation.sample import MASSIVE, Sample, flags
-from appraise_rt.study.patient import Floats, Patient
-from appraise_rt.study.significance import discordant, mcnemar
+from appraise_rt.study.statistics.bootstrap import Flags, divide
+from appraise_rt.study.statistics.significance import discordant, mcnemar
 
 # Section 3.1.2.
 FIRST_SBP_UNDER = 110  # mmHg

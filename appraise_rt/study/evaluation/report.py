@@ -8,12 +8,12 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 from appraise_rt.detection.detector import OPENING_S
+from appraise_rt.pages.page import render
 from appraise_rt.recordings.summary import printable
-from appraise_rt.study.cohort import LeftOut
+from appraise_rt.study.cohorts.cohort import LeftOut
 from appraise_rt.study.evaluation import figures, wording
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.study import Evaluation
-from appraise_rt.study.page import render
 
 METRICS_FILE, REPORT_FILE = "metrics.json", "report.html"
 _DIGITS = 12  # beyond these a sum depends on the machine's linear algebra
@@ -47,7 +47,7 @@ def _page(evaluation: Evaluation) -> str:
         left_out[each.reason].append(each)
     tested, cohort = metrics["chen"]["tests"]["t"], metrics["cohort"]
     return render(
-        "evaluation/report.html",
+        "study/evaluation/templates/report.html",
         **metrics,
         words=wording,
         left_out=left_out,

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from appraise_rt.study.bootstrap import Bootstrap, Flags
+from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Options
-from appraise_rt.study.patient import Patient
+from appraise_rt.study.statistics.bootstrap import Bootstrap, Flags
 
 NOT_GIVEN = "not given"
 MASSIVE = "9+"

@@ -5,15 +5,15 @@ from functools import partial
 
 from appraise_rt.detection.model import Model
 from appraise_rt.errors import InputError
-from appraise_rt.study.cohort import Cohort, LeftOut
+from appraise_rt.study.cohorts.cohort import Cohort, LeftOut
+from appraise_rt.study.cohorts.exclusions import Populations, select
 from appraise_rt.study.evaluation import biswas, chen, reifman, wang
 from appraise_rt.study.evaluation.cautions import cautions
 from appraise_rt.study.evaluation.course import follow
 from appraise_rt.study.evaluation.options import Options, Section
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.exclusions import Populations, select
+from appraise_rt.study.fitting.training import trained_on
 from appraise_rt.study.parallel import in_parallel, with_progress
-from appraise_rt.study.training import trained_on
 from appraise_rt.version import VERSION
 
 SCHEMA = 1  # of metrics.json

@@ -8,11 +8,11 @@ With nobody unresolved these are Wang's formulas.
 
 import numpy as np
 
+from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.durations import DAY_S
-from appraise_rt.study.bootstrap import Estimate, Flags, divide, estimate, opened
 from appraise_rt.study.evaluation.options import Options, Section
 from appraise_rt.study.evaluation.sample import Sample, flags
-from appraise_rt.study.patient import Floats
+from appraise_rt.study.statistics.bootstrap import Estimate, Flags, divide, estimate, opened
 
 
 def analyse(sample: Sample, options: Options) -> Section:

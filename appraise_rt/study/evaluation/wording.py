@@ -7,9 +7,9 @@ from dataclasses import replace
 from markupsafe import Markup
 
 from appraise_rt.durations import HOUR_S
-from appraise_rt.study.bootstrap import Estimate
-from appraise_rt.study.page import MISSING, number
-from appraise_rt.study.significance import AgainstGoal
+from appraise_rt.pages.page import MISSING, number
+from appraise_rt.study.statistics.bootstrap import Estimate
+from appraise_rt.study.statistics.significance import AgainstGoal
 
 SIGNIFICANT = 0.05  # as in both papers
 

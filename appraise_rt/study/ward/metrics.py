@@ -8,9 +8,9 @@ from typing import Any
 
 from appraise_rt.detection.ward.settings import WARD_VITALS
 from appraise_rt.durations import HOUR_S
-from appraise_rt.study.bootstrap import RESAMPLES, Estimate
-from appraise_rt.study.cohort import Cohort
-from appraise_rt.study.patient import ClinicalEvent
+from appraise_rt.study.cohorts.cohort import Cohort
+from appraise_rt.study.cohorts.patient import ClinicalEvent
+from appraise_rt.study.statistics.bootstrap import RESAMPLES, Estimate
 from appraise_rt.study.ward.plan import SECTIONS
 from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.study import WardStudy

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import quantiles
 
 from appraise_rt.durations import DAY_S, HOUR_S
-from appraise_rt.study.page import render
+from appraise_rt.pages.page import render
 from appraise_rt.study.ward import figures, wording
 from appraise_rt.study.ward.metrics import MEASURES, Data
 from appraise_rt.study.ward.study import WardStudy
@@ -19,7 +19,7 @@ def write_report(study: WardStudy, metrics: Data, folder: Path) -> tuple[Path, P
     """Returns the two files."""
     kinds = metrics["best"]["by_kind"]
     page = render(
-        "ward.html",
+        "study/ward/report.html",
         m=metrics,
         measures=MEASURES,
         words=wording,

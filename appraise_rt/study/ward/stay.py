@@ -10,6 +10,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.detection.ward.alarms import LEVEL_KINDS, SLOPE_KINDS, Firing
 from appraise_rt.detection.ward.annunciator import ABOVE, BELOW, Annunciator
 from appraise_rt.detection.ward.limits import Baseline, classical_limits, scaled_limits
@@ -19,7 +20,7 @@ from appraise_rt.detection.ward.timetable import Timetable
 from appraise_rt.detection.ward.trend import Trend
 from appraise_rt.durations import HOUR_S
 from appraise_rt.events import CaseClock
-from appraise_rt.study.patient import Floats, Patient
+from appraise_rt.study.cohorts.patient import Patient
 
 _NO_YES = (False, True)
 

@@ -8,7 +8,7 @@ from appraise_rt.detection.ward.settings import WARD_VITALS, Strategy, WardSetti
 from appraise_rt.detection.ward.timetable import NEED_SURGERY
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
-from appraise_rt.study.patient import Patient
+from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.ward.plan import SECTIONS, Plan
 from appraise_rt.study.ward.search import (
     Combination,

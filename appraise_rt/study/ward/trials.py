@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from appraise_rt.detection.ward.settings import WardSettings, strategy_label
 from appraise_rt.durations import DAY_S
-from appraise_rt.study.bootstrap import Bootstrap, Estimate
+from appraise_rt.study.statistics.bootstrap import Bootstrap, Estimate
 from appraise_rt.study.ward.p_score import p_score
 from appraise_rt.study.ward.plan import Plan
 from appraise_rt.study.ward.stay import Stay

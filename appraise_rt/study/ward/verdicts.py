@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, get_args
 
 from appraise_rt.detection.ward.alarms import Firing
 from appraise_rt.durations import HOUR_S
-from appraise_rt.study.patient import ClinicalEvent
+from appraise_rt.study.cohorts.patient import ClinicalEvent
 from appraise_rt.study.ward.plan import Plan
 
 Verdict = Literal["early", "treatment", "false"]

@@ -1,6 +1,6 @@
 """How the report and the command's summary name things."""
 
-from appraise_rt.study.page import MISSING, number, percent
+from appraise_rt.pages.page import MISSING, number, percent
 from appraise_rt.study.ward.metrics import MEASURES, Data
 from appraise_rt.study.ward.study import VITAL_NAMES
 

@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from appraise_rt.detection.arrays.scoring import Decisions
 from appraise_rt.detection.model import load_model
-from appraise_rt.study import calculators
+from appraise_rt.study.cohorts.patient import ClinicalEvent, Patient
 from appraise_rt.study.evaluation import biswas, chen, reifman, wang
 from appraise_rt.study.evaluation.course import Course, Timeline
 from appraise_rt.study.evaluation.options import Options
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.patient import ClinicalEvent, Patient
-from appraise_rt.study.scoring import Decisions
+from appraise_rt.study.statistics import calculators
 from tests.study.people import SHOCKED, WELL, patient
 
 STATES = {"H": "high_risk", "L": "low_risk", "?": "undecided", "-": "no_data"}
@@ -153,7 +153,9 @@ def test_reifmans_tables_by_transfusion_group_and_site():
 
 def test_a_shock_index_needs_a_fresh_heart_rate():
     values = {"hr": [np.nan, 120, np.nan, np.nan], "sbp": [60, np.nan, 100, 50]}
-    one = Patient("", 0, np.array([0, 10, 69, 70]), {k: np.array(v) for k, v in values.items()})
+    one = Patient(
+        "", np.array([0, 10, 69, 70]), {k: np.array(v) for k, v in values.items()}, outcome=0
+    )
     assert reifman.shock_indices(one, math.inf).tolist() == [1.2]
 
 

@@ -9,14 +9,14 @@ from appraise_rt.detection.model import load_model
 from appraise_rt.errors import InputError
 from appraise_rt.events import Decision, Notification
 from appraise_rt.recordings.replay import replay
-from appraise_rt.study.cohort import Cohort, LeftOut, load_cohort
+from appraise_rt.study.cohorts.cohort import Cohort, LeftOut, load_cohort
+from appraise_rt.study.cohorts.patient import ClinicalEvent
+from appraise_rt.study.cohorts.simulated import simulate_cohort, write_cohort
 from appraise_rt.study.evaluation.options import Options
 from appraise_rt.study.evaluation.report import write_report
 from appraise_rt.study.evaluation.study import evaluate
-from appraise_rt.study.patient import ClinicalEvent
-from appraise_rt.study.simulated import simulate_cohort, write_cohort
-from appraise_rt.study.training import train
-from appraise_rt.study.training_recipe import Recipe
+from appraise_rt.study.fitting.recipe import Recipe
+from appraise_rt.study.fitting.training import train
 from tests.browser import Page, open_page
 from tests.study.people import SHOCKED, WELL, patient
 

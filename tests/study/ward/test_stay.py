@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from appraise_rt.detection.ward.alarms import WardAlarms
 from appraise_rt.detection.ward.settings import WardSettings
 from appraise_rt.events import CaseClock
-from appraise_rt.study.patient import Patient
+from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.ward.stay import Stay
 from tests.detection.ward.timelines import step
 
@@ -25,7 +25,7 @@ def restless_patient(seed, spacing, start):
     for vital, middle, unit in (("hr", 80, 2), ("rr", 16, 0.4), ("temp", 37.6, 0.02)):
         swing = 28 * np.sin(np.arange(len(t)) / rng.uniform(8, 30)) + rng.normal(0, 3, len(t))
         values[vital] = np.where(rng.random(len(t)) < 0.15, np.nan, middle + unit * swing.round())
-    return Patient("bed", 0, t, values, spacing, start)
+    return Patient("bed", t, values, spacing, outcome=0, start=start)
 
 
 def both_paths(patient, ward):
@@ -63,5 +63,5 @@ def test_the_fast_path_gives_exactly_the_live_alarms(
 
 @pytest.mark.parametrize("strategies", ["I,IV", "VI"])
 def test_a_patient_with_no_data_has_no_alarm(strategies):
-    patient = Patient("bed", 0, np.array([], dtype=int), {})
+    patient = Patient("bed", np.array([], dtype=int), {}, outcome=0)
     assert both_paths(patient, WardSettings(strategies=strategies)) == ([], [])

@@ -10,7 +10,7 @@ import pytest
 
 from appraise_rt.detection.ward.settings import WardSettings
 from appraise_rt.errors import InputError
-from appraise_rt.study.patient import ClinicalEvent, Patient
+from appraise_rt.study.cohorts.patient import ClinicalEvent, Patient
 from appraise_rt.study.ward.metrics import ward_metrics
 from appraise_rt.study.ward.plan import Plan, read_plan
 from appraise_rt.study.ward.report import write_report
@@ -32,7 +32,7 @@ def patient(name, *, hours=48, fast=(), events=(), temp_hours=48, start=MIDNIGHT
         "temp": np.where(t < temp_hours * HOUR, 37.0, np.nan),
     }
     events = tuple(ClinicalEvent(k, a * HOUR, b * HOUR, grade) for k, a, b, grade in events)
-    return Patient(name, 0, t, values, 120, start, surgery=surgery, events=events)
+    return Patient(name, t, values, 120, outcome=0, start=start, surgery=surgery, events=events)
 
 
 def run(patients, plan=None, **settings):

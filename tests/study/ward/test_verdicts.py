@@ -1,7 +1,7 @@
 import pytest
 
 from appraise_rt.detection.ward.alarms import Firing
-from appraise_rt.study.patient import ClinicalEvent
+from appraise_rt.study.cohorts.patient import ClinicalEvent
 from appraise_rt.study.ward.plan import Plan
 from appraise_rt.study.ward.verdicts import judge
 

@@ -1,0 +1,97 @@
+"""A case's technical conditions. They follow from readings and verdicts, never from results.
+
+| code | starts | clears |
+|---|---|---|
+| each `Flag` | the monitor reports it | the monitor stops |
+| `possible_patient_change` | no signal for `sensors_off_s` | a signal |
+| `no_reliable_data` | HR, RR and the cuff have all gone stale | one is reliable |
+| those given to `pulse` | at once | with the next second |
+"""
+
+import math
+from collections.abc import Container
+
+from appraise_rt.analysis.settings import Settings
+from appraise_rt.events import CaseClock, Event, Technical, Vitals
+from appraise_rt.readings import Flag
+
+PATIENT_CHANGE = "possible_patient_change"
+NO_RELIABLE_DATA = "no_reliable_data"
+CLOCK_JUMP = "clock_jump"
+ANALYSIS_FAULT = "analysis_fault"
+CASE_CODES = frozenset({*Flag, PATIENT_CHANGE, NO_RELIABLE_DATA, CLOCK_JUMP, ANALYSIS_FAULT})
+
+
+def follow(active: dict[str, str], event: Event, codes: Container[str]) -> None:
+    """Bring `active` up to date with `event`, if it starts or clears one of `codes`."""
+    if isinstance(event, Technical) and event.code in codes:
+        if event.active:
+            active[event.code] = event.detail or ""
+        else:
+            active.pop(event.code, None)
+
+
+class Conditions:
+    def __init__(self, clock: CaseClock, settings: Settings, spacing: float, serial: bool) -> None:
+        self._clock = clock
+        self._continuous_s = math.ceil(max(settings.continuous_stale_s, 2 * spacing))
+        self._cuff_s = math.ceil(max(settings.cuff_stale_s, 2 * spacing))
+        self._sensors_off_s = math.ceil(max(settings.sensors_off_s, 2 * spacing))
+        # In a sparse table a missing row says nothing about the sensors.
+        self._watch_sensors = serial or 2 * spacing <= settings.sensors_off_s
+        self._stale_at = self._continuous_s
+        self._latest: Vitals | None = None
+        self.last_signal = 0
+        self.active: dict[str, str] = {}  # by code, the detail
+
+    def wait_until(self, t: int) -> list[Technical]:
+        """The conditions that start because nothing came, up to and including `t`."""
+        events = []
+        off_at = self.last_signal + self._sensors_off_s
+        if self._watch_sensors and off_at <= t and PATIENT_CHANGE not in self.active:
+            detail = f"no signal from any sensor for {self._sensors_off_s} s"
+            events.append(self._start(PATIENT_CHANGE, off_at, detail))
+        if self._stale_at <= t and NO_RELIABLE_DATA not in self.active:
+            events.append(self._start(NO_RELIABLE_DATA, self._stale_at, self._why_no_data()))
+        return events
+
+    def observe(
+        self, t: int, vitals: Vitals | None, flags: frozenset[Flag], signal: bool
+    ) -> list[Technical]:
+        self._latest = vitals
+        if signal:
+            self.last_signal = t
+        if vitals is not None:
+            self._refresh(vitals)
+        lasting: set[str] = {*flags}
+        if not signal:
+            lasting.add(PATIENT_CHANGE)
+        if self._stale_at <= t:
+            lasting.add(NO_RELIABLE_DATA)
+        events = [self._clear(code, t) for code in list(self.active) if code not in lasting]
+        events += [self._start(f.value, t, "") for f in sorted(flags) if f not in self.active]
+        return events + self.wait_until(t)
+
+    def pulse(self, code: str, t: int, detail: str) -> list[Technical]:
+        return [] if code in self.active else [self._start(code, t, detail)]
+
+    def _refresh(self, vitals: Vitals) -> None:
+        if vitals.reliable("hr") is not None or vitals.reliable("rr") is not None:
+            self._stale_at = max(self._stale_at, vitals.t + self._continuous_s)
+        if vitals.reliable("sbp") is not None:
+            self._stale_at = max(self._stale_at, vitals.t + self._cuff_s)
+
+    def _why_no_data(self) -> str:
+        def why(vital: str) -> str:
+            checked = getattr(self._latest, vital, None)
+            return "none" if checked is None or checked.reliable else str(checked.reason)
+
+        return f"HR: {why('hr')}; RR: {why('rr')}; cuff: no recent reliable reading"
+
+    def _start(self, code: str, t: int, detail: str) -> Technical:
+        self.active[code] = detail
+        return Technical(**self._clock.at(t), code=code, active=True, detail=detail or None)
+
+    def _clear(self, code: str, t: int) -> Technical:
+        del self.active[code]
+        return Technical(**self._clock.at(t), code=code, active=False)

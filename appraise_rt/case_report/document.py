@@ -1,0 +1,93 @@
+"""Puts a case's figures and tables into its page."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from appraise_rt.analysis.conditions import PATIENT_CHANGE
+from appraise_rt.case_report import charts
+from appraise_rt.case_report.history import History
+from appraise_rt.case_report.sources import MAX_STRIPS, Material
+from appraise_rt.case_report.tiles import lay_tiles
+from appraise_rt.detection.model import Model
+from appraise_rt.events import Notification
+from appraise_rt.pages import page
+from appraise_rt.recordings.summary import LABELS, elapsed
+
+MAX_ROWS = 60  # in any table
+MAX_REASONS = 8  # for one vital
+
+
+class Driver(NamedTuple):
+    """One input's part in a notification."""
+
+    name: str
+    mean: float | None
+    typical: float | None
+    added: float
+    bar: float  # from 0 to 1, of the largest part
+
+
+class Trust(NamedTuple):
+    """How the gate judged one vital."""
+
+    name: str
+    derived: bool
+    values: int
+    reliable: float  # the fraction
+    quartiles: list[float]  # of the reliable values; empty with none
+    grounds: list[tuple[str, int]]  # for trusting
+    reasons: list[tuple[str, int]]  # for rejecting
+
+
+def render(material: Material) -> str:
+    history = material.history
+    tiles = lay_tiles(material)
+    notifications = history.notifications[:MAX_STRIPS]
+    return page.render(
+        "case_report/report.html",
+        material=material,
+        history=history,
+        edge=history.started or history.ended,
+        last=history.decisions[-1] if history.decisions else None,
+        peak=max(
+            (each.score for each in history.decisions if each.score is not None), default=None
+        ),
+        doubts=[each.start for each in history.conditions if each.code == PATIENT_CHANGE],
+        tiles=tiles,
+        timeline=charts.timeline(material, tiles),
+        waves={t: charts.waves(strip, t) for t, strip in material.strips.items() if strip},
+        explained=[(each, _drivers(each, material.model)) for each in notifications],
+        trust={name: _trust(history, name) for name in LABELS if name in history.series},
+        conditions=Counter(each.code for each in history.conditions).most_common(MAX_ROWS),
+        reason_colours=charts.reason_colours(history),
+        charts=charts,
+        labels=LABELS,
+        elapsed=elapsed,
+        max_rows=MAX_ROWS,
+    )
+
+
+def _drivers(notification: Notification, model: Model | None) -> list[Driver]:
+    typical = {str(name): mean for name, mean in model.typical_control.items()} if model else {}
+    largest = max(map(abs, notification.contributions.values()), default=0) or 1
+    return [
+        Driver(name, notification.inputs.get(name), typical.get(name), added, abs(added) / largest)
+        for name, added in sorted(notification.contributions.items(), key=lambda item: -item[1])
+    ]
+
+
+def _trust(history: History, name: str) -> Trust:
+    series = history.series[name]
+    kept = series.values[series.reliable]
+    reasons = Counter({reason: len(t) for reason, t in series.rejected().items()})
+    return Trust(
+        name,
+        series.derived,
+        len(series.t),
+        len(kept) / len(series.t),
+        np.quantile(kept, [0.25, 0.5, 0.75]).tolist() if len(kept) else [],
+        series.grounds.most_common(MAX_REASONS),
+        reasons.most_common(MAX_REASONS),
+    )

@@ -1,0 +1,171 @@
+"""Finds which monitor is on a port, and at which line settings.
+
+Every setting is listened to first. Requests are another monitor's noise, so they go out only when
+the user allows them, and only after listening has found nothing.
+"""
+
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import serial
+
+from appraise_rt.devices.driver import Driver
+from appraise_rt.devices.identify import CHUNK_BYTES, Trial, best_trial, leader
+from appraise_rt.devices.profiles import Line, Profile
+from appraise_rt.devices.registry import make_driver
+from appraise_rt.errors import InputError
+from appraise_rt.service.port.opening import PortError, check_port_name, open_port
+
+COMMON_BAUDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+GLANCE_S = 0.02  # between reads
+WRITE_S = 0.5  # flow control holds a write for ever when no monitor answers it
+FAREWELL_S = 0.1  # for our last bytes to leave before the port closes
+SURVEY_CHUNKS = 16  # of a file, read on once its profile is known, to list what it holds
+KEPT_BYTES = 4096  # of what no profile reads, to see whether it is text
+TEXT_LINES = 3  # shown of it
+
+_SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
+_PRINTED_LINE = re.compile(rb"[\t\x20-\x7e]{4,}")
+
+
+@dataclass(slots=True)
+class Finding:
+    """What came from a file, or from a port at one setting."""
+
+    trial: Trial | None = None  # of the profile that read it
+    line: Line | None = None
+    asked: bool = False  # requests were sent
+    heard: int = 0  # bytes
+    text: list[str] = field(default_factory=list)  # its first lines, if no profile read them
+
+
+def probe_file(path: Path, profiles: Sequence[Profile]) -> Finding:
+    with path.open("rb") as file:
+        head = file.read(KEPT_BYTES)
+        if not head:
+            raise InputError(f"{path} is empty. Record the monitor again, with its cable in.")
+        file.seek(0)
+        chunks = iter(partial(file.read, CHUNK_BYTES), b"")
+        trial = best_trial(chunks, profiles)
+        if trial is None:
+            return Finding(heard=file.tell(), text=_printed_lines(head))
+        for chunk in islice(chunks, SURVEY_CHUNKS):
+            trial.feed(chunk)
+        return Finding(trial, heard=file.tell())
+
+
+@dataclass(frozen=True, slots=True)
+class PortProbe:
+    port: str
+    profiles: Sequence[Profile]
+    seconds: float  # at each setting
+    progress: Callable[[str], None]
+
+    def run(self, may_ask: bool) -> Finding:
+        """The first finding that a profile reads; else the most telling of the others."""
+        check_port_name(self.port)
+        findings = []
+        for finding in self._findings(may_ask):
+            if finding.trial is not None:
+                return self._at_usual_line(finding, finding.trial.profile)
+            findings.append(finding)
+        return max(findings, key=lambda finding: (len(finding.text), finding.heard))
+
+    def _findings(self, may_ask: bool) -> Iterator[Finding]:
+        lines = list(dict.fromkeys(line for each in self.profiles for line in _lines(each)))
+        heard = 0
+        for line in lines:
+            finding = self._listen(line, self.profiles)
+            heard += finding.heard
+            yield finding
+        if heard:  # something talks, at a speed that no profile expects
+            for line in (Line(baud=baud) for baud in COMMON_BAUDS):
+                if line not in lines:
+                    yield self._listen(line, self.profiles)
+        for profile in self.profiles:
+            if may_ask and make_driver(profile).requests(0.0):
+                yield from (self._listen(line, [profile], ask=True) for line in _lines(profile))
+
+    def _at_usual_line(self, finding: Finding, profile: Profile) -> Finding:
+        """Prefer the profile's own settings: a network or virtual port works at any."""
+        if finding.line != profile.line:
+            usual = self._listen(profile.line, [profile], finding.asked)
+            if usual.trial is not None:
+                return usual
+            if not usual.heard and not finding.asked:  # a wrong speed gives noise, not silence
+                finding.line = profile.line
+        return finding
+
+    def _listen(self, line: Line, profiles: Sequence[Profile], ask: bool = False) -> Finding:
+        self.progress(f"asking as {profiles[0].name} at {line}" if ask else f"listening at {line}")
+        trials = [Trial(profile) for profile in profiles]
+        heard, head = 0, b""
+        for data in self._exchange(line, trials[0].driver if ask else None):
+            heard, head = heard + len(data), (head + data)[:KEPT_BYTES]
+            for trial in trials:
+                trial.feed(data, time.monotonic())
+        if best := leader(trials):
+            return Finding(best, line, ask, heard)
+        return Finding(None, _with_parity_of(head, line), ask, heard, _printed_lines(head))
+
+    def _exchange(self, line: Line, asker: Driver | None) -> Iterator[bytes]:
+        """What arrives in the time allowed. Only `asker` is ever written for."""
+        with self._open(line) as link:
+            deadline = time.monotonic() + self.seconds
+            try:
+                while (now := time.monotonic()) < deadline:
+                    if asker is not None:
+                        _write(link, asker.requests(now))
+                    time.sleep(GLANCE_S)
+                    yield link.read(CHUNK_BYTES)
+            finally:
+                if asker is not None:
+                    _write(link, asker.farewell())
+                    time.sleep(FAREWELL_S)
+
+    @contextmanager
+    def _open(self, line: Line) -> Iterator[serial.Serial]:
+        try:
+            with open_port(self.port, line) as link:
+                may_block = link.rtscts and "://" not in self.port
+                if may_block:
+                    link.write_timeout = WRITE_S
+                yield link
+                if may_block:  # closing would wait for bytes that the monitor will not take
+                    link.reset_output_buffer()
+        except PortError as error:
+            raise InputError(f"{error.detail}.") from None
+        except OSError:
+            raise InputError(f"{self.port} went away. Check the adapter and its cable.") from None
+
+
+def _lines(profile: Profile) -> list[Line]:
+    others = (profile.line.model_copy(update={"baud": baud}) for baud in profile.other_bauds)
+    return [profile.line, *others]
+
+
+def _write(link: serial.Serial, data: bytes) -> None:
+    with suppress(serial.SerialTimeoutException):
+        link.write(data)
+
+
+def _printed_lines(data: bytes) -> list[str]:
+    """The first whole lines of `data`, if nearly all of it is lines of text."""
+    lines = re.split(rb"[\r\n\x02\x03]+", data.translate(_SEVEN_BITS))[1:-1]
+    printed = [line for line in lines if _PRINTED_LINE.fullmatch(line)]
+    mostly = sum(map(len, printed)) >= 0.9 * sum(map(len, lines))
+    return [line.decode() for line in printed[:TEXT_LINES]] if mostly else []
+
+
+def _with_parity_of(data: bytes, line: Line) -> Line:
+    """Seven bits and parity, read as eight bits, show in the count of each byte's ones."""
+    parities = {byte.bit_count() % 2 for byte in data}
+    if len(parities) != 1 or data.isascii():
+        return Line(baud=line.baud)
+    return Line(baud=line.baud, data_bits=7, parity="O" if parities == {1} else "E")

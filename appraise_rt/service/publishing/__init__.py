@@ -1,0 +1,3 @@
+"""What goes to the broker, and in what order. `blinding` alone decides what a clinician may be
+shown.
+"""

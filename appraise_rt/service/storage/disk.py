@@ -1,0 +1,175 @@
+"""Every write of the service, queued so that analysis never waits for the disk.
+
+Each request gets a ticket; it is on the disk, synced, once `synced` reaches that ticket. Steps
+run in order and can be run twice, so after a failure the same step is simply tried again.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from appraise_rt.store import journal
+
+PATIENCE_S = 3.0  # how long anything waits for a sync
+BATCH_S = 0.5  # how long raw input may wait for the event that it leads to
+RETRY_S = 1.0
+
+
+@dataclass(slots=True)
+class _Step:
+    ticket: int
+    action: Callable[[], None] | None = None
+    appends: dict[Path, tuple[int, bytearray]] = field(default_factory=dict)
+    begun: bool = False
+
+
+class Disk:
+    def __init__(self) -> None:
+        self.submitted = 0
+        self.synced = 0
+        self.backlog = 0  # bytes that wait in memory
+        self.error: str | None = None
+        self.removed: Path | None = None  # a folder that was taken away while being written
+        self.keeping_up = True  # else, what can wait should not be queued
+        self._awaited, self._awaited_since = 0, 0.0
+        self._steps: deque[_Step] = deque()
+        self._lock = threading.Lock()
+        self._work = threading.Event()
+        self._hurry = threading.Event()
+
+    def append(self, path: Path, offset: int, data: bytes) -> int:
+        with self._lock:
+            if not self._steps or self._steps[-1].action or self._steps[-1].begun:
+                self._steps.append(_Step(0))
+            step = self._steps[-1]
+            step.appends.setdefault(path, (offset, bytearray()))[1].extend(data)
+            self.backlog += len(data)
+            return self._ticket(step)
+
+    def replace(self, path: Path, data: bytes) -> None:
+        self._then(partial(self._replace, path, data))
+
+    def try_replace(self, path: Path, data: bytes) -> None:
+        """For a file that only saves work later: its failure must not hold up the recording."""
+
+        def attempt() -> None:
+            with suppress(OSError):
+                self._replace(path, data)
+
+        self._then(attempt)
+
+    def truncate(self, path: Path, size: int) -> None:
+        self._then(partial(self._write, path, size, b""))
+
+    def remove(self, path: Path) -> None:
+        self._then(partial(self._remove, path))
+
+    def trouble(self, now: float) -> str | None:
+        """Why writing fails, if it does. Call it regularly with the time, to notice a stall."""
+        if self.synced >= self._awaited:
+            self._awaited, self._awaited_since = self.submitted, now
+        stalled = now - self._awaited_since > PATIENCE_S
+        reason = self.error or ("it is too slow" if stalled else None)
+        self.keeping_up = reason is None
+        return reason
+
+    def hurry(self) -> None:
+        """Something waits for what is queued: write it now."""
+        self._hurry.set()
+
+    def flush(self) -> None:
+        """Do what is queued, stopping at a failure."""
+        goal = self.submitted
+        while self.synced < goal:
+            with self._lock:
+                step = self._steps[0]
+                step.begun = True
+            try:
+                self._run(step)
+            except OSError as error:
+                self.error = error.strerror or type(error).__name__
+                return
+            with self._lock:
+                self._steps.popleft()
+                self.backlog -= sum(len(data) for _, data in step.appends.values())
+                self.synced, self.error = step.ticket, None
+
+    def work(self, on_flushed: Callable[[], object]) -> None:
+        """Flush for ever; for a thread of its own."""
+        while self._work.wait():
+            self._hurry.wait(RETRY_S if self.error else BATCH_S)
+            self._work.clear()
+            self._hurry.clear()
+            self.flush()
+            if self.error:
+                self._work.set()
+            on_flushed()
+
+    def _then(self, action: Callable[[], None]) -> None:
+        with self._lock:
+            self._steps.append(_Step(0, action))
+            self._ticket(self._steps[-1])
+
+    def _ticket(self, step: _Step) -> int:
+        step.ticket = self.submitted = self.submitted + 1
+        self._work.set()
+        return step.ticket
+
+    def _run(self, step: _Step) -> None:
+        if step.action is not None:
+            step.action()
+        # Journals last: no event should outlive the input that it came from.
+        for path in sorted(step.appends, key=lambda path: path.name == journal.FILE_NAME):
+            offset, data = step.appends[path]
+            self._write(path, offset, bytes(data))
+
+    def _write(self, path: Path, offset: int, data: bytes) -> None:
+        """Make the file end with `data`, at `offset`."""
+        self._make_folder(path.parent)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+        try:
+            if os.fstat(descriptor).st_size < offset:
+                self.removed = path.parent
+            if not data:
+                os.ftruncate(descriptor, offset)
+            written = 0
+            while written < len(data):
+                written += os.pwrite(descriptor, data[written:], offset + written)
+            self._sync(descriptor)
+        finally:
+            os.close(descriptor)
+        if offset == 0:
+            self._sync_folder(path.parent)
+
+    def _replace(self, path: Path, data: bytes) -> None:
+        draft = path.with_name(path.name + ".new")
+        draft.unlink(missing_ok=True)
+        self._write(draft, 0, data)
+        draft.replace(path)
+        self._sync_folder(path.parent)
+
+    def _remove(self, path: Path) -> None:
+        if path.exists():
+            path.unlink()
+            self._sync_folder(path.parent)
+
+    def _make_folder(self, folder: Path) -> None:
+        if not folder.is_dir():
+            self._make_folder(folder.parent)
+            folder.mkdir(mode=0o700)
+            self._sync_folder(folder.parent)
+
+    def _sync_folder(self, folder: Path) -> None:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            self._sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+    def _sync(self, descriptor: int) -> None:
+        os.fsync(descriptor)

@@ -1,0 +1,69 @@
+"""The data folder.
+
+The service is always writing one *volume*: a folder with a capture and a journal. It is a case's,
+under `cases/`, or holds what came between cases, under `idle/`.
+"""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from appraise_rt.store.chain import Tip
+
+INSTALLED = Path("/var/lib/appraise-rt")
+
+CASES = "cases"
+IDLE = "idle"
+INBOX = "inbox"
+
+SEAL = "seal.json"
+CHECKPOINT = "checkpoint.bin"
+PUBLISHED = "published"  # how many of the journal's bytes the broker has acknowledged
+COPIED = "copied"  # a verified copy was made
+
+
+class Seal(BaseModel):
+    """How far a volume's files went when it was closed, or when the service last stopped."""
+
+    format: int = 1
+    closed: bool
+    capture: Tip
+    journal: Tip
+
+
+def default_data_dir() -> Path:
+    """The installed service's folder if this machine has one, else one in the working folder."""
+    return INSTALLED if INSTALLED.is_dir() else Path("appraise-data")
+
+
+def volumes(data_dir: Path) -> list[Path]:
+    """Every volume, by name, which begins with the host's time."""
+    parents = [data_dir / kind for kind in (CASES, IDLE) if (data_dir / kind).is_dir()]
+    found = [folder for parent in parents for folder in parent.iterdir() if folder.is_dir()]
+    return sorted(found, key=lambda folder: folder.name)
+
+
+def read_seal(folder: Path) -> Seal | None:
+    try:
+        return Seal.model_validate_json((folder / SEAL).read_bytes())
+    except (FileNotFoundError, ValidationError):
+        return None
+
+
+def is_closed(folder: Path) -> bool:
+    seal = read_seal(folder)
+    return seal is not None and seal.closed
+
+
+def published_bytes(folder: Path) -> int:
+    try:
+        return max(0, int((folder / PUBLISHED).read_text()))
+    except (OSError, ValueError):
+        return 0  # sending twice is allowed; skipping is not
+
+
+def size_of(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except FileNotFoundError:
+        return 0

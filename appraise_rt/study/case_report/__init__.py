@@ -1,1 +1,0 @@
-"""One case as one HTML page, for an investigator."""

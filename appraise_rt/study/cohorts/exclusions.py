@@ -1,0 +1,66 @@
+"""The papers' exclusions for a hemorrhage study, each applied where the labels allow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.cohort import LeftOut, summarise
+from appraise_rt.study.cohorts.labels import as_number
+from appraise_rt.study.cohorts.patient import Patient
+
+ADULT_YEARS = 18  # Reifman, section 2.1.1
+
+UNDER_AGE = f"under {ADULT_YEARS} years old"
+NO_SBP = "no systolic pressure above zero"
+DIED = "died before admission"
+NO_INJURY = "given red cells without a hemorrhagic injury"
+
+
+@dataclass(frozen=True, slots=True)
+class Populations:
+    primary: list[Patient]  # for training, and for every analysis
+    secondary: list[Patient]  # Reifman's: also those who had red cells without such an injury
+    left_out: list[LeftOut]  # of the primary population, each for the first reason that applies
+    not_applied: list[str]  # the exclusions that the cohort has nothing to go on for
+
+
+def select(patients: Sequence[Patient]) -> Populations:
+    # In Reifman's order. None means that this patient's labels do not say.
+    verdicts = {
+        UNDER_AGE: [_under_age(each) for each in patients],
+        NO_SBP: _without_sbp(patients),
+        DIED: [each.died_before_admission for each in patients],
+        NO_INJURY: [_transfused_without_injury(each) for each in patients],
+    }
+    reasons = [
+        (patient, next((reason for reason, applies in verdicts.items() if applies[row]), None))
+        for row, patient in enumerate(patients)
+    ]
+    populations = Populations(
+        primary=[patient for patient, reason in reasons if reason is None],
+        secondary=[patient for patient, reason in reasons if reason in (None, NO_INJURY)],
+        left_out=[LeftOut(patient.name, reason) for patient, reason in reasons if reason],
+        not_applied=[reason for reason, applies in verdicts.items() if set(applies) == {None}],
+    )
+    if not populations.primary:
+        lines = "\n  ".join(summarise(populations.left_out))
+        raise InputError(f"the papers' exclusions leave nobody. Check labels.csv.\n  {lines}")
+    return populations
+
+
+def _under_age(patient: Patient) -> bool | None:
+    age = as_number(patient.other["age"]) if "age" in patient.other else None
+    return None if age is None else age < ADULT_YEARS
+
+
+def _without_sbp(patients: Sequence[Patient]) -> Sequence[bool | None]:
+    """An unreliable reading still counts. A cohort with no cuff at all is studied as it is."""
+    without = [not each.unreliable_sbp and not len(each.series("sbp")[0]) for each in patients]
+    return [None] * len(patients) if all(without) else without
+
+
+def _transfused_without_injury(patient: Patient) -> bool | None:
+    if patient.hemorrhagic_injury is None:
+        return None
+    transfused = patient.outcome == 1 if patient.prbc_units is None else patient.prbc_units > 0
+    return transfused and not patient.hemorrhagic_injury

@@ -1,0 +1,234 @@
+"""Simulated patients whose time-averaged vitals follow Reifman's Table 2.
+
+The tables give group sizes, medians and quartiles. All the rest is assumed, and marked so below.
+None of it was adjusted to the papers' results, and none of it but Table 2 differs by outcome.
+"""
+
+import csv
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from appraise_rt.detection.arrays.trace import Floats, Seconds
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.patient import Patient
+
+Quartiles = tuple[float, float, float]  # the median, then the first and third
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """A column of Table 2, for one site."""
+
+    site: str
+    units: tuple[int, int]  # red cells in 24 h, least and most; 20 is assumed
+    patients: int
+    hr: Quartiles
+    rr: Quartiles
+    sbp: Quartiles
+    pp: Quartiles
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """A column of Table 1, and the median transport of section 3.3."""
+
+    male: float
+    penetrating: float
+    intubated: float
+    transport_min: float
+
+
+TABLE_2 = (
+    Group("MHLF", (0, 0), 571, (92, 80, 105), (25, 22, 29), (134, 122, 148), (57, 50, 66)),
+    Group("MHLF", (1, 2), 18, (113, 103, 117), (29, 25, 33), (117, 104, 131), (46, 41, 53)),
+    Group("MHLF", (3, 8), 32, (101, 89, 133), (29, 24, 36), (107, 93, 118), (42, 35, 47)),
+    Group("MHLF", (9, 20), 25, (122, 94, 138), (33, 26, 38), (118, 91, 125), (35, 28, 50)),
+    Group("BMF", (0, 0), 178, (84, 73, 99), (24, 22, 28), (132, 119, 152), (58, 48, 70)),
+    Group("BMF", (1, 2), 13, (89, 75, 105), (24, 21, 27), (122, 115, 141), (57, 50, 68)),
+    Group("BMF", (3, 8), 9, (92, 82, 101), (27, 22, 29), (102, 97, 115), (44, 33, 62)),
+    Group("BMF", (9, 20), 9, (93, 89, 120), (26, 24, 27), (93, 79, 115), (31, 28, 41)),
+)
+SITES = {"MHLF": Site(0.74, 0.09, 0.17, 25), "BMF": Site(0.74, 0.10, 0.38, 66)}
+STUDY_SIZE = sum(group.patients for group in TABLE_2)
+QUARTILE_Z = 0.6745  # of the normal distribution
+
+# Assumptions. Rows and columns are HR, RR, SBP, pulse pressure.
+CORRELATION = np.array(
+    [
+        [1.00, 0.25, 0.00, -0.10],
+        [0.25, 1.00, 0.00, 0.00],
+        [0.00, 0.00, 1.00, 0.65],
+        [-0.10, 0.00, 0.65, 1.00],
+    ]
+)
+SPO2: Quartiles = (98, 96, 99)
+RANGES = {"hr": (35, 200), "rr": (6, 60), "spo2": (80, 100), "sbp": (50, 230), "pp": (12, 130)}
+LEAST_DBP = 25  # mmHg
+FLUCTUATION_SD = {"hr": 7.0, "rr": 4.0, "spo2": 1.2, "sbp": 10.0, "pp": 7.0}
+FLUCTUATION_S = {"hr": 120, "rr": 60, "spo2": 90, "sbp": 300, "pp": 300}  # time constants
+ARTIFACT_SHARE = {"hr": 0.15, "rr": 0.40, "spo2": 0.20, "cuff": 0.10}  # of the time; of readings
+ARTIFACT_S = 45  # mean length
+MISSED_ARTIFACTS = 0.05  # these pass for reliable, with an error of:
+MISSED_ERROR_SD = {"hr": 15.0, "rr": 6.0, "spo2": 3.0, "cuff": 15.0}
+SENSOR_UNUSED = {"hr": 0.01, "rr": 0.10, "spo2": 0.05}  # share of patients
+FIRST_CUFF_S = (20, 150)
+CUFF_CYCLES_S = (180, 300)
+TRANSPORT_LOG_SD = 0.35
+TRANSPORT_RANGE_MIN = (16, 180)  # every patient lasts through Chen's study period
+
+SPACING_S = 5
+COLUMNS = ("hr", "rr", "spo2", "sbp", "dbp", "map")
+
+
+def simulate_cohort(
+    size: int = STUDY_SIZE,
+    seed: int = 0,
+    *,
+    minutes: float | None = None,
+    spacing: int = SPACING_S,
+    prevalence: float | None = None,
+) -> Iterator[Patient]:
+    """`size` patients in a random order. `minutes` fixes the length of every transport."""
+    groups = np.repeat(np.arange(len(TABLE_2)), _group_sizes(size, prevalence))
+    for number, group in enumerate(np.random.default_rng(seed).permutation(groups), start=1):
+        name = f"sim{seed}-{number:0{len(str(size))}}"
+        yield _patient(
+            name, TABLE_2[group], np.random.default_rng([seed, number]), minutes, spacing
+        )
+
+
+def _group_sizes(size: int, prevalence: float | None) -> NDArray[np.int64]:
+    """As near to the table's proportions as whole patients allow."""
+    counts = np.array([group.patients for group in TABLE_2])
+    bled = np.array([group.units[0] > 0 for group in TABLE_2])
+    bleeding = round(size * (counts[bled].sum() / STUDY_SIZE if prevalence is None else prevalence))
+    for chosen, total in ((bled, bleeding), (~bled, size - bleeding)):
+        edges = np.rint(np.cumsum(counts[chosen]) / counts[chosen].sum() * total)
+        counts[chosen] = np.diff(edges, prepend=0)
+    return counts
+
+
+def _patient(
+    name: str, group: Group, random: Generator, minutes: float | None, spacing: int
+) -> Patient:
+    site = SITES[group.site]
+    usual = site.transport_min * random.lognormal(sigma=TRANSPORT_LOG_SD)
+    length_s = 60 * (np.clip(usual, *TRANSPORT_RANGE_MIN) if minutes is None else minutes)
+    t = np.arange(math.ceil(length_s / spacing) + 1) * spacing
+    means = _means(group, random)
+    values = {vital: _continuous(vital, means[vital], t, random) for vital in SENSOR_UNUSED}
+    units = int(random.integers(*group.units, endpoint=True))
+    return Patient(
+        name=name,
+        outcome=int(units > 0),
+        t=t,
+        values=values | _cuff(means, t, random),
+        spacing=spacing,
+        prbc_units=units,
+        site=group.site,
+        hemorrhagic_injury=units > 0,
+        died_before_admission=False,
+        arrival=int(t[-1]),
+        other={
+            "sex": "male" if random.random() < site.male else "female",
+            "mechanism": "penetrating" if random.random() < site.penetrating else "blunt",
+            "intubated": str(int(random.random() < site.intubated)),
+            "simulated": "1",
+        },
+    )
+
+
+def _means(group: Group, random: Generator) -> dict[str, float]:
+    """Correlated normal draws, stretched on each side of the median to meet the quartiles."""
+    z = [*np.linalg.cholesky(CORRELATION) @ random.standard_normal(4), random.standard_normal()]
+    tables = {"hr": group.hr, "rr": group.rr, "sbp": group.sbp, "pp": group.pp, "spo2": SPO2}
+    means = {}
+    for (vital, (median, low, high)), draw in zip(tables.items(), z, strict=True):
+        spread = (high - median if draw > 0 else median - low) / QUARTILE_Z
+        means[vital] = float(np.clip(median + draw * spread, *RANGES[vital]))
+    return means
+
+
+def _fluctuate(vital: str, mean: float, t: Seconds, noise: Floats) -> Floats:
+    """A first-order autoregressive walk, centred so that its time average is `mean`."""
+    kept = np.exp(-np.diff(t, prepend=-np.inf) / FLUCTUATION_S[vital])
+    walk = [0.0]
+    for share, shock in zip(kept.tolist(), (noise * np.sqrt(1 - kept**2)).tolist(), strict=True):
+        walk.append(share * walk[-1] + shock)
+    steps = FLUCTUATION_SD[vital] * np.array(walk[1:])
+    values: Floats = mean + steps - steps.mean()
+    return values.clip(*RANGES[vital])
+
+
+def _artifacts(source: str, count: int, random: Generator) -> Floats:
+    """For each of `count` stretches: 0 if clean, NaN if rejected, or a missed artifact's error."""
+    missed = random.random(count) < MISSED_ARTIFACTS
+    errors = np.where(missed, random.normal(0, MISSED_ERROR_SD[source], count), np.nan)
+    return np.where(random.random(count) < ARTIFACT_SHARE[source], errors, 0.0)
+
+
+def _continuous(vital: str, mean: float, t: Seconds, random: Generator) -> Floats:
+    if random.random() < SENSOR_UNUSED[vital]:
+        return np.full(len(t), np.nan)
+    stretch = np.cumsum(random.exponential(ARTIFACT_S, len(t)) < np.diff(t, prepend=0))
+    errors = _artifacts(vital, stretch[-1] + 1, random)[stretch]
+    values = _fluctuate(vital, mean, t, random.standard_normal(len(t))) + errors
+    return np.rint(np.clip(values, *RANGES[vital]))
+
+
+def _cuff(means: dict[str, float], t: Seconds, random: Generator) -> dict[str, Floats]:
+    first = min(random.integers(*FIRST_CUFF_S), t[-1])
+    rows = np.unique(np.searchsorted(t, np.arange(first, t[-1] + 1, random.choice(CUFF_CYCLES_S))))
+    noise = np.linalg.cholesky(CORRELATION[2:, 2:]) @ random.standard_normal((2, len(rows)))
+    sbp = _fluctuate("sbp", means["sbp"], t[rows], noise[0]) + _artifacts("cuff", len(rows), random)
+    sbp = np.clip(sbp, *RANGES["sbp"])
+    dbp = np.maximum(sbp - _fluctuate("pp", means["pp"], t[rows], noise[1]), LEAST_DBP)
+    columns = {}
+    for vital, readings in {"sbp": sbp, "dbp": dbp, "map": dbp + (sbp - dbp) / 3}.items():
+        columns[vital] = np.full(len(t), np.nan)
+        columns[vital][rows] = np.rint(readings)
+    return columns
+
+
+def write_cohort(patients: Iterable[Patient], folder: Path) -> None:
+    """Write simulated patients as `vitals.csv` and `labels.csv`, never over another cohort."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
+    folder.mkdir(parents=True, exist_ok=True)
+    labels = []
+    with (folder / "vitals.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("case", "time_s", *COLUMNS))
+        for patient in patients:
+            writer.writerows(_rows(patient))
+            labels.append(_labels(patient))
+    # Written last: an interrupted run leaves no folder that passes for a cohort.
+    with (folder / "labels.csv").open("w", newline="", encoding="utf-8") as file:
+        table = csv.DictWriter(file, list(labels[0]), lineterminator="\n")
+        table.writeheader()
+        table.writerows(labels)
+
+
+def _rows(patient: Patient) -> Iterator[list[object]]:
+    columns = [patient.values[vital].tolist() for vital in COLUMNS]
+    for t, *values in zip(patient.t.tolist(), *columns, strict=True):
+        yield [patient.name, t, *("" if math.isnan(value) else int(value) for value in values)]
+
+
+def _labels(patient: Patient) -> dict[str, object]:
+    return {
+        "case": patient.name,
+        "outcome": patient.outcome,
+        "prbc_units": patient.prbc_units,
+        "site": patient.site,
+        "hemorrhagic_injury": patient.outcome,
+        "died_before_admission": 0,
+        "arrival": patient.arrival,
+        **patient.other,
+    }

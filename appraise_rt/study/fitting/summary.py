@@ -1,0 +1,57 @@
+"""What `train` tells its user about a new model, a weak result included."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from appraise_rt.detection.arrays.trace import Floats
+from appraise_rt.detection.model import Model
+from appraise_rt.detection.sequential import CHEN_THRESHOLD
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.fitting.recipe import Recipe
+from appraise_rt.study.fitting.training import FOLDS, Averages, Mask, cross_validated_scores
+from appraise_rt.study.statistics.bootstrap import WEAK_AUC, Bootstrap, Estimate
+
+
+def describe(
+    model: Model, training: Sequence[Patient], held_out: Sequence[Patient]
+) -> Iterator[str]:
+    origin, scores, recipe = model.origin, model.scores, Recipe.like(model)
+    kind = "simulated patients" if model.simulated else "patients"
+    yield f"  fitted to  {kind}: {origin.bleeding} bleeding, {origin.controls} controls"
+    yield f"  ensemble   {len(model.members)} members on {', '.join(model.inputs)}"
+    yield (
+        f"  scores     bleeding {scores.bleeding_mean:.2f} (SD {scores.bleeding_sd:.2f}), "
+        f"controls {scores.control_mean:.2f} (SD {scores.control_sd:.2f})"
+    )
+    yield f"  strategy   {model.strategy}: {_limits(model)}"
+    auc = _auc(*cross_validated_scores(training, recipe, origin.seed), origin.seed)
+    yield f"  AUC        {_with_interval(auc)} by {FOLDS}-fold cross-validation"
+    if held_out:
+        unseen = Averages.of(held_out, recipe)
+        confirmed = _auc(unseen.scores(model.members), unseen.bled, origin.seed)
+        yield f"             {_with_interval(confirmed)} on the {len(held_out)} held out"
+    if auc.low <= 0.5:
+        yield "This model may be no better than chance: the interval of its AUC reaches 0.5."
+    elif auc.value < WEAK_AUC:
+        yield f"This model separates the outcomes weakly: its AUC is under {WEAK_AUC}."
+    yield origin.notice
+
+
+def _limits(model: Model) -> str:
+    limit = model.limits.model_dump(exclude_none=True).get(model.strategy, CHEN_THRESHOLD)
+    if isinstance(limit, dict):
+        return ", ".join(f"{name} {value:g}" for name, value in limit.items())
+    return f"high risk above {limit:g}"
+
+
+def _auc(scores: Floats, bled: Mask, seed: int) -> Estimate:
+    if np.isnan(scores).all():
+        return Estimate(np.nan, np.nan, np.nan, np.nan)
+    return Bootstrap(len(scores), seed).auc(scores, bled)
+
+
+def _with_interval(auc: Estimate) -> str:
+    if np.isnan(auc.value):
+        return "not known, with so few patients,"
+    return f"{auc.value:.2f} (95% interval {auc.low:.2f} to {auc.high:.2f})"

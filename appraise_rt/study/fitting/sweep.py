@@ -1,0 +1,167 @@
+"""Reifman's Table 4: every configuration of four strategies, on every patient.
+
+Until a test first alerts, its sum does not depend on the upper limit. So one pass for each lower
+limit (or offset) gives the first alert for all the upper limits at once.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from appraise_rt.detection.arrays.scoring import Scores, evidence, in_ticks, last_second, scores
+from appraise_rt.detection.arrays.trace import Floats
+from appraise_rt.detection.model import Model, Strategy
+from appraise_rt.durations import HOUR_S
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.patient import Patient
+
+WINDOWS_MIN = (2, 15, 60)
+MASSIVE_UNITS = 9  # of red cells in 24 h: the group of the paper's Figure 3
+MOST_SCORES = 20_000_000  # in one window's table, which then takes about a gigabyte
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Grid:
+    """One strategy's values. `others` are its lower limits B, or CUSUM's offsets w."""
+
+    strategy: Strategy
+    label: str
+    uppers: Floats  # rising
+    others: Floats
+
+
+# Table 4 gives open ranges and no steps. These round steps give 56,100 configurations.
+_UPPERS, _LOWERS = np.arange(-21, 69) / 10, np.arange(-68, 22) / 10
+GRIDS = (
+    Grid("threshold", "Simple threshold", np.arange(1, 100) / 100, np.array([np.nan])),
+    Grid("sprt_unequal", "SPRT", _UPPERS, _LOWERS),
+    Grid("rasprt", "RASPRT", _UPPERS, _LOWERS),
+    Grid("cusum", "CUSUM", np.arange(1, 50) / 50, np.arange(1, 50) / 50),
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """One strategy in one window. The figures have a row an `other` and a column an `upper`."""
+
+    grid: Grid
+    window_min: int
+    sensitivity: Floats
+    specificity: Floats
+    mean_alert_s: Floats  # of the bleeding patients who were alerted; NaN if none was
+    median_alert_s: Floats
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Groups:
+    """The patients behind sensitivity and specificity. Some may be in neither."""
+
+    bleeding: NDArray[np.bool_]
+    controls: NDArray[np.bool_]
+    description: str  # of the bleeding ones
+
+    @classmethod
+    def of(cls, patients: Sequence[Patient], least_units: float | None) -> Self:
+        """0 units is every bleeding patient. None is the paper's 9, if anyone had so many."""
+        bled = np.array([patient.outcome == 1 for patient in patients], dtype=bool)
+        if bled.all() or not bled.any():
+            raise InputError("a sweep needs patients of both outcomes. Check labels.csv.")
+        units = np.array([patient.prbc_units for patient in patients], dtype=float)
+        if least_units is None:
+            least_units = MASSIVE_UNITS if np.any(units[bled] >= MASSIVE_UNITS) else 0
+        if least_units == 0:
+            return cls(bled, ~bled, "bleeding patients")
+        description = f"bleeding patients given {least_units:g} or more units of red cells"
+        if not np.any(chosen := bled & (units >= least_units)):
+            raise InputError(
+                f"the prbc_units column of labels.csv shows no {description}. "
+                "Choose fewer with --units, or --units 0 for every bleeding patient."
+            )
+        return cls(chosen, ~bled, description)
+
+
+class ScoreTable:
+    """Every patient's scores in one window: a row a step, a column a patient."""
+
+    def __init__(
+        self, patients: Sequence[Patient], model: Model, window_min: int, until: float | None = None
+    ) -> None:
+        longest = max(last_second(patient, until) for patient in patients)
+        if longest // model.timing.interval_s * len(patients) > MOST_SCORES:
+            raise InputError(
+                f"{len(patients)} records of up to {longest / HOUR_S:,.0f} h are too much to "
+                "sweep. Sweep the start of each with --minutes."
+            )
+        self._model = model.with_strategy("threshold").with_timing(window_s=60 * window_min)
+        scored = [scores(patient, self._model, until) for patient in patients]
+        # With the longest first, the patients still under way are always the leading columns.
+        self._order = np.argsort([-len(each.t) for each in scored], kind="stable")
+        self._scores = Scores.side_by_side([scored[column] for column in self._order])
+        self._under_way = np.count_nonzero(self._scores.t >= 0, axis=1)
+
+    def first_alerts(self, grid: Grid) -> Floats:
+        """The second of each first alert, by other, upper and patient; infinity for none."""
+        uppers = grid.uppers if grid.strategy == "threshold" else in_ticks(grid.uppers)
+        unpassed = np.append(uppers, np.inf)
+        alerts = np.full((len(grid.others), len(uppers), len(self._order)), np.inf)
+        to_pass = np.full((len(grid.others), len(self._order)), uppers[0])
+        for t, reached in zip(self._scores.t, self._statistic(grid), strict=True):
+            others, columns = np.nonzero(reached > to_pass[:, : reached.shape[1]])
+            passed = np.searchsorted(uppers, reached[others, columns])
+            alerts[others, passed - 1, self._order[columns]] = t[columns]
+            to_pass[others, columns] = unpassed[passed]
+        # Passing one limit passes all those below it.
+        np.minimum.accumulate(alerts[:, ::-1], axis=1, out=alerts[:, ::-1])
+        return alerts
+
+    def _statistic(self, grid: Grid) -> Iterator[Floats]:
+        """At each step, what is held against the upper limit, by other and patient under way."""
+        steps = self._scores.score
+        if grid.strategy in ("sprt_unequal", "rasprt"):
+            steps = evidence(self._model.with_strategy(grid.strategy), steps, self._scores.pattern)
+        rows = (row[None, :count] for row, count in zip(steps, self._under_way, strict=True))
+        others = grid.others[:, None]
+        match grid.strategy:
+            case "threshold":
+                return rows
+            case "cusum":
+                return _sums((in_ticks(row - others) for row in rows), np.zeros_like(others))
+            case _:
+                return _sums(rows, in_ticks(others))
+
+
+def _sums(steps: Iterator[Floats], lower: Floats) -> Iterator[Floats]:
+    """Sums that restart below `lower`, and stand still while a step is NaN."""
+    total = np.zeros_like(lower)
+    for step in steps:
+        total = total[:, : step.shape[1]]
+        reached = total + step
+        yield reached
+        total = np.where(np.isnan(step), total, reached * (reached >= lower))
+
+
+def sweep(
+    patients: Sequence[Patient], model: Model, groups: Groups, until: float | None = None
+) -> Iterator[Block]:
+    """A block for each window and strategy, on each record up to second `until`."""
+    for window_min in WINDOWS_MIN:
+        table = ScoreTable(patients, model, window_min, until)
+        for grid in GRIDS:
+            yield _summarise(grid, window_min, table.first_alerts(grid), groups)
+
+
+def _summarise(grid: Grid, window_min: int, alerts: Floats, groups: Groups) -> Block:
+    times = np.sort(alerts[..., groups.bleeding])
+    alerted = np.isfinite(times).sum(axis=-1)
+    middle = np.take_along_axis(times, np.stack([(alerted - 1) // 2, alerted // 2], axis=-1), -1)
+    return Block(
+        grid,
+        window_min,
+        sensitivity=alerted / times.shape[-1],
+        specificity=np.isinf(alerts)[..., groups.controls].mean(axis=-1),
+        mean_alert_s=times.sum(-1, where=np.isfinite(times)) / np.where(alerted, alerted, np.nan),
+        median_alert_s=np.where(alerted, middle.mean(axis=-1), np.nan),
+    )

@@ -1,0 +1,152 @@
+import socket
+from itertools import islice
+
+from appraise_rt.service.host.waiting import backoff
+from tests.helpers import wait_for
+from tests.service.bench import QUICK_MODEL, Bench, journal_of, of_type
+from tests.service.relay import Relay
+from tests.service.rig import stream
+
+SECONDS = stream("hemorrhage", 400)
+
+
+def distinct(subscriber):
+    """The research events, in the order in which each first came."""
+    return list({event["hash"]: event for event in subscriber.payloads("/research/")}.values())
+
+
+def assert_all_arrive_in_order(rig, subscriber):
+    (journal,) = rig.cases()
+    expected = [event for event in journal if event["type"] != "vitals"]
+    assert of_type(expected, "notification")
+
+    def first_arrivals():
+        return [event for event in distinct(subscriber) if event["case"]]
+
+    wait_for(lambda: len(first_arrivals()) >= len(expected), "the research events")
+    assert first_arrivals()[: len(expected)] == expected
+
+
+def test_events_wait_on_disk_across_a_restart_for_a_broker_that_was_absent(rig, mosquitto):
+    mosquitto.stop()
+    rig.start("--mqtt", mosquitto.url)
+    rig.cable.send(SECONDS[:200])
+    rig.wait_for_second(199)
+    rig.wait_for_condition("broker_disconnected")
+    rig.kill()
+    mosquitto.start()
+    subscriber = mosquitto.subscribe()
+    rig.start("--mqtt", mosquitto.url)
+    assert_all_arrive_in_order(rig, subscriber)
+    rig.stop()
+    assert subscriber.payloads("/clinical/vitals") == []
+
+    subscriber.messages.clear()
+    rig.start("--mqtt", mosquitto.url)
+    wait_for(
+        lambda: any(e["code"] == "service_restarted" for e in subscriber.payloads("technical"))
+    )
+    rig.stop()
+    assert subscriber.payloads("/research/decision") == []
+
+
+def test_a_restarted_broker_gets_what_it_missed(rig, mosquitto):
+    with Relay(mosquitto.port) as relay:
+        rig.start("--mqtt", relay.url, faulty=True)
+        rig.wait(lambda: rig.status()["broker"] == "connected")
+        relay.swallowed_until = 1000  # until the subscriber is back too
+        mosquitto.stop()
+        rig.cable.send(SECONDS)
+        rig.wait_for_second(399)
+        rig.wait_for_condition("broker_disconnected")
+        mosquitto.start()
+        subscriber = mosquitto.subscribe()
+        relay.swallowed_until = 0
+        assert_all_arrive_in_order(rig, subscriber)
+        rig.wait_for_condition("broker_disconnected", False)
+        rig.stop()
+
+
+def test_a_link_that_dies_silently_while_idle_is_noticed(rig, mosquitto):
+    subscriber = mosquitto.subscribe()
+    with Relay(mosquitto.port) as relay:
+        rig.start("--mqtt", relay.url, faulty=True)
+        wait_for(lambda: subscriber.payloads("/status"))
+        swallowed = relay.swallowed_until = relay.connections
+        rig.wait(lambda: relay.connections > swallowed and rig.status()["broker"] == "connected")
+        rig.cable.send(SECONDS)
+        rig.wait_for_second(399)
+        assert_all_arrive_in_order(rig, subscriber)
+        rig.stop()
+
+
+def test_what_is_not_acknowledged_is_sent_again(rig, mosquitto):
+    subscriber = mosquitto.subscribe()
+    with Relay(mosquitto.port) as relay:
+        rig.start("--mqtt", relay.url, faulty=True)
+        rig.wait_until_caught_up()
+        wait_for(lambda: len(subscriber.payloads("/status")) > 1)
+        relay.withhold_acks = True
+        rig.cable.send(SECONDS)
+        rig.wait_for_second(399)
+        wait_for(lambda: len(subscriber.payloads("/research/")) > len(distinct(subscriber)))
+        relay.withhold_acks = False
+        assert_all_arrive_in_order(rig, subscriber)
+        relay.withhold_acks = True
+        rig.stop()  # and a stop does not wait for ever either
+
+
+def test_a_stop_is_clean_while_a_broker_accepts_and_never_answers(rig):
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        mute.settimeout(60)
+        rig.start("--mqtt", f"mqtt://127.0.0.1:{mute.getsockname()[1]}")
+        with mute.accept()[0] as connection:
+            assert b"MQTT" in connection.recv(100)
+            rig.process.terminate()
+            rig.stop()  # a second signal
+
+
+def test_a_killed_unit_is_announced_offline(rig, mosquitto):
+    rig.start("--mqtt", mosquitto.url)
+    subscriber = mosquitto.subscribe("appraise/u1/status")
+    wait_for(lambda: subscriber.messages)
+    rig.kill()
+    will = {"schema": 1, "unit": "u1", "online": False}
+    wait_for(lambda: subscriber.payloads("status")[-1] == will)
+    latecomer = mosquitto.subscribe()
+    assert wait_for(lambda: latecomer.payloads("status")) == [will]
+
+
+def test_a_fresh_notification_goes_before_older_cases(tmp_path):
+    bench = Bench(tmp_path, model=QUICK_MODEL).start()
+    for start in range(0, 300, 100):
+        bench.feed(SECONDS[start : start + 100], publish=False)
+        bench.unit.end_case(bench.now)
+    bench.stop()
+    bench.start().feed(SECONDS[300:330], publish=False)
+    arrived = bench.publish()
+    fresh = [event for event in journal_of(bench.cases()[-1]) if event["type"] != "vitals"]
+    assert of_type(fresh, "notification")
+    assert arrived[: len(fresh)] == fresh
+    assert len(of_type(arrived, "case_ended")) == 3
+
+
+def test_stale_vitals_are_not_sent_as_live(tmp_path):
+    bench = Bench(tmp_path).start()
+    bench.feed(SECONDS[:60], publish=False)
+    bench.publish()
+    assert [event.t for event in bench.clinical if event.type == "vitals"] == list(range(54, 60))
+
+
+def test_a_long_outage_holds_little_in_memory(tmp_path):
+    model = QUICK_MODEL.with_timing(interval_s=1, smoothing_s=1)
+    bench = Bench(tmp_path, model=model).start()
+    bench.feed(SECONDS, publish=False)
+    assert sum(len(feed.memory) for feed in bench.unit.outbox._feeds.values()) <= 201
+    journal = journal_of(bench.cases()[0])
+    assert of_type(bench.publish(), "decision") == of_type(journal, "decision")
+
+
+def test_delays_double_up_to_their_cap():
+    for delay, most in zip(islice(backoff(0.5, 10), 7), [0.5, 1, 2, 4, 8, 10, 10], strict=True):
+        assert 0.75 * most <= delay <= most

@@ -1,0 +1,56 @@
+from datetime import UTC, datetime
+
+import pytest
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.hints import NO_HINTS, ignore_note
+from appraise_rt.study.cohorts.labels import read_events, read_labels
+from tests.study.people import write
+
+
+def test_labels_as_a_spreadsheet_saves_them(tmp_path):
+    path = tmp_path / "labels.csv"
+    lines = [
+        "Trauma registry export",
+        "Case;Outcome;PRBC units;Site;Hemorrhagic injury;Arrival;Sex",
+        "007;1,0;2,5;Tromsø ;Yes;1500;f",
+        "008;FALSE;NA;;no;2025-01-01 12:30+01:00;",
+        ";;;;;;",
+    ]
+    path.write_text("\r\n".join(lines), encoding="utf-16")
+    first, second = read_labels(path, NO_HINTS, ignore_note).values()
+
+    assert (first.outcome, first.prbc_units, first.site) == (True, 2.5, "Tromsø")
+    assert (first.hemorrhagic_injury, first.arrival, first.other) == (True, 1500, {"sex": "f"})
+    assert (second.outcome, second.prbc_units, second.site) == (False, None, None)
+    assert second.arrival == datetime(2025, 1, 1, 11, 30, tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["case,result", "a,1"], "case, outcome"),
+        (["case,outcome"], "lists no case"),
+        (["case,outcome", "a,2"], "row 2.*neither 0 nor 1"),
+        (["case,outcome", "a,1", "a,0"], "row 3.*listed twice"),
+        (["case,outcome", ",1"], "row 2.*names no case"),
+        (["case,outcome,prbc_units", "a,1,-1"], "row 2.*below 0"),
+        (["case,outcome,prbc_units", "a,1,many"], "row 2.*not a number"),
+        (["case,outcome,surgery", "a,1,45730.35417"], "row 2.*number for a date"),
+        (["case,outcome,arrival", "a,1,12:30"], "row 2.*seconds since the recording began"),
+    ],
+)
+def test_a_bad_label_names_its_row(tmp_path, lines, message):
+    write(tmp_path / "labels.csv", *lines)
+    with pytest.raises(InputError, match=message):
+        read_labels(tmp_path / "labels.csv", NO_HINTS, ignore_note)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("a,x,,5", "no start"), ("a,x,9,5", "ends before"), ("a,x,9,2025-01-01 12:00", "alike")],
+)
+def test_a_bad_event_names_its_row(tmp_path, row, message):
+    write(tmp_path / "events.csv", "case,kind,start,end", row)
+    with pytest.raises(InputError, match=f"row 2.*{message}"):
+        read_events(tmp_path / "events.csv", NO_HINTS, ignore_note)

@@ -1,0 +1,102 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from appraise_rt.detection.arrays.scoring import decisions
+from appraise_rt.detection.detector import Detector
+from appraise_rt.detection.model import Bounds, Cusum
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.simulated import simulate_cohort
+from appraise_rt.study.fitting.sweep import GRIDS, WINDOWS_MIN, Groups, ScoreTable, sweep
+from appraise_rt.study.fitting.sweep_report import levels, points
+from tests.detection.building import CLOCK, feed, of_type, ragged_patient, shipped
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return list(simulate_cohort(24, seed=5, minutes=10, prevalence=0.5))
+
+
+@pytest.fixture(scope="module")
+def swept(cohort):
+    return list(points(list(sweep(cohort, shipped("default"), Groups.of(cohort, 3)))))
+
+
+def configured(model, grid, window_min, upper, other):
+    """The model that runs one configuration live."""
+    limit = upper
+    if grid.strategy == "cusum":
+        limit = Cusum(upper=upper, offset=other)
+    elif grid.strategy != "threshold":
+        limit = Bounds(upper=upper, lower=other)
+    limits = model.limits.model_copy(update={grid.strategy: limit})
+    changed = model.model_copy(update={"strategy": grid.strategy, "limits": limits})
+    return changed.with_timing(window_s=60 * window_min)
+
+
+@pytest.mark.parametrize("window_min", WINDOWS_MIN)
+@pytest.mark.parametrize("name", ["default", "reifman"])
+def test_the_fast_path_gives_exactly_the_live_alerts(name, window_min):
+    patients = [ragged_patient(seed, *shape) for seed, shape in enumerate([(5, 90), (1800, 8)] * 2)]
+    patients.append(ragged_patient(9, rows=3))  # over before the first decision
+    rows = [list(patient.vitals()) for patient in patients]
+    table = ScoreTable(patients, shipped(name), window_min)
+    random, seen = np.random.default_rng(window_min), set()
+    for grid in GRIDS:
+        alerts = table.first_alerts(grid)
+        picked = random.integers(alerts.shape[:2], size=(6, 2)).tolist()
+        for other, upper in [(0, 0), (0, -1), (-1, 0), (-1, -1), *picked]:
+            model = configured(
+                shipped(name), grid, window_min, grid.uppers[upper], grid.others[other]
+            )
+            for column, patient in enumerate(patients):
+                results = feed(Detector(model, CLOCK, spacing=patient.spacing), rows[column])
+                first = min((each.t for each in of_type("notification", results)), default=np.inf)
+                assert alerts[other, upper, column] == first, (grid.label, other, upper, column)
+                seen.add(first)
+    assert len(seen) > 5
+
+
+def test_each_row_sums_up_its_configuration(cohort, swept):
+    assert len(swept) == 56_100
+    for point in swept[40::2800]:
+        model = configured(
+            shipped("default"), point.grid, point.window_min, point.upper, point.other
+        )
+        alerts = [(each, decisions(each, model).notifications[:1].tolist()) for each in cohort]
+        bleeding = [first for each, first in alerts if each.prbc_units >= 3]
+        times = np.concatenate(bleeding)
+        assert point.sensitivity == len(times) / len(bleeding)
+        assert point.specificity == np.mean(
+            [not first for each, first in alerts if not each.outcome]
+        )
+        expected = (times.mean(), np.median(times)) if len(times) else (np.nan, np.nan)
+        np.testing.assert_allclose((point.mean_alert_s, point.median_alert_s), expected)
+
+
+def test_figure_3_takes_the_extremes_at_the_nearest_sensitivity(swept):
+    (level,) = levels(swept, [0.76])
+    assert abs(level.sensitivity - 0.76) == min(abs(point.sensitivity - 0.76) for point in swept)
+    assert level.extremes
+    for grid, (least, most) in level.extremes.items():
+        own = [
+            p.specificity for p in swept if p.grid is grid and p.sensitivity == level.sensitivity
+        ]
+        assert (least.specificity, most.specificity) == (min(own), max(own))
+
+
+def test_a_group_that_nobody_is_in_is_explained(cohort):
+    with pytest.raises(InputError, match="--units 0"):
+        Groups.of([replace(patient, prbc_units=None) for patient in cohort], 9)
+    with pytest.raises(InputError, match="both outcomes"):
+        Groups.of([patient for patient in cohort if patient.outcome], None)
+
+
+def test_records_too_long_to_sweep_are_explained(cohort):
+    endless = [replace(patient, ended=10**9) for patient in cohort]
+    with pytest.raises(InputError, match="--minutes"):
+        ScoreTable(endless, shipped("default"), 15)
+    assert np.isfinite(
+        ScoreTable(endless, shipped("default"), 15, 600).first_alerts(GRIDS[0])
+    ).any()
