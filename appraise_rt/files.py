@@ -1,6 +1,7 @@
 """Finding the files that ship with the package, and reading those that people write."""
 
 import codecs
+import json
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from appraise_rt.errors import InputError
 
 MAX_SETTINGS_BYTES = 4 << 20  # a profile, config or model is a few kilobytes
+TOO_DEEP = "its brackets are nested too deeply"
 
 
 def shipped(folder: str) -> Path:
@@ -33,8 +35,18 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
 
 
+def parse_json(text: str | bytes) -> Any:
+    """As `json.loads`, but that endless nesting is a `ValueError` like any other damage."""
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise json.JSONDecodeError(TOO_DEEP, "", 0) from None
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path} is not valid TOML: {TOO_DEEP}. Check the path.") from None

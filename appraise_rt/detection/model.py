@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError, explain
-from appraise_rt.files import read_text
+from appraise_rt.files import parse_json, read_text
 
 Input = Literal["hr", "rr", "spo2", "sbp", "dbp", "pp"]  # pp: pulse pressure, SBP minus DBP
 Strategy = Literal[
@@ -223,7 +223,7 @@ def load_model(name_or_path: str) -> Model:
 def _read_content(path: Path) -> dict[str, Any]:
     cure = "Use a file that `appraise-rt train` wrote."
     try:
-        content = json.loads(read_text(path))
+        content = parse_json(read_text(path))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path} is damaged or is not a model file: the JSON breaks at line {error.lineno} "

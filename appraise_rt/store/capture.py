@@ -20,7 +20,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from appraise_rt.analysis.session import Handover
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.errors import InputError, explain
-from appraise_rt.store.chain import Flaw, Tip, next_link, out_of_order
+from appraise_rt.store.chain import ChainReader, Flaw, Tip, next_link, out_of_order
 
 FILE_NAME = "capture.bin"
 MAGIC = b"appraise-rt capture\n"
@@ -98,37 +98,27 @@ def read_header(path: Path) -> Header:
         raise explain(error, f"the header of {path}") from None
 
 
-class CaptureReader:
-    """Yields every sound record, going on past damage. `tip` and `flaws` follow the reading."""
+class CaptureReader(ChainReader[Record]):
+    """A capture's records."""
 
-    def __init__(self, path: Path, start: Tip | None = None) -> None:
-        self._path = path
-        self.tip = start or Tip()
-        self.flaws: list[Flaw] = []
-
-    def __iter__(self) -> Iterator[Record]:
-        if not self._path.exists():  # a crash may come before a file's first write
-            return
-        with self._path.open("rb") as file:
-            at = self.tip.size or self._past_magic(file)
-            while True:
-                found = _record_at(file, at)
-                damaged = found is None
-                if found is None:
-                    if (resume := _next_record(file, at + 1)) is None:
-                        self._judge_tail(file, at)
-                        return
-                    self.flaws.append(
-                        Flaw(f"record {self.tip.records + 1}, at byte {at}, is damaged")
-                    )
-                    at, found = resume
-                body, link = found
-                _, kind, number, _, host = _HEAD.unpack_from(body)
-                if not damaged:
-                    self._check_chain(number, body, link)
-                at += len(body) + _CRC.size + LINK_BYTES
-                self.tip = Tip(number, at, link.hex())
-                yield Record(kind, host, body[_HEAD.size :])
+    def _records(self, file: BinaryIO) -> Iterator[Record]:
+        at = self.tip.size or self._past_magic(file)
+        while True:
+            found = _record_at(file, at)
+            damaged = found is None
+            if found is None:
+                if (resume := _next_record(file, at + 1)) is None:
+                    self._judge_tail(file, at)
+                    return
+                self.flaws.append(Flaw(f"record {self.tip.records + 1}, at byte {at}, is damaged"))
+                at, found = resume
+            body, link = found
+            _, kind, number, _, host = _HEAD.unpack_from(body)
+            if not damaged:
+                self._check_chain(number, body, link)
+            at += len(body) + _CRC.size + LINK_BYTES
+            self.tip = Tip(number, at, link.hex())
+            yield Record(kind, host, body[_HEAD.size :])
 
     def _past_magic(self, file: BinaryIO) -> int:
         start = file.read(len(MAGIC))

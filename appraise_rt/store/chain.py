@@ -1,7 +1,12 @@
 """What captures and journals share: each record is chained to the one before it by a hash."""
 
 import hashlib
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, Generic, NamedTuple, TypeVar
+
+Item = TypeVar("Item")
 
 
 class Tip(NamedTuple):
@@ -17,6 +22,24 @@ class Flaw(NamedTuple):
 
     text: str
     torn: bool = False
+
+
+class ChainReader(ABC, Generic[Item]):
+    """Yields every sound record, going on past damage. `tip` and `flaws` follow the reading."""
+
+    def __init__(self, path: Path, start: Tip | None = None) -> None:
+        self._path = path
+        self.tip = start or Tip()
+        self.flaws: list[Flaw] = []
+
+    def __iter__(self) -> Iterator[Item]:
+        if self._path.exists():  # a crash may come before a file's first write
+            with self._path.open("rb") as file:
+                yield from self._records(file)
+
+    @abstractmethod
+    def _records(self, file: BinaryIO) -> Iterator[Item]:
+        """Read on from `tip`."""
 
 
 def next_link(link: str, record: bytes, size: int) -> bytes:

@@ -6,13 +6,13 @@ The first line also has `journal`, the format's version.
 import os
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from typing import BinaryIO
 
 from pydantic import ValidationError
 
 from appraise_rt.errors import InputError
 from appraise_rt.events import EVENT, Event
-from appraise_rt.store.chain import Flaw, Tip, next_link, out_of_order
+from appraise_rt.store.chain import ChainReader, Flaw, Tip, next_link, out_of_order
 
 FILE_NAME = "events.jsonl"
 FORMAT = 1
@@ -34,31 +34,23 @@ def encode(tip: Tip, event: Event) -> tuple[bytes, Tip]:
     return line, Tip(seq, tip.size + len(line), link)
 
 
-class JournalReader:
-    """Yields every readable event, going on past damage. `tip` and `flaws` follow the reading."""
+class JournalReader(ChainReader[Event]):
+    """A journal's events."""
 
-    def __init__(self, path: Path, start: Tip | None = None) -> None:
-        self._path = path
-        self.tip = start or Tip()
-        self.flaws: list[Flaw] = []
-
-    def __iter__(self) -> Iterator[Event]:
-        if not self._path.exists():  # a crash may come before a file's first write
-            return
-        with self._path.open("rb") as file:
-            size = file.seek(0, os.SEEK_END)
-            file.seek(self.tip.size)
-            chained = True  # the line before was readable, so its hash is known
-            while line := file.readline(MAX_LINE):
-                cut = not line.endswith(b"\n") and (len(line) < MAX_LINE or line.endswith(b"\0"))
-                # Blocks that were never synced can reach the disk in any order, leaving a hole.
-                if cut or (b"\0" in line and size - file.tell() < UNSYNCED_BYTES):
-                    self.flaws.append(Flaw(f"record {self.tip.records + 1} is torn", torn=True))
-                    return
-                event = self._read(line, chained)
-                chained = event is not None
-                if event is not None:
-                    yield event
+    def _records(self, file: BinaryIO) -> Iterator[Event]:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(self.tip.size)
+        chained = True  # the line before was readable, so its hash is known
+        while line := file.readline(MAX_LINE):
+            cut = not line.endswith(b"\n") and (len(line) < MAX_LINE or line.endswith(b"\0"))
+            # Blocks that were never synced can reach the disk in any order, leaving a hole.
+            if cut or (b"\0" in line and size - file.tell() < UNSYNCED_BYTES):
+                self.flaws.append(Flaw(f"record {self.tip.records + 1} is torn", torn=True))
+                return
+            event = self._read(line, chained)
+            chained = event is not None
+            if event is not None:
+                yield event
 
     def _read(self, line: bytes, chained: bool) -> Event | None:
         before, size = self.tip, self.tip.size + len(line)

@@ -1,17 +1,17 @@
 """Audits a volume. Is it intact? And does its capture still give its vitals and results?"""
 
-import json
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from appraise_rt.errors import InputError
 from appraise_rt.events import Event, Result, Vitals
+from appraise_rt.files import parse_json
 from appraise_rt.store import capture, journal
 from appraise_rt.store.capture import CaptureReader, Kind, read_header
-from appraise_rt.store.chain import Flaw, Tip
+from appraise_rt.store.chain import ChainReader, Flaw, Tip
 from appraise_rt.store.fingerprint import build
 from appraise_rt.store.journal import JournalReader
 from appraise_rt.store.layout import (
@@ -73,10 +73,15 @@ def _signs_that_it_was_longer(folder: Path) -> Iterator[Flaw]:
 
 def _number(folder: Path) -> int | None:
     first = next(iter(CaptureReader(folder / capture.FILE_NAME)), None)
-    return int(json.loads(first.payload)["number"]) if first and first.kind == Kind.HEADER else None
+    if first is None or first.kind != Kind.HEADER:
+        return None
+    try:
+        return int(parse_json(first.payload)["number"])
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
-def _flaws(reader: CaptureReader | JournalReader, sealed: Tip | None, size: int) -> list[Flaw]:
+def _flaws(reader: ChainReader[Any], sealed: Tip | None, size: int) -> list[Flaw]:
     try:
         for _ in reader:
             pass

@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from appraise_rt.files import parse_json
 from appraise_rt.mqtt.status import Status
 from appraise_rt.service.host.claims import data_address
 
@@ -33,7 +34,7 @@ def ask(data_dir: Path, command: str) -> dict[str, Any] | None:
             connection.connect(data_address(data_dir))
             connection.sendall(command.encode() + b"\n")
             with connection.makefile("rb") as lines:
-                return dict(json.loads(lines.readline(1 << 20)))
+                return dict(parse_json(lines.readline(1 << 20)))
         except (OSError, ValueError):
             return None
 

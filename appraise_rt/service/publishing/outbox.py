@@ -6,7 +6,6 @@ synced, or after `PATIENCE_S` if the disk has failed. The newest volume is serve
 What is not synced is bounded by `volume.MAX_BACKLOG`.
 """
 
-import json
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from appraise_rt.events import Vitals
+from appraise_rt.files import parse_json
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
 from appraise_rt.service.storage.volume import Entry
 from appraise_rt.store import journal
@@ -72,7 +72,7 @@ class Batch:
 
 def _research(line: bytes) -> Message | None:
     try:
-        kind = json.loads(line)["type"]
+        kind = parse_json(line)["type"]
     except (ValueError, KeyError, TypeError):
         return None  # `verify` names a damaged line; here it must not hold up the rest
     return Message(kind, line.rstrip()) if kind != "vitals" and str(kind).isidentifier() else None
