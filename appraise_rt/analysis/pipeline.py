@@ -22,7 +22,7 @@ from appraise_rt.analysis.case import Case, Source, shows_patient, whole_second
 from appraise_rt.analysis.conditions import CLOCK_JUMP, PATIENT_CHANGE
 from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.detection.model import Model
-from appraise_rt.events import CaseClock, CaseEnded, Event
+from appraise_rt.events import CaseClock, Event
 from appraise_rt.readings import (
     ClockJump,
     ClockTime,
@@ -93,13 +93,6 @@ class Pipeline:
     def end(self, reason: str) -> list[Event]:
         case, self.case = self.case, None
         return [] if case is None else [case.ended(reason)]
-
-    def absorb(self, events: Sequence[Event]) -> list[Event]:
-        """See `Case.absorb`."""
-        if self.case is None or any(isinstance(event, CaseEnded) for event in events):
-            self.case = None
-            return list(events)
-        return self.case.absorb(events)
 
     def _start(self, frame: Sequence[Reading], watched_until: float | None) -> Iterator[Event]:
         def seen_to_appear(cuff: Cuff) -> bool:

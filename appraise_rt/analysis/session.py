@@ -12,7 +12,7 @@ from appraise_rt.analysis.pipeline import Pipeline
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.devices.framing import Framer, Piece
 from appraise_rt.devices.registry import make_driver
-from appraise_rt.events import Event, Technical
+from appraise_rt.events import CaseEnded, Event, Technical
 from appraise_rt.readings import ClockTime
 
 
@@ -64,9 +64,12 @@ class Session:
     def absorb(self, events: Sequence[Event]) -> list[Event]:
         """See `Case.absorb`. The host's time of those events is lost, so the stream's stands in."""
         case = self.pipeline.case
-        before = case.conditions.last_signal if case else 0
-        absorbed = self.pipeline.absorb(events)
-        self._signal_host += case.conditions.last_signal - before if case else 0
+        if case is None or any(isinstance(event, CaseEnded) for event in events):
+            self.pipeline.case = None
+            return list(events)
+        before = case.conditions.last_signal
+        absorbed = case.absorb(events)
+        self._signal_host += case.conditions.last_signal - before
         return absorbed
 
     def feed(self, chunk: bytes, host: float) -> Iterator[Step]:

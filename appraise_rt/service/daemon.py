@@ -162,7 +162,7 @@ class _Daemon:
 
     def _end_case(self) -> dict[str, object]:
         answer: dict[str, object] = {
-            "ended": self._unit.recorder.case,
+            "ended": self._unit.case,
             "queued": self._unit.catching_up,
         }
         self._unit.end_case(clock.now())

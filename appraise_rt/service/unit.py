@@ -23,6 +23,7 @@ from appraise_rt.service.storage.disk import Disk
 from appraise_rt.service.storage.inbox import Held, Inbox
 from appraise_rt.service.storage.recorder import Recorder
 from appraise_rt.service.storage.recovery import Leftovers, recover
+from appraise_rt.service.storage.restart import restart
 from appraise_rt.service.storage.volume import Entry
 from appraise_rt.store.capture import Kind
 
@@ -40,7 +41,6 @@ class Unit:
         self.config = config
         self.disk = disk
         self.conversation = Conversation(setup.profile, now.uptime)
-        self.recorder = Recorder(config.data_dir, config.unit, setup, disk, self._route, now)
         self.outbox = Outbox(disk)
         self.clinical = ClinicalQueue(disk)
         self.on_message: Callable[[], object] | None = None  # there may be something to publish
@@ -48,8 +48,23 @@ class Unit:
         self.broker_trouble: str | None = None
         self.battery: BatteryState = "unknown"
         self.disk_is_low = False
+        self._setup = setup
+        self._recorder: Recorder | None = None  # until `resume`
         self._inbox: Inbox | None = Inbox(config.data_dir, disk)
         self._now = now
+
+    @property
+    def recorder(self) -> Recorder:
+        assert self._recorder is not None
+        return self._recorder
+
+    @property
+    def case(self) -> str | None:
+        return self._recorder.case if self._recorder else None
+
+    @property
+    def blinded(self) -> bool:
+        return self._recorder.blinded if self._recorder else self._setup.blinded
 
     @property
     def catching_up(self) -> bool:
@@ -82,7 +97,12 @@ class Unit:
             past.inbox, resumable[-1].state.timeline.moment if resumable else None
         )
         # Just before the first input, so that the next run can tell whether that was taken.
-        self.recorder.start(past.leftovers, (self._inbox.first_moment() or now).later(-0.001))
+        first = (self._inbox.first_moment() or now).later(-0.001)
+        setup, disk = self._setup, self.disk
+        start = restart(past.leftovers, setup, disk, self._route, first)
+        self._recorder = Recorder(
+            self.config.data_dir, self.config.unit, setup, disk, self._route, start, first
+        )
 
     def catch_up(self) -> bool:
         """Feed one piece of the inbox through. Says whether there may be more."""
@@ -112,7 +132,7 @@ class Unit:
             self.recorder.tick(now)
         self._report()
         self.outbox.tidy()
-        self.clinical.tidy(now.uptime, self.recorder.case)
+        self.clinical.tidy(now.uptime, self.case)
 
     def stop(self, now: Moment) -> None:
         """What is still in the inbox stays there for the next run."""
@@ -122,15 +142,15 @@ class Unit:
     def status(self) -> Status:
         conditions = self._conditions()
         failed = Code.DISK_FAILED in conditions
-        case = self.recorder.session.pipeline.case
+        case = self._recorder.session.pipeline.case if self._recorder else None
         return Status(
             unit=self.config.unit,
             online=True,
             time=self._now.time,
-            blinded=self.recorder.blinded,
+            blinded=self.blinded,
             link=self.conversation.state(self._now.uptime),
             recording=self.conversation.port_is_open and not failed,
-            case=self.recorder.case,
+            case=self.case,
             disk="failed" if failed else "low" if self.disk_is_low else "ok",
             battery=self.battery,
             broker=self.broker,
@@ -188,6 +208,6 @@ class Unit:
             active[Code.BATTERY_LOW] = "connect the laptop to power"
         if self.broker_trouble is not None:
             active[Code.BROKER_DISCONNECTED] = self.broker_trouble
-        if not self.recorder.blinded:
+        if not self.blinded:
             active[Code.UNBLINDED] = "results are shown to clinicians"
         return active

@@ -97,7 +97,7 @@ class Bench:
             if not acknowledge:
                 break
             self.unit.outbox.acknowledge(batch)
-        while event := self.unit.clinical.take(self.now.uptime, self.unit.recorder.case):
+        while event := self.unit.clinical.take(self.now.uptime, self.unit.case):
             self.clinical.append(event)
         return self.research[first:]
 

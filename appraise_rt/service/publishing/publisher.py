@@ -136,7 +136,7 @@ class Publisher:
         queue = self._unit.clinical
         while True:
             self._clinical.clear()
-            if event := queue.take(clock.now().uptime, self._unit.recorder.case):
+            if event := queue.take(clock.now().uptime, self._unit.case):
                 topic, qos = (
                     topics.clinical(self._name, event.type),
                     0 if isinstance(event, Vitals) else 1,

@@ -1,0 +1,81 @@
+"""Acts on what `recovery` found: completes each volume that was left open, and closes it.
+
+The newest stays open if its case can go on.
+"""
+
+from typing import NamedTuple
+
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Setup
+from appraise_rt.service.codes import Code
+from appraise_rt.service.host.clock import Moment, Timeline
+from appraise_rt.service.storage.disk import Disk
+from appraise_rt.service.storage.logbook import Logbook, OnEntry
+from appraise_rt.service.storage.recovery import Leftovers, Resumable, Stranded
+from appraise_rt.service.storage.volume import Volume
+from appraise_rt.store import capture, journal
+from appraise_rt.store.capture import Kind
+from appraise_rt.store.layout import SEAL
+
+
+class Afresh(NamedTuple):
+    """What the next volume goes on from, when no case was resumed."""
+
+    session: Session
+    timeline: Timeline
+    last_number: int
+
+
+def restart(
+    leftovers: Leftovers, setup: Setup, disk: Disk, on_entry: OnEntry, now: Moment
+) -> Logbook | Afresh:
+    for stranded in leftovers.stranded:
+        _close_stranded(stranded, disk, on_entry)
+    if not leftovers.resumable:
+        return Afresh(Session(setup), Timeline(now), 0)
+    *older, newest = leftovers.resumable
+    for found in older:
+        _reopen(found, setup, disk, on_entry).close("interrupted")
+    book = _reopen(newest, setup, disk, on_entry)
+    book.advance(now)
+    session = book.session
+    if session.pipeline.setup.profile != setup.profile:
+        book.close("profile_changed")
+        return Afresh(Session(setup), book.timeline, book.number)
+    if session.pipeline.case is None or session.abandoned(book.timeline.last):
+        book.close("no_signal")
+        return Afresh(session, book.timeline, book.number)
+    book.announce({})  # what the last run knew; this one will report for itself
+    book.pulse(Code.SERVICE_RESTARTED, "the case was resumed from its capture")
+    return book
+
+
+def _reopen(found: Resumable, setup: Setup, disk: Disk, on_entry: OnEntry) -> Logbook:
+    """Cut off the torn ends, and bring the shorter of its two files up to the longer."""
+    state, folder = found.state, found.folder
+    book = Logbook(
+        Volume(disk, folder, state.capture, state.journal),
+        found.header.number,
+        state.session,
+        state.timeline,
+        blinded=setup.blinded or state.session.pipeline.setup.blinded,
+        on_entry=on_entry,
+        conditions=state.conditions,
+    )
+    disk.remove(folder / SEAL)
+    disk.truncate(folder / capture.FILE_NAME, state.capture.size)
+    disk.truncate(folder / journal.FILE_NAME, state.journal.size)
+    book.write(found.unjournaled)
+    if found.uncaptured:
+        lines = "\n".join(event.model_dump_json() for event in found.uncaptured)
+        book.record(Kind.RECOVERED, lines.encode())
+        book.write(book.session.absorb(found.uncaptured)[len(found.uncaptured) :])
+    return book
+
+
+def _close_stranded(found: Stranded, disk: Disk, on_entry: OnEntry) -> None:
+    volume = Volume(disk, found.folder, found.capture, found.journal)
+    disk.truncate(found.folder / journal.FILE_NAME, found.journal.size)
+    if found.ending is not None:
+        on_entry(volume.write(found.ending), True, None)
+    volume.seal(closed=True)
