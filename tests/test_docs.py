@@ -16,7 +16,7 @@ import typer
 
 from appraise_rt.analysis.conditions import CASE_CODES
 from appraise_rt.analysis.settings import Settings
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from appraise_rt.mqtt.broker import BrokerSettings
 from appraise_rt.service.codes import SERVICE_CODES
 from appraise_rt.service.config import Config
@@ -34,6 +34,7 @@ def each(pages):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+@pytest.mark.slow
 @each([page for page in PAGES if blocks(page, "sh", "python")])
 def test_the_examples_run(page, tmp_path, request):
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
@@ -56,7 +57,7 @@ def test_the_other_commands_and_their_flags_exist(page):
             if words[0].startswith(("tools/", "deploy/")):
                 assert os.access(ROOT / words[0], os.X_OK), line
             elif words[0] == "appraise-rt":
-                command, rest = typer.main.get_command(app), words[1:]
+                command, rest = typer.main.get_command(build_app()), words[1:]
                 while hasattr(command, "commands") and not rest[0].startswith("-"):
                     command = command.commands[rest.pop(0)]
                 known = {flag for p in command.params for flag in (*p.opts, *p.secondary_opts)}

@@ -42,7 +42,7 @@ def outcomes(
 
 def _judged(case: History) -> Iterator[tuple[str, Outcome]]:
     for name, model in MODELS.items():
-        made = scoring.decisions(case.patient(), model)
+        made = scoring.decisions(case.trace(), model)
         flagged = next(iter(made.notifications.tolist()), None)
         before = made.state if flagged is None else made.state[made.t < flagged]
         yield name, Outcome(flagged, "low_risk" in before)

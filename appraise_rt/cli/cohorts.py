@@ -1,13 +1,14 @@
-"""The options of every command that reads a cohort. Those for its tables are in `inputs`."""
+"""The options of every command that reads a cohort."""
 
 import sys
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from appraise_rt.cli.inputs import DateOrder, DecimalMark
+from appraise_rt.cli.inputs import FileOptions
 
 if TYPE_CHECKING:
     from appraise_rt.study.cohorts.cohort import Cohort
@@ -22,44 +23,29 @@ Folder = Annotated[
         "or the service's data folder.",
     ),
 ]
-Labels = Annotated[
-    Path | None,
-    typer.Option(
-        "--labels", metavar="FILE", help="The labels, if not in COHORT; events.csv may lie beside."
-    ),
-]
-ProfileName = Annotated[
-    str | None,
-    typer.Option("--profile", metavar="NAME", help="Raw dumps' monitor; recognised if not given."),
-]
 
 
-def open_cohort(
-    folder: Path,
-    labels: Path | None,
-    profile: str | None,
-    column: list[str] | None,
-    encoding: str | None,
-    dates: DateOrder,
-    decimal: DecimalMark,
-    timezone: str | None,
-    need_outcome: bool = True,
-) -> "Cohort":
-    """Load it, and say who was left out and what is in doubt."""
-    from appraise_rt.devices.profiles import load_profile
-    from appraise_rt.recordings.batch import parse_columns
-    from appraise_rt.recordings.hints import Hints
-    from appraise_rt.study.cohorts.cohort import Formats, load_cohort
+@dataclass(frozen=True)
+class CohortOptions(FileOptions):
+    labels: Annotated[
+        Path | None,
+        typer.Option(
+            "--labels",
+            metavar="FILE",
+            help="The labels, if not in COHORT; events.csv may lie beside.",
+        ),
+    ] = None
 
-    formats = Formats(
-        profile=None if profile is None else load_profile(profile),
-        columns=parse_columns(column or ()),
-        hints=Hints(encoding, dates, decimal, timezone),
-    )
-    cohort = load_cohort(folder, labels=labels, formats=formats, need_outcome=need_outcome)
-    warn(cohort.notes[:_NOTES_SHOWN], "note")
-    warn(cohort.remarks())
-    return cohort
+    def load(self, folder: Path, need_outcome: bool = True) -> "Cohort":
+        """Load the cohort, and say who was left out and what is in doubt."""
+        from appraise_rt.study.cohorts.cohort import Formats, load_cohort
+
+        request = self.request()
+        formats = Formats(request.profile, request.columns, request.hints)
+        cohort = load_cohort(folder, labels=self.labels, formats=formats, need_outcome=need_outcome)
+        warn(cohort.notes[:_NOTES_SHOWN], "note")
+        warn(cohort.remarks())
+        return cohort
 
 
 def warn(lines: Iterable[str], kind: str = "warning") -> None:

@@ -13,13 +13,14 @@ from rich.table import Table
 from rich.text import Text
 
 from appraise_rt.events import EVENT, Checked, Decision, Event, Notification, Result, Vitals
+from appraise_rt.mqtt import topics
 from appraise_rt.mqtt.broker import BrokerSettings, connect
 from appraise_rt.mqtt.embedded import embedded_broker
 
 MINUTES = 16  # the papers' span
 SEED = 1
 UNIT = "demo"
-GRACE_S = 25  # for start-up and shut-down, beyond the patient's own time
+STALL_S = 60  # with no event from the service; a slow machine may take as long as it needs
 
 _LABELS = {
     "hr": "HR",
@@ -35,6 +36,7 @@ _LABELS = {
 class _Seen:
     """What came on the two kinds of topic."""
 
+    messages: int = 0
     t: int = 0
     vitals: dict[str, Checked] = field(default_factory=dict)
     clinical_results: int = 0
@@ -42,6 +44,7 @@ class _Seen:
     notifications: list[Notification] = field(default_factory=list)
 
     def take(self, topic: str, event: Event) -> None:
+        self.messages += 1
         if "/clinical/" in topic:
             self.clinical_results += isinstance(event, Result)
             if isinstance(event, Vitals):
@@ -113,20 +116,36 @@ async def _run(folder: Path, speed: float, seen: _Seen) -> bool:
             folder, "run", port=port, data_dir=folder / "data", mqtt=url, unit=UNIT
         )
         listening = asyncio.create_task(_listen(client, seen))
+        watchdog = None
         try:
-            async with asyncio.timeout(60 * MINUTES / speed + GRACE_S):
+            async with asyncio.timeout(STALL_S) as deadline:
+                watchdog = asyncio.create_task(_extend_while_moving(deadline, seen))
                 await simulator.wait()
                 service.terminate()
                 await listening
                 return await service.wait() == 0
-        except (TimeoutError, ProcessLookupError):
+        except TimeoutError:
+            print(f"\nNothing has moved for {STALL_S} s.", file=sys.stderr)
+            return False
+        except ProcessLookupError:
             return False
         finally:
             listening.cancel()
+            if watchdog is not None:
+                watchdog.cancel()
             for process in (simulator, service):
                 if process.returncode is None:
                     process.kill()
                     await process.wait()
+
+
+async def _extend_while_moving(deadline: asyncio.Timeout, seen: _Seen) -> None:
+    counted = seen.messages
+    while True:
+        await asyncio.sleep(STALL_S / 20)
+        if seen.messages != counted and not deadline.expired():
+            counted = seen.messages
+            deadline.reschedule(asyncio.get_running_loop().time() + STALL_S)
 
 
 async def _start(folder: Path, command: str, **options: object) -> asyncio.subprocess.Process:
@@ -140,7 +159,7 @@ async def _start(folder: Path, command: str, **options: object) -> asyncio.subpr
 async def _listen(client: aiomqtt.Client, seen: _Seen) -> None:
     """Until the service says that it is offline."""
     async for message in client.messages:
-        if not message.topic.matches("appraise/+/status"):
+        if not message.topic.matches(topics.status(UNIT)):
             seen.take(message.topic.value, EVENT.validate_json(message.payload))
         elif b'"online":false' in message.payload:
             return

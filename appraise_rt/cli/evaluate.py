@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from appraise_rt.cli import cohorts, inputs
+from appraise_rt.cli import cohorts
 from appraise_rt.cli.calculate import amount, fraction
+from appraise_rt.cli.inputs import with_options
 from appraise_rt.errors import need_study_extra
 
 app = typer.Typer()
@@ -20,6 +21,7 @@ def _option(panel: str | None, metavar: str, text: str, **more: Any) -> Any:
 
 
 @app.command()
+@with_options
 def evaluate(
     cohort: cohorts.Folder,
     out: Annotated[Path, _option(None, "DIR", "The folder for report.html and metrics.json.")],
@@ -34,8 +36,6 @@ def evaluate(
     ] = False,
     group_by: Annotated[str, _option(None, "COLUMN", "The label that splits the tables.")] = "site",
     seed: Annotated[int, _option(None, "K", "For the bootstrap.", min=0)] = 0,
-    labels: cohorts.Labels = None,
-    profile: cohorts.ProfileName = None,
     prevalence: Annotated[
         list[float] | None,
         _option(_UNIT, "SHARE", "For PPV and NPV. Repeatable; else 1%, 5%, 10%.", parser=fraction),
@@ -56,11 +56,8 @@ def evaluate(
     goal_fpr: Annotated[
         float | None, _option(_EVENTS, "N", "False marks a subject to stay under.", parser=amount)
     ] = None,
-    column: inputs.Columns = None,
-    encoding: inputs.Encoding = None,
-    dates: inputs.Dates = None,
-    decimal: inputs.Decimal = None,
-    timezone: inputs.Timezone = None,
+    *,
+    files: cohorts.CohortOptions,
 ) -> None:
     """Evaluate a model on a cohort, as Chen, Reifman, Wang and Biswas say it should be."""
     need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
@@ -87,9 +84,7 @@ def evaluate(
     chosen = load_model(model)
     options.check(chosen)
     with staged(out, overwrite=True) as scratch:
-        loaded = cohorts.open_cohort(
-            cohort, labels, profile, column, encoding, dates, decimal, timezone
-        )
+        loaded = files.load(cohort)
         evaluation = study.evaluate(loaded, chosen, options)
         report.write_report(evaluation, scratch)
     cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])

@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from appraise_rt.cli import inputs as options
+from appraise_rt.cli.inputs import Inputs, ReplayOptions, with_options
 from appraise_rt.errors import InputError
 
 app = typer.Typer()
@@ -23,11 +23,13 @@ class Format(StrEnum):
 
 
 @app.command()
+@with_options
 def export(
-    inputs: options.Inputs,
+    inputs: Inputs,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for each case's files.")],
     formats: Annotated[
-        list[Format] | None, typer.Option("--format", help="Repeatable.", show_default="csv")
+        list[Format] | None,
+        typer.Option("--format", metavar="csv|wfdb|fhir", help="Repeatable.", show_default="csv"),
     ] = None,
     shift_days: Annotated[
         int | None,
@@ -39,16 +41,8 @@ def export(
     every: Annotated[
         int, typer.Option(min=1, metavar="SECONDS", help="FHIR: between a vital's observations.")
     ] = 60,
-    profile: options.ProfileName = None,
-    model: options.ModelName = None,
-    ward: options.Ward = None,
-    config: options.Config = None,
-    gate: options.Gate = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    dates: options.Dates = None,
-    decimal: options.Decimal = None,
-    timezone: options.Timezone = None,
+    *,
+    options: ReplayOptions,
 ) -> None:
     """Write cases as CSV, WFDB or FHIR. For investigators: the files hold the results."""
     from appraise_rt.exports.cases import Dating, ExportedCase, gather_cases
@@ -59,18 +53,7 @@ def export(
     from appraise_rt.recordings.outputs import Stems, safe_stem, staged
     from appraise_rt.recordings.summary import printable
 
-    request = options.make_request(
-        profile=profile,
-        model=model,
-        ward=ward,
-        config=config,
-        gate=gate,
-        column=column,
-        encoding=encoding,
-        dates=dates,
-        decimal=decimal,
-        timezone=timezone,
-    )
+    request = options.request()
     dating = Dating.checked(start, shift_days, request.hints)
     writers: dict[Format, Callable[[ExportedCase, Path], None]] = {
         Format.CSV: write_csv,

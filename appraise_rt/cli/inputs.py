@@ -1,7 +1,15 @@
-"""The options of every command that replays recordings."""
+"""The options of every command that replays recordings, each defined once.
 
+A command takes one of the classes here as a parameter, and `@with_options` turns that
+parameter into the class's options.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -9,11 +17,7 @@ if TYPE_CHECKING:
     from appraise_rt.recordings.batch import Request
 
 _ANALYSIS = "Analysis (for a capture, what is not given is as the case kept it)"
-_TABLES = "Tables and WFDB records"
-
-
-DateOrder = Literal["dmy", "mdy"] | None
-DecimalMark = Literal["point", "comma"] | None
+_FILES = "Reading the files"
 
 
 def _option(panel: str, flag: str, metavar: str | None, text: str) -> object:
@@ -28,67 +32,105 @@ Inputs = Annotated[
         help="Case folders, captures, raw serial dumps, WFDB headers (.hea), CSV or TSV tables.",
     ),
 ]
-ProfileName = Annotated[
-    str | None,
-    _option(_ANALYSIS, "--profile", "NAME", "A raw dump's monitor; recognised if not given."),
-]
-ModelName = Annotated[
-    str | None, _option(_ANALYSIS, "--model", "MODEL", "default, chen2013, reifman, or a file.")
-]
-Ward = Annotated[
-    str | None,
-    _option(_ANALYSIS, "--ward", "STRATEGIES", "Ward alarms: classical, II,III,V, VI, off, ..."),
-]
-Config = Annotated[
-    Path | None,
-    _option(_ANALYSIS, "--config", "FILE", "Take the analysis table of this service config."),
-]
-Gate = Annotated[
-    bool | None, _option(_ANALYSIS, "--gate/--no-gate", None, "--no-gate trusts every number.")
-]
-Columns = Annotated[
-    list[str] | None,
-    _option(_TABLES, "--column", "THEIRS=OURS", "Map a column or signal: 'Puls=hr'. Repeatable."),
-]
-Encoding = Annotated[
-    str | None, _option(_TABLES, "--encoding", "NAME", "The code page, if not Unicode or cp1252.")
-]
-Dates = Annotated[DateOrder, _option(_TABLES, "--dates", None, "How to read 01/02/2024.")]
-Decimal = Annotated[
-    DecimalMark, _option(_TABLES, "--decimal", None, "The decimal mark, to read 1,234.")
-]
-Timezone = Annotated[
-    str | None,
-    _option(_TABLES, "--timezone", "ZONE", "The zone of times that name none; else UTC."),
-]
 
 
-def make_request(
-    *,
-    profile: str | None,
-    model: str | None,
-    ward: str | None,
-    config: Path | None,
-    gate: bool | None,
-    column: list[str] | None,
-    encoding: str | None,
-    dates: DateOrder,
-    decimal: DecimalMark,
-    timezone: str | None,
-) -> "Request":
-    """Check the options once, before any input is touched."""
-    from appraise_rt.detection.model import load_model
-    from appraise_rt.detection.ward.settings import parse_strategies
-    from appraise_rt.devices.profiles import load_profile
-    from appraise_rt.recordings.batch import Request, parse_columns, read_settings
-    from appraise_rt.recordings.hints import Hints
+@dataclass(frozen=True)
+class FileOptions:
+    """What a file does not say about itself."""
 
-    return Request(
-        profile=None if profile is None else load_profile(profile),
-        model=None if model is None else load_model(model),
-        settings=None if config is None else read_settings(config),
-        strategies=None if ward is None else parse_strategies(ward),
-        gate=gate,
-        columns=parse_columns(column or ()),
-        hints=Hints(encoding, dates, decimal, timezone),
+    profile: Annotated[
+        str | None,
+        _option(_FILES, "--profile", "NAME", "A raw dump's monitor; recognised if not given."),
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _option(
+            _FILES, "--column", "THEIRS=OURS", "Map a column or signal: 'Puls=hr'. Repeatable."
+        ),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        _option(_FILES, "--encoding", "NAME", "The code page, if not Unicode or cp1252."),
+    ] = None
+    dates: Annotated[
+        Literal["dmy", "mdy"] | None,
+        _option(_FILES, "--dates", "dmy|mdy", "How to read 01/02/2024."),
+    ] = None
+    decimal: Annotated[
+        Literal["point", "comma"] | None,
+        _option(_FILES, "--decimal", "point|comma", "The decimal mark, to read 1,234."),
+    ] = None
+    timezone: Annotated[
+        str | None,
+        _option(_FILES, "--timezone", "ZONE", "The zone of times that name none; else UTC."),
+    ] = None
+
+    def request(self) -> "Request":
+        """Check the options once, before any input is touched."""
+        from appraise_rt.devices.profiles import load_profile
+        from appraise_rt.recordings.batch import Request, parse_columns
+        from appraise_rt.recordings.hints import Hints
+
+        return Request(
+            profile=None if self.profile is None else load_profile(self.profile),
+            columns=parse_columns(self.column or ()),
+            hints=Hints(self.encoding, self.dates, self.decimal, self.timezone),
+        )
+
+
+@dataclass(frozen=True)
+class ReplayOptions(FileOptions):
+    """How to read a file, and how to analyse it."""
+
+    model: Annotated[
+        str | None, _option(_ANALYSIS, "--model", "MODEL", "default, chen2013, reifman, or a file.")
+    ] = None
+    ward: Annotated[
+        str | None,
+        _option(
+            _ANALYSIS, "--ward", "STRATEGIES", "Ward alarms: classical, II,III,V, VI, off, ..."
+        ),
+    ] = None
+    config: Annotated[
+        Path | None,
+        _option(_ANALYSIS, "--config", "FILE", "Take the analysis table of this service config."),
+    ] = None
+    gate: Annotated[
+        bool | None, _option(_ANALYSIS, "--gate/--no-gate", None, "--no-gate trusts every number.")
+    ] = None
+
+    def request(self) -> "Request":
+        from appraise_rt.detection.model import load_model
+        from appraise_rt.detection.ward.settings import parse_strategies
+        from appraise_rt.recordings.batch import read_settings
+
+        return replace(
+            super().request(),
+            model=None if self.model is None else load_model(self.model),
+            settings=None if self.config is None else read_settings(self.config),
+            strategies=None if self.ward is None else parse_strategies(self.ward),
+            gate=self.gate,
+        )
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter, and hand the command the instance."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def call(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+        command(**given)
+
+    shown = [each for name, each in own.items() if name not in groups]
+    shown += [each for group in fields.values() for each in group.values()]
+    vars(call)["__signature__"] = inspect.Signature(
+        [each.replace(kind=each.KEYWORD_ONLY) for each in shown]
     )
+    call.__annotations__ = {each.name: each.annotation for each in shown}
+    return call

@@ -1,36 +1,16 @@
 """The `appraise-rt` command."""
 
 import gc
+import importlib
 import os
 import sys
 from typing import Annotated
 
 import typer
 
-from appraise_rt.cli import (
-    audit,
-    calculate,
-    deploy,
-    evaluate,
-    export,
-    probe,
-    replay,
-    report,
-    service,
-    simulate,
-    train,
-    ward,
-    watch,
-)
+from appraise_rt.cli.menu import MODULES, Menu, hide_python_types
 from appraise_rt.errors import InputError
 from appraise_rt.version import VERSION
-
-app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
-for _module in (
-    *(service, audit, watch, probe, deploy, simulate),
-    *(replay, report, export, train, evaluate, ward, calculate),
-):
-    app.add_typer(_module.app)
 
 
 def _show_version(asked: bool) -> None:
@@ -39,7 +19,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -49,12 +28,23 @@ def _options(
     """Record a patient monitor and test for major bleeding. Investigational: no medical device."""
 
 
+def build_app(command: str = "") -> typer.Typer:
+    """Given a command's name, it leaves out the others, which would only slow its start."""
+    hide_python_types()
+    app = typer.Typer(
+        cls=Menu, callback=_options, no_args_is_help=True, pretty_exceptions_enable=False
+    )
+    for module in [MODULES[command]] if command in MODULES else sorted(set(MODULES.values())):
+        app.add_typer(importlib.import_module(f"appraise_rt.cli.{module}").app)
+    return app
+
+
 def main() -> None:
     # Our arrays are tiny: BLAS threads would only spin, and cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(20_000)  # the default spends much of start-up on objects that all survive
     try:
-        app(prog_name="appraise-rt")
+        build_app(*sys.argv[1:2])(prog_name="appraise-rt")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from appraise_rt.cli import inputs as options
+from appraise_rt.cli.inputs import Inputs, ReplayOptions, with_options
 
 if TYPE_CHECKING:
     from appraise_rt.events import Event
@@ -17,24 +17,17 @@ app = typer.Typer()
 
 
 @app.command()
+@with_options
 def replay(
-    inputs: options.Inputs,
+    inputs: Inputs,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the events as JSON Lines.")
     ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the events to DIR/<stem>.jsonl.")
     ] = None,
-    profile: options.ProfileName = None,
-    model: options.ModelName = None,
-    ward: options.Ward = None,
-    config: options.Config = None,
-    gate: options.Gate = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    dates: options.Dates = None,
-    decimal: options.Decimal = None,
-    timezone: options.Timezone = None,
+    *,
+    options: ReplayOptions,
 ) -> None:
     """Analyse recordings and show the results. For investigators: nothing here is blinded."""
     from appraise_rt.errors import InputError
@@ -44,18 +37,7 @@ def replay(
 
     if as_json and out is not None:
         raise InputError("--json and --out each say where the events go. Give one of them.")
-    request = options.make_request(
-        profile=profile,
-        model=model,
-        ward=ward,
-        config=config,
-        gate=gate,
-        column=column,
-        encoding=encoding,
-        dates=dates,
-        decimal=decimal,
-        timezone=timezone,
-    )
+    request = options.request()
     paths = list(dict.fromkeys(inputs))
     stems = dict(zip(paths, output_stems(paths), strict=True))
 

@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from appraise_rt.cli import inputs as options
+from appraise_rt.cli.inputs import ReplayOptions, with_options
 from appraise_rt.errors import InputError, need_study_extra
 
 app = typer.Typer()
 
 
 @app.command()
+@with_options
 def report(
     source: Annotated[
         Path, typer.Argument(metavar="CASE", help="A case's folder, or anything `replay` takes.")
@@ -24,16 +25,8 @@ def report(
     case: Annotated[
         str | None, typer.Option(metavar="NAME", help="One of an input's cases; else the first.")
     ] = None,
-    profile: options.ProfileName = None,
-    model: options.ModelName = None,
-    ward: options.Ward = None,
-    config: options.Config = None,
-    gate: options.Gate = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    dates: options.Dates = None,
-    decimal: options.Decimal = None,
-    timezone: options.Timezone = None,
+    *,
+    options: ReplayOptions,
 ) -> None:
     """Write one case as a self-contained HTML page. For investigators: it is not blinded."""
     need_study_extra("A report", "jinja2", "matplotlib")
@@ -43,18 +36,7 @@ def report(
     from appraise_rt.recordings.outputs import safe_stem, staged
     from appraise_rt.recordings.summary import printable
 
-    request = options.make_request(
-        profile=profile,
-        model=model,
-        ward=ward,
-        config=config,
-        gate=gate,
-        column=column,
-        encoding=encoding,
-        dates=dates,
-        decimal=decimal,
-        timezone=timezone,
-    )
+    request = options.request()
     place = out or Path()
     names_page = place.suffix.lower() in (".html", ".htm") and not place.is_dir()
     if place.exists() and not (names_page or place.is_dir()):

@@ -33,12 +33,15 @@ def demo(
 
 @app.command()
 def run(
-    config: Annotated[Path | None, typer.Option(help="A TOML file; flags override it.")] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file; flags override it.")
+    ] = None,
     port: Annotated[str | None, typer.Option(help="A device, socket:// or rfc2217://.")] = None,
     profile: Annotated[str | None, typer.Option(help="A profile's name or path.")] = None,
     data_dir: DataDir = None,
     mqtt: Annotated[
-        str | None, typer.Option(help="mqtt://HOST:PORT, mqtts://HOST:PORT or embedded.")
+        str | None,
+        typer.Option(metavar="URL", help="mqtt://HOST:PORT, mqtts://HOST:PORT or embedded."),
     ] = None,
     unit: Annotated[str | None, typer.Option(help="This laptop's name in the topics.")] = None,
     model: Annotated[str | None, typer.Option(help="A model's name or path.")] = None,

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from appraise_rt.cli import cohorts
-from appraise_rt.cli import inputs as options
 from appraise_rt.cli.calculate import amount, amount_option, fraction_option
+from appraise_rt.cli.inputs import with_options
 from appraise_rt.errors import InputError, need_study_extra
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def simulate_cohort(
 
 
 @app.command()
+@with_options
 def train(
     cohort: cohorts.Folder,
     out: Annotated[Path, typer.Option(metavar="MODEL_FILE", help="The JSON file to write.")],
@@ -72,13 +73,8 @@ def train(
     ] = None,
     hold_out: Annotated[float, fraction_option("The share of patients to keep from training.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="For the splits by patient.")] = 0,
-    labels: cohorts.Labels = None,
-    profile: cohorts.ProfileName = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    dates: options.Dates = None,
-    decimal: options.Decimal = None,
-    timezone: options.Timezone = None,
+    *,
+    files: cohorts.CohortOptions,
 ) -> None:
     """Fit a model to your own patients: the ensemble, and every strategy's limits."""
     from appraise_rt.detection.model import load_model
@@ -88,9 +84,7 @@ def train(
 
     recipe = Recipe.like(load_model(like)).changed(out.stem, strategy, inputs, minutes)
     _prepare_model_file(out)
-    loaded = _primary(
-        cohorts.open_cohort(cohort, labels, profile, column, encoding, dates, decimal, timezone)
-    )
+    loaded = _primary(files.load(cohort))
     model = training.train(
         loaded.patients,
         recipe,
@@ -106,6 +100,7 @@ def train(
 
 
 @app.command()
+@with_options
 def sweep(
     cohort: cohorts.Folder,
     out: Annotated[Path, typer.Option(metavar="DIR", help="For sweep.csv and sweep.html.")],
@@ -123,13 +118,8 @@ def sweep(
         list[float] | None, fraction_option("A level for Figure 3, as 0.85 or 85%. Repeatable.")
     ] = None,
     minutes: Annotated[float | None, _minutes("Use only this much of each record.", 10**6)] = None,
-    labels: cohorts.Labels = None,
-    profile: cohorts.ProfileName = None,
-    column: options.Columns = None,
-    encoding: options.Encoding = None,
-    dates: options.Dates = None,
-    decimal: options.Decimal = None,
-    timezone: options.Timezone = None,
+    *,
+    files: cohorts.CohortOptions,
 ) -> None:
     """Try 56,100 configurations of four strategies: sensitivity, specificity, time to alert."""
     from appraise_rt.detection.model import load_model
@@ -140,9 +130,7 @@ def sweep(
 
     scorer = load_model(model)
     with staged(out, overwrite=True) as scratch:
-        loaded = _primary(
-            cohorts.open_cohort(cohort, labels, profile, column, encoding, dates, decimal, timezone)
-        )
+        loaded = _primary(files.load(cohort))
         findings = sweep_report.find(loaded, scorer, units, minutes, sensitivity)
         sweep_report.write_table(scratch / "sweep.csv", findings)
         sweep_report.write_page(scratch / "sweep.html", findings)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from appraise_rt.cli import cohorts, inputs
+from appraise_rt.cli import cohorts
+from appraise_rt.cli.inputs import with_options
 from appraise_rt.errors import InputError, need_study_extra
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ app = typer.Typer()
 
 
 @app.command()
+@with_options
 def evaluate_ward(
     cohort: cohorts.Folder,
     out: Annotated[
@@ -34,13 +36,8 @@ def evaluate_ward(
         int | None, typer.Option(metavar="N", min=1, help="Normal measurements to re-arm; else 5.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="K", min=0, help="For the bootstrap.")] = 0,
-    labels: cohorts.Labels = None,
-    profile: cohorts.ProfileName = None,
-    column: inputs.Columns = None,
-    encoding: inputs.Encoding = None,
-    dates: inputs.Dates = None,
-    decimal: inputs.Decimal = None,
-    timezone: inputs.Timezone = None,
+    *,
+    files: cohorts.CohortOptions,
 ) -> None:
     """Evaluate every ward alarm strategy and combination against a cohort's events.csv."""
     need_study_extra("evaluate-ward", "jinja2", "matplotlib")
@@ -49,13 +46,11 @@ def evaluate_ward(
     from appraise_rt.study.ward.plan import Plan, read_plan
     from appraise_rt.study.ward.study import study_ward
 
-    settings = _settings(config, timezone, run_length=run_length, rearm_length=rearm_length)
+    settings = _settings(config, files.timezone, run_length=run_length, rearm_length=rearm_length)
     rules = Plan() if plan is None else read_plan(plan)
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder for the report.")
-    loaded = cohorts.open_cohort(
-        cohort, labels, profile, column, encoding, dates, decimal, timezone, need_outcome=False
-    )
+    loaded = files.load(cohort, need_outcome=False)
     study = study_ward(loaded.patients, settings, rules, seed)
     metrics = ward_metrics(study, loaded)
     written = report.write_report(study, metrics, out)

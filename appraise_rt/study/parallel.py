@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from itertools import chain, islice
+from multiprocessing import get_context
 from typing import TypeVar
 
 from appraise_rt.errors import InputError
@@ -23,6 +24,11 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def worker_pool(workers: int) -> ProcessPoolExecutor:
+    """Its workers start afresh: the fork of a process that has threads can deadlock."""
+    return ProcessPoolExecutor(workers, get_context("spawn"), initializer=_stop_quietly)
+
+
 def in_parallel(
     work: Callable[[Job], Result], jobs: Iterable[Job], cores: int | None = None
 ) -> Iterator[Result]:
@@ -32,7 +38,7 @@ def in_parallel(
     if len(first) < 2:
         yield from map(work, chain(first, waiting))
         return
-    pool = ProcessPoolExecutor(len(first), initializer=_stop_quietly)
+    pool = worker_pool(len(first))
     running: deque[Future[Result]] = deque()
     try:
         for job in chain(first, waiting):
@@ -56,10 +62,7 @@ def _stop_quietly() -> None:
 
 
 def with_progress(results: Iterable[Result], label: str, total: int) -> Iterator[Result]:
-    """A bar on a terminal's standard error; in a log, a line for each fifth.
-
-    It is drawn between results and not by a thread, since the workers are forked meanwhile.
-    """
+    """A bar on a terminal's standard error; in a log, a line for each fifth."""
     terminal, shown = sys.stderr.isatty(), 0
     for done, result in enumerate(results, start=1):
         total = max(total, done)

@@ -1,11 +1,14 @@
 import json
 
+import pytest
 from typer.testing import CliRunner
 
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from tests.browser import Page
 from tests.helpers import cli
 from tests.study.people import SHOCKED, WELL, table, write
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_real_cohort_is_read_as_it_is_and_its_weak_result_is_stated(reference, tmp_path):
@@ -29,7 +32,7 @@ def test_options_reach_the_report_and_a_bad_recording_costs_only_itself(tmp_path
     write(tmp_path / "events.csv", "case,kind,start,end", "a,bleed,280,290")
     stated = "--prevalence 2% --beds 7 --before 1 --after 2 --goal-tpf 0.6 --goal-fpr 3 --seed 4"
     paths = [tmp_path / "in", "--out", tmp_path / "out", "--labels", tmp_path / "chart.csv"]
-    result = CliRunner().invoke(app, ["evaluate", *map(str, paths), *stated.split()])
+    result = CliRunner().invoke(build_app(), ["evaluate", *map(str, paths), *stated.split()])
 
     assert result.exit_code == 0 and "left out c (unreadable recording)" in result.stderr
     metrics = json.loads((tmp_path / "out/metrics.json").read_text())

@@ -4,15 +4,17 @@ import shutil
 import pytest
 from typer.testing import CliRunner
 
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from appraise_rt.detection.model import load_model
 from appraise_rt.errors import InputError
 from tests.browser import open_page
 from tests.helpers import cli
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result.output
 

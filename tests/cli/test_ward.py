@@ -3,14 +3,16 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from appraise_rt.errors import InputError
 from tests.browser import open_page
 from tests.helpers import cli
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
 
 
 def evaluate(cohort, out, *options):

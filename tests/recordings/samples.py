@@ -6,7 +6,7 @@ import numpy as np
 from typer.testing import CliRunner
 
 from appraise_rt.analysis.settings import Settings, Setup
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.readings import Cuff, Numerics, WaveBlock
@@ -22,7 +22,7 @@ HEALTHY = "time,hr,rr,sbp,dbp\n" + "".join(f"{t},65,14,150,75\n" for t in range(
 
 def run(*arguments):
     """The command, in this process. An `InputError` that `main` would print is raised."""
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
 
 
 def save(folder, text, name="vitals.csv", encoding="utf-8"):

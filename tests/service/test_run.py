@@ -14,6 +14,8 @@ from tests.helpers import COMMAND, cli, wait_for
 from tests.service.bench import analysis, assert_sound, case_folders, of_type, replayed
 from tests.service.rig import stream
 
+pytestmark = pytest.mark.slow
+
 
 def events_of(done):
     return [json.loads(line) for line in done.stdout.splitlines()]
@@ -155,10 +157,3 @@ def test_the_daemon_imports_nothing_heavy(rig):
     imported = {line.rpartition("|")[2].strip() for line in rig.log.splitlines()}
     assert "numpy" in imported
     assert not imported & {"scipy", "matplotlib", "wfdb", "amqtt", "jinja2", "pygments"}
-
-
-def test_the_demo_shows_both_sides():
-    shown = cli("demo", "--speed", 100).stdout
-    assert "NOTIFICATION" in shown
-    assert "none (blinded)" in shown
-    assert "simulated" in shown

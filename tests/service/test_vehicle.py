@@ -2,6 +2,8 @@ import pytest
 
 from tests.service.vehicle import run_shift
 
+pytestmark = pytest.mark.slow
+
 SHIFTS, GROUPS = 240, 8
 FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576, 11870)  # in longer runs
 

@@ -12,7 +12,6 @@ import random
 import sys
 import tempfile
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -26,6 +25,7 @@ from appraise_rt.simulator.screen import Screen
 from appraise_rt.simulator.stream import START
 from appraise_rt.store.layout import volumes
 from appraise_rt.store.verify import check_intact, check_reproduced
+from appraise_rt.study.parallel import all_cores, worker_pool
 from tests.service.bench import QUICK_MODEL, Bench, journal_of, of_type
 
 PROFILES = ("propaq-style", "ge-s5", "ivy-450c")
@@ -327,6 +327,6 @@ def run_shift(seed):
 
 if __name__ == "__main__":
     runs, first = (int(word) for word in [*sys.argv[1:], 0][:2])
-    with ProcessPoolExecutor() as pool:
+    with worker_pool(all_cores()) as pool:
         done = sum(1 for _ in pool.map(run_shift, range(first, first + runs), chunksize=10))
     print(f"{done} simulated shifts, from seed {first}, kept every promise")

@@ -21,9 +21,18 @@ def meet(job, barrier):
 
 
 def test_every_core_works_at_once():
-    with multiprocessing.Manager() as manager:
+    with multiprocessing.get_context("spawn").Manager() as manager:
         workers = set(in_parallel(partial(meet, barrier=manager.Barrier(3)), range(3), cores=3))
     assert len(workers - {os.getpid()}) == 3
+
+
+def inherited(_):
+    return "APPRAISE_TEST_MARK" in vars(sys)
+
+
+def test_workers_are_not_forks_of_a_process_that_may_have_threads(monkeypatch):
+    monkeypatch.setattr(sys, "APPRAISE_TEST_MARK", True, raising=False)
+    assert list(in_parallel(inherited, range(2), cores=2)) == [False, False]
 
 
 def test_a_worker_that_dies_is_explained():

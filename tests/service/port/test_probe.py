@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import pytest
 from typer.testing import CliRunner
 
-from appraise_rt.cli.main import app
+from appraise_rt.cli.main import build_app
 from appraise_rt.errors import InputError
 from appraise_rt.simulator.monitors import make_monitor
 from tests.devices import bench
@@ -58,7 +58,7 @@ def simulated(name):
 
 def probe(*arguments, seconds=0.1):
     arguments = ["probe", *map(str, arguments), "--seconds", str(seconds)]
-    return CliRunner().invoke(app, arguments, catch_exceptions=False)
+    return CliRunner().invoke(build_app(), arguments, catch_exceptions=False)
 
 
 def patiently(*arguments, until):

@@ -22,6 +22,8 @@ from tests.service.bench import (
 )
 from tests.service.rig import stream
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("torn", [None, "capture.bin", "events.jsonl"])
 def test_a_killed_service_resumes_its_case(rig, mosquitto, torn):

@@ -23,6 +23,8 @@ from tests.service.bench import (
 )
 from tests.service.rig import stream
 
+pytestmark = pytest.mark.slow
+
 SECONDS = stream("hemorrhage", 200)
 
 

@@ -20,6 +20,8 @@ from appraise_rt.study.fitting.training import train
 from tests.browser import Page, open_page
 from tests.study.people import SHOCKED, WELL, patient
 
+pytestmark = pytest.mark.slow
+
 MODEL = load_model("default")
 MARKUP = "<script>alert(1)</script>$\\x$&amp;"
 

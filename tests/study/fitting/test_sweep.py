@@ -12,6 +12,8 @@ from appraise_rt.study.fitting.sweep import GRIDS, WINDOWS_MIN, Groups, ScoreTab
 from appraise_rt.study.fitting.sweep_report import levels, points
 from tests.detection.building import CLOCK, feed, of_type, ragged_patient, shipped
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cohort():

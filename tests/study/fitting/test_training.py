@@ -22,6 +22,8 @@ from appraise_rt.study.fitting.training import (
 from tests.detection.building import ragged_patient, shipped
 from tools.fit_models import fit_models
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cohort():
