@@ -23,6 +23,8 @@ from appraise_rt.simulator.stream import RATES, simulate
 from tests.browser import Page, open_page
 from tests.service.bench import MODEL, Bench, journal_of, of_type
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "</title></style></svg><script>alert(1)</script><img src=x onerror=alert(1)>{{7*7}}$x^$"
 CLOCK = CaseClock("made")
 

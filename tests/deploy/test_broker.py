@@ -5,6 +5,8 @@ import pytest
 from tests.deploy.fleet import UNIT, password
 from tests.helpers import wait_for
 
+pytestmark = pytest.mark.slow
+
 STATUS = f"appraise/{UNIT}/status"
 VITALS = f"appraise/{UNIT}/clinical/vitals"
 NOTIFICATION = f"appraise/{UNIT}/research/notification"

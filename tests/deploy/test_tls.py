@@ -7,6 +7,8 @@ from appraise_rt.store.layout import PUBLISHED
 from tests.deploy.fleet import UNIT, ShippedBroker, password
 from tests.helpers import cli
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def account(broker, secrets):

@@ -11,6 +11,8 @@ from appraise_rt.recordings.records.exported import FLAG_BITS
 from appraise_rt.recordings.replay import replay
 from tests.recordings.samples import START, blocks_of, dump, run, samples_of, save
 
+pytestmark = pytest.mark.slow
+
 NAMES = {"case", "id", "profile", "reason"}  # of the input, and of why its case ended
 
 

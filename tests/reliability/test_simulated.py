@@ -16,6 +16,8 @@ from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.scenarios import moments
 from appraise_rt.simulator.stream import START, readings
 
+pytestmark = pytest.mark.slow
+
 PROFILES = ("propaq-style", "ge-s5", "philips-intellivue", "ivy-450c")
 
 

@@ -22,6 +22,8 @@ from appraise_rt.simulator.stream import simulate
 from appraise_rt.simulator.terminal import play
 from tests.helpers import COMMAND, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)

@@ -6,6 +6,8 @@ from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.simulator.scenarios import SCENARIOS
 from tools.measure_scenarios import outcomes
 
+pytestmark = pytest.mark.slow
+
 
 def told(scenario, minutes=None, profile="propaq-style", seed=1, gate=True):
     seconds = 60 * (minutes or SCENARIOS[scenario].least_minutes)

@@ -1,4 +1,8 @@
+import pytest
+
 from tools.repeat_chen import beside_the_paper, repeat
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_comparison_runs_on_patients_that_the_model_never_saw():

@@ -11,6 +11,8 @@ from tests.helpers import COMMAND, cli, program, wait_for
 from tests.mosquitto import Mosquitto
 from tests.watch.messages import checked, decision, event, status
 
+pytestmark = pytest.mark.slow
+
 
 def publish(broker, message, *options):
     topic, payload = message
