@@ -24,12 +24,13 @@ if TYPE_CHECKING:
         Technical,
         Vitals,
     )
-    from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
+    from appraise_rt.readings import Arterial, Cuff, Flag, Numerics, Wave, WaveBlock
     from appraise_rt.recordings.hints import Hints
 
 __version__ = VERSION
 __all__ = [
     "Alarm",
+    "Arterial",
     "CaseEnded",
     "CaseStarted",
     "Checked",

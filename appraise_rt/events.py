@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypedDict
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 State = Literal["undecided", "low_risk", "high_risk", "no_data"]
-VITALS = ("hr", "rr", "spo2", "temp", "sbp", "dbp", "map")
+VITALS = ("hr", "rr", "spo2", "temp", "sbp", "dbp", "map", "etco2")
 
 
 def _unless_empty(default: bool | None = None) -> Any:
@@ -30,6 +30,7 @@ class Checked(_Record):
     quality: int = Field(ge=0, le=3)
     reason: str
     derived: bool = _unless_empty(False)  # counted from the waves; the input had no number
+    source: Literal["arterial"] | None = _unless_empty()  # of a pressure that is not the cuff's
 
 
 class _Event(_Record):
@@ -57,6 +58,9 @@ class CaseStarted(_CaseEdge):
 
     type: Literal["case_started"] = "case_started"
     blinded: bool = True
+    unit: str | None = _unless_empty()  # the laptop that recorded it
+    host_time: datetime | None = _unless_empty()  # the laptop's clock, in true UTC
+    follows: str | None = _unless_empty()  # the case before, if this may be the same patient
 
 
 class CaseEnded(_CaseEdge):
@@ -77,6 +81,7 @@ class Vitals(_CaseEvent):
     sbp: Checked | None = _unless_empty()
     dbp: Checked | None = _unless_empty()
     map: Checked | None = _unless_empty()
+    etco2: Checked | None = _unless_empty()
 
     def reliable(self, vital: str) -> float | None:
         """The value of one of `VITALS`, if it is present and can be trusted."""
@@ -106,6 +111,7 @@ class Notification(_Scored):
     id: str
     score: float
     contributions: dict[str, float]  # how much each input added to the score
+    test: str | None = _unless_empty()  # which of the model's tests fired
 
 
 class Alarm(_CaseEvent):

@@ -25,6 +25,8 @@ class Wave(StrEnum):
     ECG = "ecg"
     PLETH = "pleth"
     RESP = "resp"
+    ARTERIAL = "arterial"  # always in mmHg
+    CO2 = "co2"  # always in mmHg
 
 
 class Flag(StrEnum):
@@ -35,6 +37,18 @@ class Flag(StrEnum):
     CUFF_FAILED = "cuff_failed"
     ASYSTOLE = "monitor_asystole"
     DEMO_MODE = "monitor_demo_mode"
+    ARTERIAL_UNREADY = "arterial_line_unready"  # being zeroed, not zeroed, or in artifact
+    COMPRESSIONS = "chest_compressions"
+
+
+@dataclass(frozen=True, slots=True)
+class Arterial:
+    """What an arterial line shows, in mmHg. A venous or pulmonary line is never one."""
+
+    sbp: float | None = None
+    dbp: float | None = None
+    map: float | None = None
+    pulse: float | None = None  # /min, from the line
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +62,10 @@ class Numerics:
     pulse: float | None = None  # /min, from the oximeter
     temp: float | None = None  # degrees Celsius
     flags: frozenset[Flag] = frozenset()
+    etco2: float | None = None  # mmHg
+    arterial: Arterial | None = None  # given whenever it shows; the gate chooses the seconds
+    hr_source: Literal["pleth", "arterial"] | None = None  # where the monitor says it is no ECG
+    rr_source: Literal["co2"] | None = None  # where it is counted at the airway, not the chest
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +86,9 @@ class Cuff:
 
 @dataclass(frozen=True, slots=True)
 class WaveBlock:
-    """Evenly spaced samples from `t` on, in any unit; NaN where the monitor had none.
+    """Evenly spaced samples from `t` on; NaN where the monitor had none.
 
+    The unit is free unless `Wave` names one.
     A block continues the last one of its wave unless `gap` says that samples were lost between.
     """
 
@@ -102,12 +121,24 @@ class ClockJump:
 
 
 @dataclass(frozen=True, slots=True)
+class StreamBreak:
+    """The frames broke off and went on in a way that the counter and the clock cannot explain.
+
+    The cable may have been moved to another patient's monitor. It comes first in its frame.
+    """
+
+    t: float
+    detail: str  # for the technician; it holds no serial number or name
+    other_monitor: bool = False  # the monitor's identity is known to have changed
+
+
+@dataclass(frozen=True, slots=True)
 class PatientLeft:
     t: float
     reason: Literal["standby", "discharge"]
 
 
-Reading = Numerics | Cuff | WaveBlock | ClockTime | ClockJump | PatientLeft
+Reading = Numerics | Cuff | WaveBlock | ClockTime | ClockJump | StreamBreak | PatientLeft
 
 
 @dataclass(frozen=True, slots=True)

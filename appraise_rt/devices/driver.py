@@ -54,6 +54,10 @@ class Driver(ABC):
         """
         return b""
 
+    def troubles(self, host: float) -> dict[str, str]:
+        """By technical code, why the monitor gives no data or less than was asked, and the cure."""
+        return {}
+
     def farewell(self) -> bytes:
         """The bytes to send before closing the port."""
         return b""

@@ -2,6 +2,9 @@
 
 from enum import StrEnum
 
+from appraise_rt.devices.codes import MonitorCode
+from appraise_rt.service.publishing.codes import PostCode
+
 
 class Code(StrEnum):
     PORT_MISSING = "port_missing"
@@ -14,7 +17,6 @@ class Code(StrEnum):
     DISK_LOW = "disk_low"
     DISK_FAILED = "disk_failed"
     BATTERY_LOW = "battery_low"
-    BROKER_DISCONNECTED = "broker_disconnected"
     HOST_CLOCK_STEPPED = "host_clock_stepped"
     HOST_PAUSED = "host_paused"
     SERVICE_RESTARTED = "service_restarted"
@@ -22,4 +24,4 @@ class Code(StrEnum):
     UNBLINDED = "unblinded"
 
 
-SERVICE_CODES = frozenset(Code)
+SERVICE_CODES = frozenset({*Code, *MonitorCode, *PostCode})

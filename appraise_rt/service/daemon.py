@@ -82,7 +82,7 @@ class _Daemon:
             }
             if broker := await self._broker(stack):
                 self._publisher = Publisher(unit, broker)
-                unit.on_message = self._publisher.wake
+                unit.post.on_message = self._publisher.wake
                 jobs["publisher"] = self._publisher.run()
             running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
             link = tasks.create_task(keep_link(unit, self._line), name="link")
@@ -174,7 +174,7 @@ class _Daemon:
         if self._publisher is not None:
             self._publisher.leave()
             await at_most(GOODBYE_S, self._publisher.left)
-            self._unit.outbox.tidy()
+            self._unit.post.outbox.tidy()
         if not await self._synced():
             log.error("recording_incomplete", detail="the disk did not take the last of it")
 

@@ -4,21 +4,18 @@ It starts by holding its input in the inbox. `look_back` reads what earlier runs
 takes that up, and `catch_up` feeds the inbox through. From then on input goes straight in.
 """
 
-import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from appraise_rt.analysis.settings import Setup
-from appraise_rt.mqtt.status import BatteryState, BrokerState, Status
+from appraise_rt.mqtt.status import BatteryState, Status
 from appraise_rt.service.codes import Code
 from appraise_rt.service.config import Config
 from appraise_rt.service.host.clock import Moment
 from appraise_rt.service.host.log import log
 from appraise_rt.service.port.conversation import Conversation
 from appraise_rt.service.publishing.blinding import for_the_log
-from appraise_rt.service.publishing.clinical import ClinicalQueue
-from appraise_rt.service.publishing.outbox import Outbox, find_backlog
+from appraise_rt.service.publishing.post import Backlog, Post
 from appraise_rt.service.storage.disk import Disk
 from appraise_rt.service.storage.inbox import Held, Inbox
 from appraise_rt.service.storage.recorder import Recorder
@@ -33,7 +30,7 @@ PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
 class Past(NamedTuple):
     leftovers: Leftovers
     inbox: list[Held | Path]
-    backlog: dict[Path, tuple[int, int]]
+    backlog: Backlog | None
 
 
 class Unit:
@@ -41,11 +38,8 @@ class Unit:
         self.config = config
         self.disk = disk
         self.conversation = Conversation(setup.profile, now.uptime)
-        self.outbox = Outbox(disk)
-        self.clinical = ClinicalQueue(disk)
-        self.on_message: Callable[[], object] | None = None  # there may be something to publish
-        self.broker: BrokerState = "disconnected" if config.mqtt else "none"
-        self.broker_trouble: str | None = None
+        self.post = Post(config, disk)
+        self.host_conditions: dict[str, str] = {}  # by code, what the daemon found of the laptop
         self.battery: BatteryState = "unknown"
         self.disk_is_low = False
         self._setup = setup
@@ -79,19 +73,17 @@ class Unit:
         assert self._inbox is not None
         folder = self.config.data_dir
         try:
-            backlog = find_backlog(folder) if self.config.mqtt else {}
+            backlog = self.post.look_back()
             return Past(recover(folder), self._inbox.read_earlier(), backlog)
         except OSError as error:  # the past must not keep the present from being analysed
-            return Past(Leftovers(unreadable=[str(error)]), [], {})
+            return Past(Leftovers(unreadable=[str(error)]), [], None)
 
     def resume(self, past: Past, now: Moment) -> None:
         assert self._inbox is not None
         self._now = now
         for problem in past.leftovers.unreadable:
             log.error("volume_unreadable", problem=problem)
-        sound = past.leftovers.journal_sizes()
-        for folder, (cursor, size) in past.backlog.items():
-            self.outbox.add_backlog(folder, cursor, sound.get(folder, size))
+        self.post.resume(past.backlog, past.leftovers.journal_sizes())
         resumable = past.leftovers.resumable
         self._inbox.put_first(
             past.inbox, resumable[-1].state.timeline.moment if resumable else None
@@ -131,8 +123,7 @@ class Unit:
         if not self.catching_up:
             self.recorder.tick(now)
         self._report()
-        self.outbox.tidy()
-        self.clinical.tidy(now.uptime, self.case)
+        self.post.tick(now, self.case)
 
     def stop(self, now: Moment) -> None:
         """What is still in the inbox stays there for the next run."""
@@ -153,7 +144,7 @@ class Unit:
             case=self.case,
             disk="failed" if failed else "low" if self.disk_is_low else "ok",
             battery=self.battery,
-            broker=self.broker,
+            broker=self.post.broker,
             conditions=conditions | (case.conditions.active if case else {}),
             unmapped=sorted(self.conversation.driver.counts.unmapped),
         )
@@ -175,13 +166,7 @@ class Unit:
     def _route(self, entry: Entry, blinded: bool, arrived: Moment | None) -> None:
         if fields := for_the_log(entry.event):
             log.info(str(fields.pop("type")), **{k: v for k, v in fields.items() if v is not None})
-        if self.config.mqtt is None:
-            return
-        self.outbox.add(entry, self._now.uptime)
-        since = arrived.uptime if arrived and arrived.boot == self._now.boot else -math.inf
-        self.clinical.add(entry, blinded, since)
-        if self.on_message is not None:
-            self.on_message()
+        self.post.add(entry, blinded, arrived, self._now)
 
     def _notice_the_clock(self, now: Moment) -> None:
         before, self._now = self._now, now
@@ -206,8 +191,7 @@ class Unit:
             active[Code.DISK_LOW] = "the disk is nearly full; copy the cases off and make room"
         if self.battery == "low":
             active[Code.BATTERY_LOW] = "connect the laptop to power"
-        if self.broker_trouble is not None:
-            active[Code.BROKER_DISCONNECTED] = self.broker_trouble
+        active |= self.host_conditions | self.post.conditions(self._now)
         if not self.blinded:
             active[Code.UNBLINDED] = "results are shown to clinicians"
         return active

@@ -16,6 +16,7 @@ from appraise_rt.service.unit import Unit
 from appraise_rt.store.capture import read_header
 from appraise_rt.store.layout import volumes
 from appraise_rt.store.verify import check_intact, check_reproduced
+from tests.service.publishing.delivery import deliver
 
 MODEL = load_model("default")
 QUICK_MODEL = MODEL.with_timing(first_s=5, interval_s=5, smoothing_s=5, window_s=20)
@@ -88,18 +89,7 @@ class Bench:
                 self.publish()
 
     def publish(self, acknowledge=True):
-        """Returns the research payloads that this call sent."""
-        first = len(self.research)
-        while batch := self.unit.outbox.next_batch(self.now.uptime):
-            if batch.messages is None:
-                batch.read()
-            self.research += [json.loads(payload) for _, payload in batch.messages]
-            if not acknowledge:
-                break
-            self.unit.outbox.acknowledge(batch)
-        while event := self.unit.clinical.take(self.now.uptime, self.unit.case):
-            self.clinical.append(event)
-        return self.research[first:]
+        return deliver(self, acknowledge)
 
     def stop(self):
         self.unit.stop(self.now)

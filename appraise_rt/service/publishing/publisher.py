@@ -36,13 +36,13 @@ class Publisher:
 
     @property
     def has_work(self) -> bool:
-        return self._unit.outbox.has_unsent or self._unit.clinical.has_unsent
+        return self._unit.post.outbox.has_unsent or self._unit.post.clinical.has_unsent
 
     def wake(self) -> None:
         """Something may be ready to send. A task with nothing to do is left asleep."""
-        if self._leaving or self._unit.outbox.has_unsent:
+        if self._leaving or self._unit.post.outbox.has_unsent:
             self._research.set()
-        if self._leaving or self._unit.clinical.has_unsent:
+        if self._leaving or self._unit.post.clinical.has_unsent:
             self._clinical.set()
 
     def show(self, status: Status) -> None:
@@ -57,7 +57,7 @@ class Publisher:
         self._leaving = True
         self._status.set()
         self.wake()
-        if self._unit.broker != "connected":
+        if self._unit.post.broker != "connected":
             self.left.set()
 
     async def run(self) -> None:
@@ -67,11 +67,11 @@ class Publisher:
             try:
                 await self._connect_and_send()
             except* Exception as errors:  # nothing about the broker may stop the recording
-                self._unit.broker_trouble = self._why(errors.exceptions[0])
-                log.debug("broker_unreachable", why=self._unit.broker_trouble)
+                self._unit.post.broker_trouble = self._why(errors.exceptions[0])
+                log.debug("broker_unreachable", why=self._unit.post.broker_trouble)
             _honour_cancellation()
             gc.collect()  # paho leaves the socket of a failed TLS handshake to the collector
-            self._unit.broker = "disconnected"
+            self._unit.post.broker = "disconnected"
             if clock.now().uptime - began > STEADY_S:
                 delays = backoff(*RECONNECT_S)
             await asyncio.sleep(0 if self._leaving else next(delays))
@@ -79,7 +79,7 @@ class Publisher:
 
     def _why(self, error: BaseException) -> str:
         # Once connected, the error tells which kind of message failed, so it is not passed on.
-        if self._unit.broker == "connected":
+        if self._unit.post.broker == "connected":
             return "the connection was lost; events wait on disk"
         return f"cannot connect ({error}); events wait on disk"
 
@@ -89,7 +89,7 @@ class Publisher:
         try:
             await client.__aenter__()
             _honour_cancellation()
-            self._unit.broker, self._unit.broker_trouble = "connected", None
+            self._unit.post.broker, self._unit.post.broker_trouble = "connected", None
             async with asyncio.TaskGroup() as tasks:
                 watch = tasks.create_task(_until_disconnected(client), name="mqtt watch")
                 senders = (self._send_status, self._send_clinical, self._send_research)
@@ -110,7 +110,7 @@ class Publisher:
             await self._status.wait()
 
     async def _send_research(self, client: aiomqtt.Client) -> None:
-        outbox = self._unit.outbox
+        outbox = self._unit.post.outbox
         while True:
             self._research.clear()
             if batch := outbox.next_batch(clock.now().uptime):
@@ -125,15 +125,15 @@ class Publisher:
             try:
                 await asyncio.to_thread(batch.read)
             except OSError:
-                self._unit.outbox.give_up(batch)
+                self._unit.post.outbox.give_up(batch)
                 return
         async with asyncio.TaskGroup() as tasks:  # tasks start, and so publish, in this order
             for kind, payload in batch.messages or ():
                 tasks.create_task(_publish(client, topics.research(self._name, kind), payload))
-        self._unit.outbox.acknowledge(batch)
+        self._unit.post.outbox.acknowledge(batch)
 
     async def _send_clinical(self, client: aiomqtt.Client) -> None:
-        queue = self._unit.clinical
+        queue = self._unit.post.clinical
         while True:
             self._clinical.clear()
             if event := queue.take(clock.now().uptime, self._unit.case):

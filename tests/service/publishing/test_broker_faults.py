@@ -142,7 +142,7 @@ def test_a_long_outage_holds_little_in_memory(tmp_path):
     model = QUICK_MODEL.with_timing(interval_s=1, smoothing_s=1)
     bench = Bench(tmp_path, model=model).start()
     bench.feed(SECONDS, publish=False)
-    assert sum(len(feed.memory) for feed in bench.unit.outbox._feeds.values()) <= 201
+    assert sum(len(feed.memory) for feed in bench.unit.post.outbox._feeds.values()) <= 201
     journal = journal_of(bench.cases()[0])
     assert of_type(bench.publish(), "decision") == of_type(journal, "decision")
 
