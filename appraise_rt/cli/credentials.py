@@ -1,0 +1,38 @@
+"""The options with which a command logs in to the broker, defined once for `@with_options`."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from appraise_rt.mqtt.broker import BrokerSettings
+
+
+def _option(meaning: str, metavar: str = "FILE") -> object:
+    return typer.Option(metavar=metavar, help=meaning, rich_help_panel="Logging in to the broker")
+
+
+@dataclass(frozen=True)
+class Credentials:
+    username: Annotated[str | None, _option("The account on the broker.", "NAME")] = None
+    password_file: Annotated[Path | None, _option("A file that holds its password.")] = None
+    ca_file: Annotated[
+        Path | None, _option("The authority that signed the broker's certificate.")
+    ] = None
+    cert_file: Annotated[
+        Path | None, _option("The account's own certificate, if the broker asks for one.")
+    ] = None
+    key_file: Annotated[Path | None, _option("The key of that certificate.")] = None
+
+    def broker(self, url: str) -> "BrokerSettings":
+        from pydantic import ValidationError
+
+        from appraise_rt.errors import explain
+        from appraise_rt.mqtt.broker import BrokerSettings
+
+        try:
+            return BrokerSettings(url=url, **asdict(self))
+        except ValidationError as error:
+            raise explain(error, "the broker's options") from None
