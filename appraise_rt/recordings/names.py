@@ -23,6 +23,7 @@ _PERCENT = {"%": r"pct|percent"}
 _DEGREE = r"([ao]|deg(rees?)?)?"  # a and o are what remains of a garbled or mistyped degree sign
 _DEGREES = {"C": rf"{_DEGREE}(c|cel|celsius)", "F": rf"{_DEGREE}(f|fahrenheit)"}
 _PRESSURE = {"mmHg": r"mmhg|torr", "kPa": r"kpa"}
+_GAS = {**_PRESSURE, "%": r"(vol)?(pct|percent)"}
 _AMPLITUDE = {"wave": r"(wave(form)?|signal)?([mu]?v|nu|au|adu|ohms?|raw|counts?)?"}
 _DATE = {
     "dmy": r"dd(per)?mm(per)?yy(yy)?(hhmm(ss)?)?",
@@ -61,7 +62,9 @@ _NAMES = (
     ("pulse", r"(spo2|pleth)?(pulse(rate)?|pr)(spo2)?|(spo2|pleth)hr|nomplethpulsrate", _RATE),
     ("rr", r"rr|(resp(iration|iratory)?|breath(ing)?)(rate|rr)|respirations|nomresprate", _RATE),
     ("rr", r"resp(iration)?", _RATE),
-    ("rr", r"(co2|aw|imp|ecg)rr|resps|breathspermin(ute)?", _RATE),
+    ("rr", r"(imp|ecg)rr|resps|breathspermin(ute)?", _RATE),
+    ("co2_rr", r"((et)?co2|aw|airway)rr|rr(et)?co2|nom(away|co2)resprate", _RATE),
+    ("etco2", r"p?etco2|co2et|endtidal(co2|carbondioxide)|nomawayco2et", _GAS),
     ("spo2", r"(pct)?(s[pa][o0]2|(o2|oxygen)sat(s|uration)?)|nompulsoximsato2", _PERCENT),
     ("spo2", r"sat(s|uration|o2)?|(o2saturation)?pulseox([iy]metry)?|plethspo2", _PERCENT),
     ("temp", r"temp(erature)?", _DEGREES),
@@ -85,12 +88,17 @@ _NAMES = (
     ("ecg", rf"{_LEAD}((ml)?(i|iii)|av[rlf]|v[1-6]?|mcl[1-6]?|cm5)", _AMPLITUDE),
     ("pleth", r"pleth(ysmogram)?[lr]?|ppg|spo2wave(form)?|nompleth", _AMPLITUDE),
     ("resp", r"resp(iration)?(imp(edance)?)?|impedance|nomresp", _AMPLITUDE),
+    ("arterial", rf"{_LINE}(wave(form)?)?|nompressbldart(abp)?", _PRESSURE),
+    ("co2", r"co2(wave(form)?)?|capno(gram|graphy)?|nomawayco2", _GAS),
     ("ignore", r"ignore", _NONE),
 )
 _BARE_TIME_UNIT = r"ms|milliseconds|s|secs?|seconds?|mins?|minutes?|hours?|hrs"
 _DEVICE = re.compile(r"^([a-z]+\d{2,}\w*|intellivue)/", re.I)  # Vital Recorder: Solar8000/HR
 _T_IN_DEGREES = re.compile(r"^t(?=[ _(\[]+(°|℃|℉|deg|[cf]\b))", re.I)  # not TOF, nor TC
-TARGETS = "time, date, case, hr, rr, spo2, pulse, temp, sbp, dbp, map, bp, ecg, pleth, resp, ignore"
+TARGETS = (
+    "time, date, case, hr, rr, co2_rr, etco2, spo2, pulse, temp, sbp, dbp, map, bp, abp_sys, "
+    "abp_dia, abp_mean, ecg, pleth, resp, arterial, co2, ignore"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +122,7 @@ def _unit(text: str, units: Mapping[str, str]) -> str | None:
 
 @lru_cache(maxsize=1024)
 def meanings(label: str) -> tuple[Meaning, ...]:
-    """What a label may mean. Only a bare `RESP` has two meanings: the rate, and then the wave."""
+    """What a label may mean. A bare `RESP` or `ABP` has two meanings: the number, then the wave."""
     if len(label) > MAX_LABEL:
         return ()
     text = _reduced(_T_IN_DEGREES.sub("temp", _DEVICE.sub("", label)))

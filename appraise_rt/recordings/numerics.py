@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appraise_rt.devices.units import MMHG_PER_KPA
-from appraise_rt.readings import Cuff, Numerics, Samples
+from appraise_rt.readings import Arterial, Cuff, Numerics, Samples
 
-CONTINUOUS = ("hr", "rr", "spo2", "pulse", "temp")
+CONTINUOUS = ("hr", "rr", "spo2", "pulse", "temp", "co2_rr", "etco2")
 CUFF = ("sbp", "dbp", "map")
 ARTERIAL = ("abp_sys", "abp_dia", "abp_mean")
 FIELDS = (*CONTINUOUS, *CUFF, "cuff_pulse", *ARTERIAL)
@@ -18,7 +18,7 @@ FIELDS = (*CONTINUOUS, *CUFF, "cuff_pulse", *ARTERIAL)
 SLACK_S = 1e-4  # the rounding error of a time; well under any sampling interval
 SPARSE_S = 120  # rows this far apart were each measured; closer ones may hold the last cuff value
 CUFF_CYCLE_S = 30  # no cuff measures twice within this time
-ARTERIAL_EVERY_S = 60  # an arterial line stands in for a cuff that cycles this often
+MMHG_PER_PERCENT = 7.6  # of a gas, at sea level
 HOTTEST_C = 50.0  # no patient is this hot in Celsius, or this cold in Fahrenheit
 DECIMALS = 6  # keeps what was measured and drops the noise of scaling: 101.30000000000001
 
@@ -39,11 +39,18 @@ def second_of(times: Samples) -> NDArray[np.int64]:
     return np.ceil(times - SLACK_S).astype(np.int64)
 
 
+def to_mmhg(field: str, unit: str | None) -> float:
+    """The factor that turns a pressure, or a share of CO2, into mmHg; 1 for anything else."""
+    if unit == "%" and field in ("etco2", "co2"):
+        return MMHG_PER_PERCENT
+    return MMHG_PER_KPA if unit == "kPa" else 1.0
+
+
 def in_our_units(field: str, unit: str | None, values: Samples) -> Samples:
     """Celsius and mmHg, with NaN for the zero or negative number that stands for no signal."""
     values = np.where(values > 0, values, np.nan)
-    if unit == "kPa":
-        return np.round(values * MMHG_PER_KPA, 1)
+    if (factor := to_mmhg(field, unit)) != 1:
+        return np.round(values * factor, 1)
     if field == "spo2" and (values < 1).any() and not (values > 1).any():
         values = values * 100  # a spreadsheet's 97% is 0.97
     if field == "temp" and unit != "C":
@@ -63,32 +70,32 @@ def fields_with_values(blocks: Iterable[Rows]) -> set[str]:
 
 def lacks_rates(present: Collection[str]) -> bool:
     """If so, they are counted from the waves. A column that is blank throughout gives none."""
-    return not any(field in present for field in ("hr", "rr", "pulse"))
-
-
-def uses_arterial_line(present: Collection[str]) -> bool:
-    """Line and cuff disagree, so they are never mixed: the line serves where there is no cuff."""
-    return any(field in present for field in ARTERIAL) and "sbp" not in present
-
-
-def arterial_remark(present: Collection[str]) -> str | None:
-    if uses_arterial_line(present):
-        return "no cuff pressure, so the arterial line stands in for it, once a minute."
-    if any(field in present for field in ARTERIAL):
-        return "the arterial pressure is not used where there is a cuff pressure."
-    return None
+    return not any(field in present for field in ("hr", "rr", "co2_rr", "pulse"))
 
 
 def seconds(blocks: Iterable[Rows], spacing: float, present: Collection[str]) -> Iterator[Second]:
     """One item for each second that has a row. `present` names the fields that have values."""
-    pressures = _ArterialLine() if uses_arterial_line(present) else _HeldCuff(spacing)
-    hr, pulse = ("hr", "pulse") if "hr" in present else ("pulse", "hr")  # the pulse may stand in
+    cuff = _HeldCuff(spacing)
+    pulse_stands_in = "hr" not in present
     for t, values in _merged(blocks):
-        get = values.get
-        yield (
-            pressures.new_reading(t, values) if values else None,
-            Numerics(t, get(hr), get("rr"), get("spo2"), get(pulse), get("temp")),
-        )
+        yield cuff.new_reading(t, values) if values else None, _numerics(t, values, pulse_stands_in)
+
+
+def _numerics(t: int, values: Values, pulse_stands_in: bool) -> Numerics:
+    get = values.get
+    line = [get(field) for field in ARTERIAL]
+    return Numerics(
+        t,
+        hr=get("pulse" if pulse_stands_in else "hr"),
+        rr=get("rr", get("co2_rr")),
+        spo2=get("spo2"),
+        pulse=None if pulse_stands_in else get("pulse"),
+        temp=get("temp"),
+        etco2=get("etco2"),
+        arterial=Arterial(*line) if any(line) else None,
+        hr_source="pleth" if pulse_stands_in and "pulse" in values else None,
+        rr_source="co2" if "co2_rr" in values and "rr" not in values else None,
+    )
 
 
 def _merged(blocks: Iterable[Rows]) -> Iterator[tuple[int, Values]]:
@@ -127,17 +134,3 @@ class _HeldCuff:
         repeated = shown == self._last and (held or t - self._last_shown < CUFF_CYCLE_S)
         self._last, self._last_shown, self._on_previous_row = shown, t, True
         return None if repeated else Cuff(t, sbp, dbp, mean, values.get("cuff_pulse"))
-
-
-class _ArterialLine:
-    """Samples a continuous pressure as a fast cuff would."""
-
-    def __init__(self) -> None:
-        self._due = 0
-
-    def new_reading(self, t: int, values: Values) -> Cuff | None:
-        sbp, dbp, mean = shown = [values.get(field) for field in ARTERIAL]
-        if t < self._due or not any(shown):
-            return None
-        self._due = (t // ARTERIAL_EVERY_S + 1) * ARTERIAL_EVERY_S
-        return Cuff(t, sbp, dbp, mean)

@@ -18,6 +18,7 @@ BLOCK_SAMPLES = 1 << 18  # of all signals together, in one read
 MAX_HEADER_BYTES = 4 << 20
 
 _WAVES = frozenset(Wave)
+_ONE_LEAD = [wave for wave in Wave if wave is not Wave.ECG]
 _NO_UNIT = ("mv", "nu", "none", "n/a", "-")  # a header that gives no unit reads as millivolts
 
 
@@ -126,7 +127,7 @@ class RecordFiles:
             if (meaning := self._meaning(name, unit, self.rate * per_frame))
         ]
         signals.sort(key=lambda signal: signal.meaning.rank)
-        waves = _best(signals, [Wave.ECG], MAX_LEADS) + _best(signals, [Wave.PLETH, Wave.RESP], 1)
+        waves = _best(signals, [Wave.ECG], MAX_LEADS) + _best(signals, _ONE_LEAD, 1)
         numbers = _best(signals, numerics.FIELDS, 1)
         expected = _best(signals, [Wave.ECG, "ignore"], len(signals))
         known = {signal.channel for signal in (*waves, *numbers, *expected)}
@@ -138,11 +139,13 @@ class RecordFiles:
         return Segment(header, self.frames, frames, block, waves, numbers, self._read)
 
     def _meaning(self, name: str, unit: str, rate: float) -> Meaning | None:
-        """A wave goes by its name and rate alone: MIMIC gives the RESP wave the unit of a rate."""
-        waves = [each for each in self._glossary.meanings(name) if each.field in _WAVES]
+        """A wave needs no fitting unit: MIMIC gives the RESP wave the unit of a rate."""
+        options = self._glossary.meanings(name, "" if unit.lower() in _NO_UNIT else unit)
+        waves = [
+            each for each in (*options, *self._glossary.meanings(name)) if each.field in _WAVES
+        ]
         if waves and rate >= MIN_WAVE_HZ:
             return waves[0]
-        options = self._glossary.meanings(name, "" if unit.lower() in _NO_UNIT else unit)
         return next((each for each in options if each.field not in _WAVES), None)
 
 

@@ -41,8 +41,6 @@ def read_record(
         )
     if unused:
         note(not_understood("signals", unused))
-    if remark := numerics.arterial_remark(readings.present):
-        note(remark)
     start = readings.start and hints.in_utc(readings.start)
     return Recording(
         case_name(header),
@@ -88,7 +86,10 @@ class _Joined:
             signals = [signal for signal in segment.waves if signal.meaning.field == wave]
             signals = [signal for signal in signals if signal.per_frame == signals[0].per_frame]
             for frame, samples in segment.blocks([signal.channel for signal in signals]):
-                leads = [(s.name, lead) for s, lead in zip(signals, samples, strict=True)]
+                leads = [
+                    (signal.name, lead * numerics.to_mmhg(wave, signal.meaning.unit))
+                    for signal, lead in zip(signals, samples, strict=True)
+                ]
                 t = self._waves_from + frame / record.rate
                 yield from splicer.blocks(t, record.rate * signals[0].per_frame, leads)
 

@@ -122,9 +122,10 @@ class CaseRows:
 
     def _wave(self, trace: _Trace) -> Iterator[WaveBlock]:
         splicer = Splicer(trace.wave)
+        factor = numerics.to_mmhg(trace.wave, self._columns[trace.places[0]].meaning.unit)
         labels = [self._columns[place].label for place in trace.places]
         for t, samples in even_runs(self._samples(trace), trace.sampling):
-            leads = list(zip(labels, np.ascontiguousarray(samples.T), strict=True))
+            leads = list(zip(labels, np.ascontiguousarray(samples.T * factor), strict=True))
             yield from splicer.blocks(t, trace.sampling.rate, leads)
 
     def _samples(self, trace: _Trace) -> Iterator[tuple[Samples, Samples]]:

@@ -73,9 +73,10 @@ def find_layout(sheet: Sheet, glossary: Glossary, on_note: OnNote) -> tuple[Shee
         written = [cells[place] for _, cells in sample if not is_missing(cells[place])]
         if label == "T" and options == meanings(label) and _are_temperatures(written):
             options = meanings("T1")
-        if options and _fits(options[0], written):
-            may_be_wave = len(glossary.meanings(label)) > 1  # MIMIC gives its wave a rate's unit
-            found[options[0].field].append(Column(place, label, options[0], may_be_wave))
+        if meaning := next((option for option in options if _fits(option, written)), None):
+            # MIMIC gives its respiration wave a rate's unit.
+            may_be_wave = meaning.field == "rr" and len(glossary.meanings(label)) > 1
+            found[meaning.field].append(Column(place, label, meaning, may_be_wave))
     ignored = found.pop("ignore", [])
     typical = next((cells for _, cells in sample if re.search(r"\d", "".join(cells))), units)
     layout = _choose(sheet, found, typical)

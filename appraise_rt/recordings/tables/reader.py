@@ -9,7 +9,6 @@ from pathlib import Path
 from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
 from appraise_rt.readings import Recording, WallStart
-from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.names import Glossary, case_name
 from appraise_rt.recordings.tables.cases import CaseRows
@@ -238,9 +237,6 @@ class _Table:
             self._on_note(problem)
         if not any(rows.present or rows.has_waves for rows in cases.values()):
             self._on_note("no row holds a vital sign.")
-        remarks = (numerics.arterial_remark(rows.present) for rows in cases.values())
-        for remark in dict.fromkeys(filter(None, remarks)):
-            self._on_note(remark)
         clashes = (self._cases[name].first_clash for name in cases if not cases[name].has_waves)
         if line := min(filter(None, clashes), default=None):
             self._on_note(f"row {line} has the time of the row before; the later values count.")

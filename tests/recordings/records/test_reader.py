@@ -166,7 +166,9 @@ def test_a_damaged_record(tmp_path, damage, message):
 def test_a_heart_rate_that_is_blank_throughout_gives_way_to_the_pulse_or_the_waves(tmp_path):
     header = write(tmp_path, "r", 100, {"II": np.zeros(300)})
     write(tmp_path, "rn", 1, {"HR": np.zeros(3), "PULSE": np.full(3, 75)}, unit="none")
-    assert numerics_of(read_record(header)) == [Numerics(t, hr=75) for t in range(3)]
+    assert numerics_of(read_record(header)) == [
+        Numerics(t, hr=75, hr_source="pleth") for t in range(3)
+    ]
     write(tmp_path, "rn", 1, {"HR": np.zeros(3)})
     assert read_record(header).derive
 

@@ -56,14 +56,25 @@ def test_a_held_cuff_value_is_not_new_after_a_dropout(tmp_path):
     assert len(cuffs_of(table(tmp_path, "time,hr,sbp", rows)[0])) == 1
 
 
-def test_an_arterial_line_serves_only_a_case_with_no_cuff(tmp_path):
-    rows = [("line", t, 100 + t // 30, None) for t in range(150)]
-    rows += [("both", t, 100, 130 if t == 70 else None) for t in range(150)]
-    notes = []
-    line, both = table(tmp_path, "case,time,ABPSys,NBPSys", rows, on_note=notes.append)
-    assert [cuff[:2] for cuff in cuffs_of(line)] == [(0, 100), (60, 102), (120, 104)]
-    assert cuffs_of(both) == [(70, 130, None, None)]
-    assert len(notes) == 2
+def test_an_arterial_line_is_read_beside_a_cuff(tmp_path):
+    rows = [(t, 100 + t, 130 if t == 2 else None) for t in range(4)]
+    (both,) = table(tmp_path, "time,ABPSys,NBPSys", rows)
+    assert [each.arterial.sbp for each in numerics_of(both)] == [100, 101, 102, 103]
+    assert cuffs_of(both) == [(2, 130, None, None)]
+
+
+def test_capnography_is_read_in_mmhg_and_gives_the_rate_where_there_is_no_other(tmp_path):
+    rows = [(0, None, 12, 5), (1, 20, 12, 4)]
+    (case,) = table(tmp_path, "time,RR,awRR,EtCO2 (kPa)", rows)
+    found = [(each.rr, each.rr_source, each.etco2) for each in numerics_of(case)]
+    assert found == [(12, "co2", 37.5), (20, None, 30)]
+
+
+def test_arterial_and_co2_waves_are_read_in_mmhg(tmp_path):
+    rows = [(n / 50, 80 + n % 40, n % 5) for n in range(200)]
+    (case,) = table(tmp_path, "time,ABP,CO2 (kPa)", rows)
+    assert samples_of(case.readings, "arterial").max() == 119
+    assert samples_of(case.readings, "co2").max() == pytest.approx(30, abs=0.01)
 
 
 def test_interleaved_cases_are_kept_apart(tmp_path, monkeypatch):
