@@ -3,30 +3,35 @@
 The host is asked last, and only when the other two disagree. So a stream gives the same times as
 a raw dump, live at any speed, and in a burst after the host has stalled.
 
-| counter    | monitor's clock  | host               | time advances by       | jump     |
-|------------|------------------|--------------------|------------------------|----------|
-| any        | agrees with it   |                    | the clock              |          |
-| contiguous | stands still     |                    | the usual step         |          |
-| contiguous | disagrees        | was not silent     | the usual step         | unbroken |
-| contiguous | disagrees        | bears out clock    | the clock              |          |
-| contiguous | disagrees        | another silence    | the host               | broken   |
-| broken     | went forward     |                    | max(clock, host)       |          |
-| broken     | went back        |                    | max(usual step, host)  | broken   |
+| counter    | monitor's clock | host            | time advances by      | jump     | break |
+|------------|-----------------|-----------------|-----------------------|----------|-------|
+| any        | agrees with it  |                 | the clock             |          |       |
+| contiguous | stands still    |                 | the usual step        |          |       |
+| contiguous | disagrees       | was not silent  | the usual step        | unbroken |       |
+| contiguous | disagrees       | bears out clock | the clock             |          |       |
+| contiguous | disagrees       | another silence | the host              | broken   | yes   |
+| broken     | went forward    |                 | max(clock, host)      |          | yes   |
+| went back  | as far, briefly |                 | max(usual step, host) | broken   |       |
+| broken     | went back       |                 | max(usual step, host) | broken   | yes   |
 
 A monitor without a clock has its frames counted, and the host's time is added only once the count
 has fallen behind it by the profile's `silence_s`. Time never runs backwards.
+
+All monitors show much the same time of day. So where there is no counter, and no clock but that
+one, nothing shows that the same monitor speaks after a silence, and every silence is a break.
 """
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from appraise_rt.readings import ClockJump, ClockTime, Reading
+from appraise_rt.readings import ClockJump, ClockTime, Reading, StreamBreak
 
 JITTER_S = 1.0  # a clock that shows whole seconds repeats or skips one now and then
 SAME_TIME_S = 2.0  # two accounts of one span that differ by no more than this agree
 SAME_TIME_SHARE = 0.05  # and so do those of a long span that differ by this share of it
 LONGEST_STEP_S = 60.0  # the slowest that a monitor can be set to send its numbers
+LONGEST_REPEAT_S = 60.0  # a faulty adapter can deliver a stretch of frames twice
 LAST_WALL_S = 2.0**33  # the year 2242: a clock beyond it, or before 1970, tells no time of day
 
 
@@ -39,6 +44,7 @@ class Pace:
     other_steps_s: tuple[float, ...] = ()  # what it may use instead, whatever it was asked for
     clock_wrap_s: float = 2.0**32
     count_wrap: int = 2**32
+    anonymous: bool = False  # its frames have no counter, and their stamps are the time of day
 
 
 class Tick(NamedTuple):
@@ -53,6 +59,7 @@ class _Verdict(NamedTuple):
     advance: float
     agreed: bool = False  # the clock and the counter told the same story
     unbroken: bool | None = None  # as in `ClockJump`; None if there was no jump
+    unexplained: bool = False  # this may be another monitor
 
 
 def signed(difference: float, wrap: float) -> float:
@@ -71,15 +78,20 @@ class StreamClock:
     lag: float = 0.0  # how far a count of frames has fallen behind the host
     tie: float | None = None  # the time of day at t = 0, as last announced
 
-    def count(self, pace: Pace, host: float, frames: int = 1) -> None:
+    def count(self, pace: Pace, host: float, frames: int = 1) -> list[Reading]:
         """Advance by `frames` of a monitor that has no clock."""
+        readings: list[Reading] = []
         if self.host is not None:
             advance = frames * pace.step_s
             self.lag = max(0.0, self.lag + host - self.host - advance)
+            silent = host - self.host > pace.silence_s
             if self.lag + pace.step_s > pace.silence_s:
                 advance, self.lag = advance + round(self.lag), 0.0
             self._advance(advance)
+            if silent:
+                readings.append(self._break(pace, advance, None))
         self.host = host
+        return readings
 
     def tick(self, pace: Pace, tick: Tick, host: float) -> list[Reading]:
         """Advance to a frame of a monitor that has a clock."""
@@ -96,11 +108,12 @@ class StreamClock:
         if tick.steps != 0:
             self.moved = moved
         self._advance(verdict.advance)
+        breaks = [self._break(pace, moved, tick.steps)] if verdict.unexplained else []
         if verdict.unbroken is None:
-            return self._announce(tick.wall, verdict.agreed)
+            return [*breaks, *self._announce(tick.wall, verdict.agreed)]
         self.slip, self.tie = 0.0, None
         jump = ClockJump(self.t, moved - verdict.advance, verdict.unbroken)
-        return [jump, *self._announce(tick.wall, agreed=False)]
+        return [*breaks, jump, *self._announce(tick.wall, agreed=False)]
 
     def locate(self, pace: Pace, stamp: float, within_s: float) -> float | None:
         """The stream time of a stamp so close to the last tick's; None for any other."""
@@ -111,6 +124,16 @@ class StreamClock:
 
     def _advance(self, seconds: float) -> None:
         self.t = round(self.t + seconds, 6)  # so that sums of fractions meet whole seconds
+
+    def _break(self, pace: Pace, moved: float, steps: int | None) -> StreamBreak:
+        if steps is not None:
+            counted = signed(steps, pace.count_wrap)
+            detail = f"the frame counter moved by {counted:+.0f} and the clock by {moved:+.0f} s"
+        elif moved < 0:
+            detail = f"the monitor's clock went back by {-moved:.0f} s"
+        else:
+            detail = f"nothing came for {moved:.0f} s, and the frames do not say who sends them"
+        return StreamBreak(self.t, detail)
 
     def _judge(self, pace: Pace, moved: float, steps: int | None, waited: float) -> _Verdict:
         step = self.step or pace.step_s
@@ -125,14 +148,28 @@ class StreamClock:
         if steps == 1:
             if waited <= pace.silence_s:
                 return _Verdict(step, unbroken=True)
-            return (
-                _Verdict(moved)
-                if borne_out and moved > 0
-                else _Verdict(round(waited), unbroken=False)
-            )
+            if borne_out and moved > 0:
+                return _Verdict(moved)
+            return _Verdict(round(waited), unbroken=False, unexplained=True)
+        unexplained = not self._explained(pace, moved, steps)
         if moved >= 0:
-            return _Verdict(moved if borne_out else max(moved, round(waited)))
-        return _Verdict(max(step, round(waited)), unbroken=False)
+            advance = moved if borne_out else max(moved, round(waited))
+            return _Verdict(advance, unexplained=unexplained)
+        return _Verdict(max(step, round(waited)), unbroken=False, unexplained=unexplained)
+
+    def _explained(self, pace: Pace, moved: float, steps: int | None) -> bool:
+        """Whether frames that one monitor lost or repeated can account for the clock's move."""
+        if steps is None:
+            return not pace.anonymous  # any other driver has witnesses of its own
+        if moved < -LONGEST_REPEAT_S:
+            return False
+        # A monitor that is asked again answers at once, out of step with its earlier updates.
+        usual = self.step or pace.step_s
+        candidates = (usual, *pace.other_steps_s) if self.moved is None else (usual,)
+        return any(
+            abs(signed(moved - steps * step, pace.count_wrap * step)) <= max(JITTER_S, step - 1)
+            for step in candidates
+        )
 
     def _agrees(self, pace: Pace, moved: float, steps: int | None) -> bool:
         if moved < 0:

@@ -6,6 +6,7 @@ called old. Each is given once. Whether it is also fresh:
 | the reading                                  | fresh                 |
 |----------------------------------------------|-----------------------|
 | was showing in standby, or just after it     | never                 |
+| is called old as it appears, and was slow    | if it was watched     |
 | has an age, by the monitor                   | if that is recent     |
 | appeared while the stream was being watched  | yes                   |
 | was there at first, or after a long gap      | no                    |
@@ -28,6 +29,7 @@ class CuffDisplay(NamedTuple):
     pulse: float | None = None
     mark: float | None = None  # a serial number or time stamp, where readings have one
     recent: bool | None = None  # None where the monitor does not say
+    slow: bool = False  # its age may count from the start of the measurement
 
 
 @dataclass(slots=True)
@@ -49,8 +51,8 @@ class CuffWatch:
 
     def see(self, t: float, display: CuffDisplay) -> Cuff | None:
         """The reading on the display, if it is new."""
-        sbp, dbp, mean, pulse, mark, recent = display
-        fresh = not self.left_over and (self.watching if recent is None else recent)
+        sbp, dbp, mean, pulse, mark, recent, slow = display
+        fresh = not self.left_over and (recent or (self.watching and (recent is None or slow)))
         self.watching, self.left_over = True, False
         if sbp is None and dbp is None and mean is None:
             return None

@@ -63,11 +63,10 @@ class Ivy450cDriver(FrameDriver[IvyState]):
         lines = _lines(frame[SAMPLE_BYTES:])
         raw = np.frombuffer(frame, np.uint8, SAMPLE_BYTES)
         state = self.state
-        state.count(self._pace, host, frames=1 + state.damaged)
+        readings = state.count(self._pace, host, frames=1 + state.damaged)
         state.damaged = 0
         samples = np.where(raw > LARGEST_SAMPLE, np.nan, raw)
         # With a CO2 module, the respiration channel carries the capnogram: still the breathing.
-        readings: list[Reading] = []
         for wave, place in CHANNELS.items():
             rate = float(place.stop - place.start)
             readings += state.wave(wave, rate, samples[place], state.clock.t - 1, 1 / rate)

@@ -3,8 +3,17 @@
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
+from appraise_rt.devices.labels import NEVER_ARTERIES, vessel
 from appraise_rt.devices.text_format import TextFormat
 from appraise_rt.errors import InputError, explain
 from appraise_rt.files import read_toml, shipped
@@ -40,7 +49,16 @@ class Profile(BaseModel):
     interval_s: float = Field(1.0, ge=0.01, le=3600)  # the usual time between numerics
     silence_s: float = Field(5.0, gt=0, le=86400)  # after which the link counts as lost
     listen_only: bool = False  # never write to the port
+    arterial_labels: tuple[str, ...] = ()  # lines, such as "P1", that this service puts in arteries
     text: TextFormat | None = None
+
+    @field_validator("arterial_labels")
+    @classmethod
+    def _check_labels(cls, labels: tuple[str, ...]) -> tuple[str, ...]:
+        for label in labels:
+            if vessel(label) in NEVER_ARTERIES:
+                raise ValueError(f"a line labelled {label} is never a blood pressure: remove it")
+        return tuple(label.strip().upper() for label in labels)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

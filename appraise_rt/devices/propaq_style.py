@@ -41,7 +41,15 @@ PER_UNIT = {  # the nine in order, with the counts in one unit of each
     "cuff_pulse": 10,
 }
 NO_VALUE = -32768  # of a number or a sample
-FLAGS = (Flag.ECG_LEAD_OFF, Flag.SPO2_PROBE_OFF, Flag.CUFF_FAILED, Flag.ASYSTOLE, Flag.DEMO_MODE)
+FLAGS = (
+    Flag.ECG_LEAD_OFF,
+    Flag.SPO2_PROBE_OFF,
+    Flag.CUFF_FAILED,
+    Flag.ASYSTOLE,
+    Flag.DEMO_MODE,
+    Flag.ARTERIAL_UNREADY,
+    Flag.COMPRESSIONS,
+)
 
 BLOCK = struct.Struct("<BBH")  # channel, tick of the first sample, samples
 TICK_HZ = 364  # the monitor's internal rate

@@ -7,13 +7,25 @@ from typing import Literal
 from appraise_rt.devices.clock import Pace, StreamClock, Tick
 from appraise_rt.devices.cuff import RECENT_S, CuffDisplay, CuffWatch
 from appraise_rt.devices.waves import WaveTrack
-from appraise_rt.readings import ClockJump, Flag, Numerics, PatientLeft, Reading, Samples, Wave
+from appraise_rt.readings import (
+    Arterial,
+    ClockJump,
+    Flag,
+    Numerics,
+    PatientLeft,
+    Reading,
+    Samples,
+    StreamBreak,
+    Wave,
+)
 
 Mode = Literal["monitoring", "standby", "discharge"]
+HrSource = Literal["pleth", "arterial"] | None
 # Numbers by the names in `units`: None where the screen is blank, absent where nothing was said.
 Values = Mapping[str, float | None]
 
 PRESSURES = ("sbp", "dbp", "map")
+ARTERIAL = ("art_sbp", "art_dbp", "art_map", "art_pulse")
 MAX_WAVE_LEAD_S = 60.0  # waves that run further ahead of the numerics have lost touch with them
 
 
@@ -32,21 +44,36 @@ class Stream:
         """Move on to a frame that carries the monitor's clock."""
         before = self.clock.t
         readings = self.clock.tick(pace, tick, host)
-        broken = any(isinstance(each, ClockJump) and not each.unbroken for each in readings)
-        if broken:
-            self.break_waves()
-        self._mind_the_gap(pace, before, broken)
-        return readings
+        return self._mind_the_gap(pace, before, readings)
 
-    def count(self, pace: Pace, host: float, frames: int = 1) -> None:
+    def count(self, pace: Pace, host: float, frames: int = 1) -> list[Reading]:
         """Move on to a frame of a monitor without a clock."""
         before = self.clock.t
-        self.clock.count(pace, host, frames)
-        self._mind_the_gap(pace, before, broken=False)
+        return self._mind_the_gap(pace, before, self.clock.count(pace, host, frames))
 
-    def _mind_the_gap(self, pace: Pace, before: float, broken: bool) -> None:
-        if broken or self.clock.t - before > max(RECENT_S, pace.silence_s):
+    def _mind_the_gap(self, pace: Pace, before: float, readings: list[Reading]) -> list[Reading]:
+        if any(map(_breaks, readings)):
+            self._look_away()
+        elif self.clock.t - before > max(RECENT_S, pace.silence_s):
             self.cuff.look_away()
+        return readings
+
+    def _look_away(self) -> None:
+        self.break_waves()
+        self.cuff.look_away()
+
+    def broke(
+        self, readings: list[Reading], detail: str, other_monitor: bool = False
+    ) -> list[Reading]:
+        """Put a break that the driver has found before `readings`, in place of the clock's own.
+
+        Call it once the clock has moved on to the frame, and before the frame's values are read.
+        """
+        self._look_away()
+        if other_monitor:
+            self.cuff, self.mode = CuffWatch(), "monitoring"
+        others = (each for each in readings if not isinstance(each, StreamBreak))
+        return [StreamBreak(self.clock.t, detail, other_monitor), *others]
 
     def enter(self, mode: Mode) -> list[Reading]:
         """Note the monitor's mode, and say so when the patient leaves."""
@@ -83,13 +110,17 @@ class Stream:
         flags: frozenset[Flag] = frozenset(),
         cuff_mark: float | None = None,
         cuff_recent: bool | None = None,
+        *,
+        cuff_slow: bool = False,
+        hr_source: HrSource = None,
     ) -> list[Reading]:
         """End one update of the monitor: its cuff reading if that is new, then its numerics."""
         t, get = self.clock.t, values.get
         display = None
         if not values.keys().isdisjoint(PRESSURES):
             sbp, dbp, mean = map(get, PRESSURES)
-            display = CuffDisplay(sbp, dbp, mean, get("cuff_pulse"), cuff_mark, cuff_recent)
+            pulse = get("cuff_pulse")
+            display = CuffDisplay(sbp, dbp, mean, pulse, cuff_mark, cuff_recent, cuff_slow)
         readings: list[Reading] = []
         if self.mode != "monitoring" or Flag.DEMO_MODE in flags:
             self.cuff.ignore(display)
@@ -97,10 +128,35 @@ class Stream:
         else:
             if display is not None and (cuff := self.cuff.see(t, display)):
                 readings.append(cuff)
-            numerics = Numerics(
-                t, get("hr"), get("rr"), get("spo2"), get("pulse"), get("temp"), flags
-            )
+            numerics = _numerics(t, values, flags, hr_source)
         if t != self.closed:
             self.closed = t
             readings.append(numerics)
         return readings
+
+
+def _breaks(reading: Reading) -> bool:
+    return isinstance(reading, StreamBreak) or (
+        isinstance(reading, ClockJump) and not reading.unbroken
+    )
+
+
+def _numerics(t: float, values: Values, flags: frozenset[Flag], hr_source: HrSource) -> Numerics:
+    get = values.get
+    hr, rr, co2_rr = get("hr"), get("rr"), get("co2_rr")
+    # A capnograph that is switched on but not in the airway counts 0, whatever the chest does.
+    at_airway = co2_rr is not None and (co2_rr > 0 or rr is None)
+    line = tuple(map(get, ARTERIAL))
+    return Numerics(
+        t,
+        hr,
+        co2_rr if at_airway else rr,
+        get("spo2"),
+        get("pulse"),
+        get("temp"),
+        flags,
+        get("etco2"),
+        None if line.count(None) == len(line) else Arterial(*line),
+        None if hr is None else hr_source,
+        "co2" if at_airway else None,
+    )

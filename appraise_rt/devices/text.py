@@ -61,13 +61,12 @@ class TextDriver(FrameDriver[TextState]):
     def _advance(self, time: datetime | None, host: float) -> list[Reading]:
         step, silence = self.profile.interval_s, self.profile.silence_s
         if time is None:
-            self.state.count(Pace(step, silence), host)
-            return []
+            return self.state.count(Pace(step, silence), host)
         stamp = time.timestamp()
         if time.year == NO_YEAR:
-            pace, wall = Pace(step, silence, clock_wrap_s=DAY_S), None
+            pace, wall = Pace(step, silence, clock_wrap_s=DAY_S, anonymous=True), None
         else:
-            pace, wall = Pace(step, silence), stamp
+            pace, wall = Pace(step, silence, anonymous=True), stamp
         return self.state.tick(pace, Tick(stamp, None, wall), host)
 
     def _close(self) -> list[Reading]:

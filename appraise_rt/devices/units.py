@@ -20,6 +20,12 @@ UNITS: dict[str, tuple[Unit, ...]] = {
     "dbp": _PRESSURE,
     "map": _PRESSURE,
     "cuff_pulse": _RATE,
+    "art_sbp": _PRESSURE,
+    "art_dbp": _PRESSURE,
+    "art_map": _PRESSURE,
+    "art_pulse": _RATE,
+    "etco2": _PRESSURE,
+    "co2_rr": _RATE,  # counted at the airway; `rr` is counted at the chest
 }
 
 

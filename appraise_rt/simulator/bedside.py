@@ -58,6 +58,7 @@ class Moment(NamedTuple):
 
 def enact(story: Iterable[Stay | Gap], seed: int, rates: Mapping[Wave, float]) -> Iterator[Moment]:
     start, cuff = 0, None
+    rates = {wave: rate for wave, rate in rates.items() if wave not in (Wave.ARTERIAL, Wave.CO2)}
     for number, part in enumerate(story):
         if isinstance(part, Gap):
             moments = _empty_bed(part, start, cuff, rates)

@@ -12,7 +12,8 @@ class Screen:
     """Second `t`, counted from 0.
 
     `waves` holds the samples k / rate that fall in (t - 1, t], at the rates that the monitor asked
-    for: ECG in mV, pleth and respiration within about -1 to 1, NaN while a sensor is off.
+    for: ECG in mV, pleth and respiration within about -1 to 1, arterial pressure and CO2 in mmHg,
+    NaN while a sensor is off. The last two are there only for a patient with that sensor.
     """
 
     t: int
@@ -21,3 +22,4 @@ class Screen:
     cuff: Cuff | None = None  # the reading on display; its `t`, maybe negative, is when it ended
     cuff_measuring: bool = False
     mode: Literal["monitoring", "standby", "discharge"] = "monitoring"
+    monitor: int | None = 0  # the serial number of the one that the cable is in, if it is in any

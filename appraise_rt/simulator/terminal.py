@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.simulator.monitors import Monitor, make_monitor
+from appraise_rt.simulator.monitors import Cable, make_monitor
 from appraise_rt.simulator.port import GLANCE_S, Port, open_port
 from appraise_rt.simulator.scenarios import screens
 from appraise_rt.simulator.stream import START
@@ -17,7 +17,7 @@ def play(
     scenario: str, profile: Profile, seconds: int, seed: int, link: Path, speed: float
 ) -> None:
     """Return when the reader has had it all. The patient's time passes only while it reads."""
-    monitor = make_monitor(profile, START)
+    monitor = Cable(lambda: make_monitor(profile, START))
     coming = screens(scenario, seed, seconds, monitor.rates)
 
     def answer(request: bytes) -> bytes:
@@ -35,7 +35,7 @@ def play(
         port.drain()
 
 
-def _wait_to_be_asked(monitor: Monitor, port: Port) -> None:
+def _wait_to_be_asked(monitor: Cable, port: Port) -> None:
     while not monitor.asked:
         port.listen(GLANCE_S)
         if monitor.asked:

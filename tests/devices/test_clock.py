@@ -1,7 +1,7 @@
 import pytest
 
 from appraise_rt.devices.clock import Pace, StreamClock, Tick
-from appraise_rt.readings import ClockJump, ClockTime
+from appraise_rt.readings import ClockJump, ClockTime, StreamBreak
 
 STEADY = Pace(1.0, 5.0, count_wrap=256)
 VARIABLE = Pace(5.0, 15.0, (1.0, 5.0, 10.0), count_wrap=256)
@@ -16,6 +16,7 @@ def run(pace, frames):
         stamp, host = stamp + moved, host + waited
         readings = clock.tick(pace, Tick(stamp, steps, stamp), host)
         times.append(clock.t)
+        readings = [each for each in readings if not isinstance(each, StreamBreak)]
         if readings and isinstance(readings[0], ClockJump):
             jumps.append((readings[0].by, readings[0].unbroken))
             assert isinstance(readings[1], ClockTime) and readings[1].time.timestamp() == stamp

@@ -59,7 +59,7 @@ def test_other_lines_join_the_next_main_line():
 def test_a_time_without_a_date_runs_through_midnight():
     profile = text_profile(delimiter=",", fields=["time", "hr"], time_format="%H:%M:%S")
     readings = read(profile, b"23:59:59,70\n00:00:00,71\n,5\n00:00:30,72\n")
-    assert readings == [Numerics(0, 70), Numerics(1, 71), Numerics(31, 72)]
+    assert only(Numerics, readings) == [Numerics(0, 70), Numerics(1, 71), Numerics(31, 72)]
 
 
 def test_a_request_is_sent_every_interval():

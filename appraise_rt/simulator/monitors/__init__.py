@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import datetime
 
 from appraise_rt.devices.profiles import Profile, ProtocolName
+from appraise_rt.simulator.monitors.cable import Cable
 from appraise_rt.simulator.monitors.ge_s5 import GeS5Monitor
 from appraise_rt.simulator.monitors.ivy_450c import Ivy450cMonitor
 from appraise_rt.simulator.monitors.monitor import Monitor
@@ -13,7 +14,7 @@ from appraise_rt.simulator.monitors.philips.monitor import PhilipsMonitor
 from appraise_rt.simulator.monitors.propaq_style import PropaqStyleMonitor
 from appraise_rt.simulator.monitors.text import TextMonitor
 
-__all__ = ["Monitor", "make_monitor"]
+__all__ = ["Cable", "Monitor", "make_monitor"]
 
 MONITORS: dict[ProtocolName, Callable[[Profile, datetime], Monitor]] = {
     "propaq-style": PropaqStyleMonitor,

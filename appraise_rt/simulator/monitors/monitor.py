@@ -9,7 +9,7 @@ import numpy as np
 
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.units import Unit, from_ours
-from appraise_rt.readings import Cuff, Samples, Wave
+from appraise_rt.readings import Arterial, Cuff, Numerics, Samples, Wave
 from appraise_rt.simulator.screen import Screen
 
 
@@ -17,6 +17,7 @@ class Monitor(ABC):
     """The monitor's side of a protocol. As it stands here, one that talks unasked."""
 
     rates: Mapping[Wave, float]  # Hz, of the waves that it needs on its screens
+    serial = 0  # tells it from the story's other monitors, by its identity and its counters
 
     def __init__(self, profile: Profile, start: datetime) -> None:
         self.profile = profile
@@ -46,10 +47,39 @@ class Monitor(ABC):
 def shown(screen: Screen) -> dict[str, float | None]:
     """The screen's numbers by the names in `devices.units`. Off a patient, only the cuff stays."""
     cuff = screen.cuff or Cuff(screen.t)
-    live = screen.mode == "monitoring"
-    names = ("hr", "rr", "spo2", "pulse", "temp")
-    numbers = {name: getattr(screen.numerics, name) if live else None for name in names}
-    return numbers | {"sbp": cuff.sbp, "dbp": cuff.dbp, "map": cuff.map, "cuff_pulse": cuff.pulse}
+    live = _live(screen)
+    return {
+        "hr": live.hr,
+        "rr": None if live.rr_source else live.rr,
+        "spo2": live.spo2,
+        "pulse": live.pulse,
+        "temp": live.temp,
+        "sbp": cuff.sbp,
+        "dbp": cuff.dbp,
+        "map": cuff.map,
+        "cuff_pulse": cuff.pulse,
+    }
+
+
+def shown_line(screen: Screen) -> dict[str, float | None]:
+    """The arterial line's numbers, likewise; none at all for a patient who has no line."""
+    live = _live(screen)
+    if live.arterial is None and Wave.ARTERIAL not in screen.waves:
+        return {}
+    line = live.arterial or Arterial()
+    return {"art_sbp": line.sbp, "art_dbp": line.dbp, "art_map": line.map, "art_pulse": line.pulse}
+
+
+def shown_co2(screen: Screen) -> dict[str, float | None]:
+    """The capnograph's numbers, likewise; none at all for a patient who has no capnograph."""
+    live = _live(screen)
+    if live.etco2 is None and not live.rr_source and Wave.CO2 not in screen.waves:
+        return {}
+    return {"etco2": live.etco2, "co2_rr": live.rr if live.rr_source else None}
+
+
+def _live(screen: Screen) -> Numerics:
+    return screen.numerics if screen.mode == "monitoring" else Numerics(screen.t)
 
 
 def printed(name: str, value: float, unit: Unit | None = None) -> str:
