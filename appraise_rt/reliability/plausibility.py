@@ -21,6 +21,7 @@ LIMITS = {
     "rr": Limits(2, 90, 12),  # /min
     "spo2": Limits(40, 100, 8),  # %
     "temp": Limits(24, 44, 0.7),  # degrees Celsius
+    "etco2": Limits(2, 150, 20),  # mmHg
 }
 STEP_GROWTH = 0.2  # the step grows with the time passed to this power: 2.3 times in a minute
 MEMORY_S = 240  # a value older than this says nothing about the next

@@ -18,8 +18,9 @@ TIME_SLACK_S = 3  # a block that comes later than this follows a gap, flagged or
 
 class Second(NamedTuple):
     samples: Samples  # finite: holes are bridged by straight lines
-    flat: bool  # it has samples, and they are all the same
-    empty: bool  # it has none
+    low: float
+    high: float
+    empty: bool  # it has no samples of its own
     hole_s: float  # the longest run of missing samples
 
 
@@ -31,7 +32,7 @@ class Seconds:
         self._source_rate = 0.0
         self._pending: Samples = np.empty(0)
         self._owed = 0.0  # the fraction of a sample carried over, at a rate such as 22.75 Hz
-        self._last: float | None = None  # the latest sample given out
+        self._last = 0.0  # the latest sample given out
         self._end = -inf  # the time just after the latest block
 
     @property
@@ -63,12 +64,12 @@ class Seconds:
         if not -LARGEST_SAMPLE < low <= high < LARGEST_SAMPLE:
             good = np.flatnonzero(np.abs(samples) < LARGEST_SAMPLE)
             if not len(good):
-                return Second(np.full(self._rate, self._last or 0.0), False, True, 1.0)
+                return Second(np.full(self._rate, self._last), self._last, self._last, True, 1.0)
             hole_s = (int(np.diff(good, prepend=-1, append=len(samples)).max()) - 1) / len(samples)
             samples = np.interp(np.arange(len(samples)), good, samples[good])
             low, high = float(samples.min()), float(samples.max())
         self._last = samples.item(-1)
-        return Second(_resample(samples, self._rate), low == high, False, hole_s)
+        return Second(_resample(samples, self._rate), low, high, False, hole_s)
 
 
 def _resample(samples: Samples, count: int) -> Samples:

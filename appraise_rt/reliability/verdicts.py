@@ -4,11 +4,12 @@ Quality 3 is confirmed by a second source, 2 is believable, 1 is doubtful and 0 
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from appraise_rt.events import Checked
 
 RELIABLE = 2  # the lowest quality that is used
+Source = Literal["arterial"] | None
 
 
 class Verdict(NamedTuple):
@@ -19,18 +20,19 @@ class Verdict(NamedTuple):
     def reliable(self) -> bool:
         return self.quality >= RELIABLE
 
-    def on(self, value: float, derived: bool = False) -> Checked:
-        return _checked(self, value, derived)
+    def on(self, value: float, derived: bool = False, source: Source = None) -> Checked:
+        return _checked(self, value, derived, source)
 
 
 @lru_cache(maxsize=512)  # monitors show the same few whole numbers, and a Checked is frozen
-def _checked(verdict: Verdict, value: float, derived: bool) -> Checked:
+def _checked(verdict: Verdict, value: float, derived: bool, source: Source) -> Checked:
     return Checked(
         value=value + 0.0,  # -0.0 shares a cache entry with 0.0
         reliable=verdict.reliable,
         quality=verdict.quality,
         reason=f"derived_{verdict.reason}" if derived else verdict.reason,
         derived=derived,
+        source=source,
     )
 
 
@@ -47,6 +49,14 @@ OUT_OF_RANGE = Verdict("out_of_range", 0)
 IMPLAUSIBLE_CHANGE = Verdict("implausible_change", 1)
 SENSOR_OFF = Verdict("sensor_off", 0)
 ASYSTOLE = Verdict("monitor_asystole", 0)
+COMPRESSIONS = Verdict("compressions", 0)
+
+ARTERIAL_UNREADY = Verdict("arterial_unready", 0)
+ARTERIAL_OPEN = Verdict("arterial_open_to_air", 0)
+ARTERIAL_FLUSH = Verdict("arterial_flush", 0)
+ARTERIAL_ORDER = Verdict("arterial_order", 0)
+ARTERIAL_DAMPED = Verdict("arterial_damped", 1)
+ARTERIAL_UNSTEADY = Verdict("arterial_unsteady", 1)
 
 CUFF_CONFIRMED = Verdict("cuff_pulse_agrees", 3)
 CUFF_PLAUSIBLE = Verdict("cuff_plausible", 2)

@@ -1,10 +1,11 @@
-"""What the waveforms say of a heart rate, a respiratory rate and an SpO2."""
+"""What the waveforms say of a heart rate, a respiratory rate, an SpO2 and an end-tidal CO2."""
 
 from collections.abc import Sequence
 from math import isfinite
 
 from appraise_rt.readings import Numerics, Wave, WaveBlock
 from appraise_rt.reliability import verdicts
+from appraise_rt.reliability.capnogram import shows_end_tidal
 from appraise_rt.reliability.channels import HEART, Channel, View, make_channel
 from appraise_rt.reliability.comparison import NO_WAVE, above, hr_row, rr_row
 from appraise_rt.reliability.forest import Forests
@@ -13,12 +14,13 @@ from appraise_rt.reliability.verdicts import Verdict
 
 SOURCES = {"hr": (Wave.ECG, Wave.PLETH), "rr": (Wave.RESP,), "spo2": (Wave.PLETH,)}
 # The slowest sampling that still shows a beat or a breath; a wave outside these rates is ignored.
-LOWEST_RATE_HZ = {Wave.ECG: 45, Wave.PLETH: 10, Wave.RESP: 2}
+LOWEST_RATE_HZ = {Wave.ECG: 45, Wave.PLETH: 10, Wave.RESP: 2, Wave.ARTERIAL: 10, Wave.CO2: 2}
 HIGHEST_RATE_HZ = 50_000
 CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
 READABLE = 0.5  # the certainty below which a wave is too noisy for an SpO2 or a cuff
 AGREES = 0.04  # the error, as `comparison.above`, within which a clean wave confirms a rate
 AGREES_WITH_REPETITION = 0.07  # wider, since that rate is of the last 4 s alone
+AIRWAY_AGREES = 0.08  # with the nearest of the counts of a CO2 wave
 LIKELY = {"hr": 0.85, "rr": 0.75}  # how probable a forest must find it that a rate is right
 BRIDGED_S = {"hr": 30, "rr": 75}  # how long the rate from before a burst of noise may vouch
 
@@ -48,6 +50,12 @@ class Waves:
 
     def judge(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict | None:
         """None if no wave bears on this vital."""
+        if vital == "etco2":
+            return _judge_end_tidal(value, views[Wave.CO2]) if Wave.CO2 in views else None
+        if vital == "rr" and (numerics.rr_source or _airway_is_best(views, numerics)):
+            return _judge_airway(value, views[Wave.CO2]) if Wave.CO2 in views else None
+        if vital == "hr":
+            views = _with_best_pulse(views)
         sources = [views[wave] for wave in SOURCES.get(vital, ()) if wave in views]
         if not sources:
             return None
@@ -92,6 +100,9 @@ def countable(vital: str, views: Views) -> list[View]:
 
 def derive_rate(vital: str, views: Views) -> float | None:
     """The count of the first wave that is clean, or failing that of the least noisy."""
+    if vital == "rr" and Wave.CO2 in views and views[Wave.CO2].countable:
+        return round(views[Wave.CO2].rate, 1)
+    views = _with_best_pulse(views)
     best = max(countable(vital, views), key=lambda view: min(view.certainty, CLEAN), default=None)
     rate = best.rate if best else None
     if vital == "hr" and (best is None or best.certainty < READABLE):
@@ -102,6 +113,43 @@ def derive_rate(vital: str, views: Views) -> float | None:
 def shows_motion(views: Views) -> bool:
     """There are waves of the heart that can be counted, and all of them are noisy."""
     return max([view.certainty for view in countable("hr", views)], default=1) < READABLE
+
+
+def _with_best_pulse(views: Views) -> Views:
+    """An arterial wave stands in for a pleth that is missing or less clear."""
+    line, pleth = views.get(Wave.ARTERIAL), views.get(Wave.PLETH)
+    if line is None or not line.countable:
+        return views
+    if pleth and pleth.countable and pleth.certainty >= min(line.certainty, CLEAN):
+        return views
+    return {**views, Wave.PLETH: line}
+
+
+def _airway_is_best(views: Views, numerics: Numerics) -> bool:
+    """A CO2 wave with no breaths may be unplugged, and says nothing of a rate from the chest."""
+    if Wave.CO2 not in views or not views[Wave.CO2].countable:
+        return False
+    return numerics.rr is None or Wave.RESP not in views
+
+
+def _judge_airway(value: float, co2: View) -> Verdict:
+    if not co2.countable:
+        return verdicts.FLAT if co2.flat else verdicts.TOO_FEW_CYCLES
+    if co2.certainty < READABLE:
+        return verdicts.NOISY
+    if co2.certainty >= CLEAN and abs(above(value, co2.rate)) <= AGREES:
+        return verdicts.CONFIRMED
+    counts = co2.rhythm.count(0.5)[0], co2.rate, co2.rhythm.count(2)[0]
+    nearest = min(max(value, min(counts)), max(counts))
+    return verdicts.SUPPORTED if abs(above(value, nearest)) <= AIRWAY_AGREES else verdicts.DISAGREES
+
+
+def _judge_end_tidal(value: float, co2: View) -> Verdict:
+    if co2.flat:
+        return verdicts.FLAT
+    if not co2.rhythm.intervals:
+        return verdicts.TOO_FEW_CYCLES
+    return verdicts.CONFIRMED if shows_end_tidal(value, co2.levels) else verdicts.DISAGREES
 
 
 def _repeating_rate(views: Views) -> float | None:

@@ -64,6 +64,19 @@ def resp(per_minute, t=None):
     return np.sin(2 * np.pi * per_minute / 60 * t + 0.2 * np.sin(0.3 * t)) + hiss(t, 0.02)
 
 
+def arterial(beats, sbp, dbp, t=None):
+    t = times() if t is None else t
+    since = t - np.append(-1, beats)[np.searchsorted(beats, t)]
+    pulses = np.sin(np.minimum(since / 0.1, 1) * np.pi / 2) ** 2 * np.exp(-since / 0.3)
+    pulses = np.convolve(pulses, np.full(9, 1 / 9), "same")
+    return dbp + (sbp - dbp) * (pulses - pulses.min()) / np.ptp(pulses) + hiss(t, 0.1)
+
+
+def co2(per_minute, top, t=None):
+    t = times() if t is None else t
+    return top * np.clip(0.9 + 3 * np.sin(2 * np.pi * per_minute / 60 * t), 0, 1) + hiss(t, 0.1)
+
+
 def counted(beats, over=8):
     """The rate that a good monitor would show at each second."""
 

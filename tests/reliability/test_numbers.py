@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from appraise_rt.readings import Flag, Numerics
+from appraise_rt.readings import Arterial, Cuff, Flag, Numerics
 from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.gate import Gate
 
@@ -65,11 +65,34 @@ def test_a_number_that_leaps_about_is_never_accepted():
         (Flag.SPO2_PROBE_OFF, {"spo2"}),
         (Flag.ASYSTOLE, {"hr"}),
         (Flag.CUFF_FAILED, set()),
+        (Flag.COMPRESSIONS, {"hr", "rr", "spo2"}),
     ],
 )
 def test_a_flag_drops_its_own_vitals(flag, dropped):
     checked = Gate().judge(Numerics(0, 80, 16, 97, temp=37, flags=frozenset({flag})), None)
     assert {vital for vital, verdict in checked.items() if not verdict.reliable} == dropped
+
+
+@pytest.mark.parametrize(
+    ("source", "flag", "reliable"),
+    [
+        ("pleth", Flag.ECG_LEAD_OFF, True),
+        ("arterial", Flag.ECG_LEAD_OFF, True),
+        ("pleth", Flag.SPO2_PROBE_OFF, False),
+        ("arterial", Flag.ARTERIAL_UNREADY, False),
+    ],
+)
+def test_a_heart_rate_falls_only_with_its_own_sensor(source, flag, reliable):
+    shown = Numerics(0, hr=88, hr_source=source, flags=frozenset({flag}))
+    assert Gate().judge(shown, None)["hr"].reliable == reliable
+
+
+@pytest.mark.parametrize("cuff", [Cuff(0, 95, 62, 73), None])
+def test_under_compressions_no_pressure_is_the_patients_but_end_tidal_co2_is(cuff):
+    flags = frozenset({Flag.COMPRESSIONS})
+    checked = Gate().judge(Numerics(0, etco2=18, arterial=Arterial(90, 30), flags=flags), cuff)
+    assert checked["sbp"].reason == "compressions"
+    assert checked["etco2"].reliable
 
 
 def test_every_reason_is_documented_with_its_quality():

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from appraise_rt.readings import Samples, Wave
-from tools.gate_fitting.records import WRONG, Record
+from tools.gate_fitting.records import WAVES, WRONG, Record
 from tools.gate_fitting.variants import AVERAGED_S, RATE, Noises, bumps, make_noise, trailing_mean
 
 SECONDS = 120
@@ -54,7 +54,9 @@ def _pleth(beats: Samples, length: float, random: Generator) -> Samples:
 
 def noise_alone(noises: Noises, random: Generator) -> Record:
     """Sensors on nobody. Whatever the monitor makes of that is wrong."""
-    waves = {wave: make_noise(noises[wave], wave, SECONDS * RATE, random) for wave in Wave}
+    waves = {
+        wave: make_noise(noises[wave], wave, SECONDS * RATE, random) for wave in WAVES.values()
+    }
     if random.random() < 0.7:
         del waves[Wave.ECG if random.random() < 0.7 else Wave.PLETH]
 

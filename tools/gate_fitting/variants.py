@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from appraise_rt.readings import Samples, Wave
-from tools.gate_fitting.records import RIGHT, WRONG, Record
+from tools.gate_fitting.records import RIGHT, WAVES, WRONG, Record
 
 RATE = 250  # Hz, of every variant
 AVERAGED_S = {"hr": 9, "pulse": 9, "rr": 32}  # the span of a true rate
@@ -20,7 +20,7 @@ Noises = dict[Wave, list[Samples]]
 def recorded_noises(records: Sequence[Record]) -> Noises:
     """The noise of the motion records, got by taking away their clean twins. Each has unit size."""
     clean = {record.name: record for record in records}
-    noises: Noises = {wave: [] for wave in Wave}
+    noises: Noises = {wave: [] for wave in WAVES.values()}
     for record in records:
         if record.name == record.patient:
             continue

@@ -1,0 +1,35 @@
+"""Respiratory rate and end-tidal CO2 against the CO2 wave."""
+
+import numpy as np
+import pytest
+
+from appraise_rt.readings import Flag
+from appraise_rt.reliability.gate import Gate
+from tests.reliability.signals import co2, hiss, kept, play, reasons, resp, times
+
+
+@pytest.mark.parametrize(("rate", "top"), [(6, 50), (14, 36), (30, 12), (55, 30)])
+def test_right_numbers_are_confirmed_with_the_ecg_off(rate, top):
+    off = frozenset({Flag.ECG_LEAD_OFF})
+    verdicts = play({"co2": co2(rate, top)}, rr=rate, etco2=top, rr_source="co2", flags=off)
+    assert reasons(verdicts, "rr", 40) == reasons(verdicts, "etco2", 40) == {"waveform_confirms"}
+
+
+@pytest.mark.parametrize("source", ["co2", None])
+def test_wrong_numbers_are_not(source):
+    verdicts = play({"co2": co2(12, 36)}, rr=18, etco2=22, rr_source=source)
+    assert reasons(verdicts, "rr") == reasons(verdicts, "etco2") == {"waveform_disagrees"}
+
+
+def test_the_hearts_ripples_are_not_breaths():
+    wave = co2(8, 38) + 4 * np.sin(8 * times())
+    verdict = play({"co2": wave}, gate=Gate(derive=True))[70]["rr"]
+    assert verdict.reliable
+    assert verdict.value == pytest.approx(8, abs=0.3)
+
+
+def test_an_unplugged_line_rejects_its_own_numbers_but_not_the_chests():
+    waves = {"co2": hiss(times(), 0.1), "resp": resp(16)}
+    airway = play(waves, rr=16, etco2=35, rr_source="co2")
+    assert reasons(airway, "rr") == reasons(airway, "etco2") == {"waveform_flat"}
+    assert kept(play(waves, rr=16), "rr") == 1
