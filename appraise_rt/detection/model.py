@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
+from functools import cache
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Self, get_args
@@ -22,7 +23,10 @@ INPUTS: tuple[Input, ...] = get_args(Input)
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 
 FORMAT: Final = 1
-SHIPPED = ("default", "chen2013", "reifman")
+# A numbered file never changes. Inside it, `name` is the bare one: its hash tells the number.
+NEWEST = {"default": 1, "chen2013": 1, "reifman": 1}
+SHIPPED = tuple(NEWEST)
+NUMBERED = tuple(f"{kind}-{number + 1}" for kind in SHIPPED for number in range(NEWEST[kind]))
 SHIPPED_FOLDER = Path(__file__).parent / "models"
 NOTICE = "Investigational. These weights are not clinically validated."
 
@@ -178,6 +182,11 @@ class Model(_Part):
         return hashlib.sha256(content.encode()).hexdigest()
 
     @property
+    def label(self) -> str:
+        """What to call it before a person: the numbered name of a shipped model, else `name`."""
+        return shipped_name(self.hash) or self.name
+
+    @property
     def window_s(self) -> int | None:
         """The window in force: two of Chen's methods are defined by theirs."""
         if self.strategy == "moving_window":
@@ -203,15 +212,31 @@ def patterns(inputs: Iterable[Input]) -> list[tuple[Input, ...]]:
     return [each for size in range(len(names)) for each in combinations(names, size + 1)]
 
 
+def numbered_name(name: str) -> str:
+    """The numbered model that a bare name means in this release. Any other text is unchanged."""
+    return f"{name}-{NEWEST[name]}" if name in NEWEST else name
+
+
+def shipped_name(model_hash: str) -> str | None:
+    """The numbered name of the shipped model that has this hash, if there is one."""
+    return _shipped_by_hash().get(model_hash)
+
+
+@cache
+def _shipped_by_hash() -> dict[str, str]:
+    return {load_model(name).hash: name for name in NUMBERED}
+
+
 def load_model(name_or_path: str) -> Model:
-    """A shipped model by its name, or any other by its file's path."""
+    """A shipped model by its bare or numbered name, or any other by its file's path."""
     path = Path(name_or_path)
-    if name_or_path in SHIPPED:
-        path = SHIPPED_FOLDER / f"{name_or_path}.json"
+    if (numbered := numbered_name(name_or_path)) in NUMBERED:
+        path = SHIPPED_FOLDER / f"{numbered}.json"
     elif not path.exists():
         raise InputError(
-            f"there is no model '{name_or_path}'. "
-            f"Use {', '.join(SHIPPED)}, or the path of a file that `appraise-rt train` wrote."
+            f"there is no model '{name_or_path}'. Use {', '.join(SHIPPED)}, one of their numbered "
+            f"versions ({', '.join(NUMBERED)}), or the path of a file that `appraise-rt train` "
+            "wrote."
         )
     try:
         return Model.model_validate(_read_content(path))

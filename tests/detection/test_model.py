@@ -2,9 +2,25 @@ import json
 
 import pytest
 
-from appraise_rt.detection.model import SHIPPED, STRATEGIES, Model, load_model
+from appraise_rt.detection.model import (
+    NUMBERED,
+    SHIPPED,
+    SHIPPED_FOLDER,
+    STRATEGIES,
+    Model,
+    load_model,
+    numbered_name,
+    shipped_name,
+)
 from appraise_rt.errors import InputError
 from tests.detection.building import shipped
+
+# Studies rely on these. A model that must change gets the next number.
+HASHES = {
+    "default-1": "f73457414c4048c6548656c993d5d285c9b4901834fca5b09716b5bc897b4e86",
+    "chen2013-1": "cf2db23580a99c613a76c6bdb0945eede7d865b9e3a07e699b7c5486def1be72",
+    "reifman-1": "574af18a3f53801546154523a48a1064e4b75e61338cb7d30572af0e00c4924e",
+}
 
 
 def saved(tmp_path, text, encoding="utf-8"):
@@ -30,7 +46,27 @@ def test_the_shipped_models(name, inputs, members, window_s, interval_s, strateg
     assert "not clinically validated" in model.to_text()
 
 
-@pytest.mark.parametrize("name", SHIPPED)
+def test_a_numbered_model_never_changes():
+    assert {path.stem for path in SHIPPED_FOLDER.glob("*.json")} == set(NUMBERED)
+    assert {name: shipped(name).hash for name in NUMBERED} == HASHES
+
+
+def test_a_bare_name_is_the_newest_of_its_kind():
+    for kind in SHIPPED:
+        newest = max(name for name in HASHES if name.startswith(kind))
+        assert numbered_name(kind) == shipped(kind).label == newest
+    assert [numbered_name(each) for each in ("default-1", "site.json")] == [
+        "default-1",
+        "site.json",
+    ]
+
+
+def test_a_hash_tells_the_number():
+    assert {shipped_name(each): each for each in HASHES.values()} == HASHES
+    assert shipped("default-1").with_strategy("cusum").label == "default"
+
+
+@pytest.mark.parametrize("name", NUMBERED)
 def test_a_model_survives_json_with_its_hash(name):
     again = Model.model_validate_json(shipped(name).model_dump_json())
     assert again == shipped(name)
