@@ -16,14 +16,14 @@ from appraise_rt.case_report.thinning import column_width, shares, thin
 from appraise_rt.case_report.tiles import STATES, Tiles
 from appraise_rt.detection.arrays.trace import Floats, Seconds
 from appraise_rt.detection.model import Bounds, Cusum, Model
-from appraise_rt.pages import page
+from appraise_rt.pages import colours, page
 from appraise_rt.readings import Wave
 from appraise_rt.recordings.summary import elapsed
 
 INK = "#1f2937"
-STATE_COLOURS = dict(zip(STATES, (page.GREEN, "#f0d442", "#b9bec7", "#c8321e"), strict=True))
-REASON_COLOURS = (page.ORANGE, page.PURPLE, page.SKY, page.VERMILION, page.GREEN)
-RARE_REASON = page.GREY
+STATE_COLOURS = dict(zip(STATES, (colours.GREEN, "#f0d442", "#b9bec7", "#c8321e"), strict=True))
+REASON_COLOURS = (colours.ORANGE, colours.PURPLE, colours.SKY, colours.VERMILION, colours.GREEN)
+RARE_REASON = colours.GREY
 SHADE = 0.3  # the opacity of the colour behind rejected values
 WAVES = {Wave.ECG: "ECG", Wave.PLETH: "Pleth", Wave.RESP: "Resp"}
 PANEL_HEIGHTS_IN = {
@@ -170,8 +170,8 @@ def _draw_vital(axes: Axes, history: History, name: str) -> None:
     series, gap = history.series[name], 2.5 * history.spacing
     _shade_rejections(axes, history, series)
     t, values, kept = series.t, _fit(axes, CONTINUOUS[name], series.values), series.reliable
-    _line(axes, history, t[~kept], values[~kept], gap, color=page.GREY, linewidth=0.7)
-    _line(axes, history, t[kept], values[kept], gap, color=page.BLUE)
+    _line(axes, history, t[~kept], values[~kept], gap, color=colours.GREY, linewidth=0.7)
+    _line(axes, history, t[kept], values[kept], gap, color=colours.BLUE)
     _mark_alarms(axes, history, name)
 
 
@@ -186,10 +186,10 @@ def _fit(axes: Axes, scale: Scale, values: Floats) -> Floats:
 
 def _shade_rejections(axes: Axes, history: History, series: Series) -> None:
     """Behind each column, each reason's colour rises as high as its share of the values."""
-    colours, width = reason_colours(history), column_width(history.end, history.spacing)
+    shades, width = reason_colours(history), column_width(history.end, history.spacing)
     by_colour: dict[str, list[Seconds]] = {}
     for reason, t in series.rejected().items():
-        by_colour.setdefault(colours.get(reason, RARE_REASON), []).append(t)
+        by_colour.setdefault(shades.get(reason, RARE_REASON), []).append(t)
     layers = [shares(np.concatenate(times), series.t, width) for times in by_colour.values()]
     for colour, share, top in zip(by_colour, layers, np.cumsum(layers, axis=0), strict=True):
         band = np.array([top - share, top]) * (share > 0)
@@ -206,7 +206,10 @@ def _draw_cuff(axes: Axes, history: History) -> None:
         if (series := history.series.get(name)) is None:
             continue
         values = _fit(axes, CUFF, series.values)
-        styles = ((series.reliable, marker, page.BLUE), (~series.reliable, "x", page.VERMILION))
+        styles = (
+            (series.reliable, marker, colours.BLUE),
+            (~series.reliable, "x", colours.VERMILION),
+        )
         for chosen, shape, colour in styles:
             points = thin(series.t[chosen], values[chosen], width, np.inf)
             axes.plot(*points, shape, color=colour, markersize=4.5 if chosen.sum() < 60 else 2.5)

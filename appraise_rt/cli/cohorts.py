@@ -1,7 +1,7 @@
 """The options of every command that reads a cohort."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +11,7 @@ import typer
 from appraise_rt.cli.inputs import FileOptions
 
 if TYPE_CHECKING:
-    from appraise_rt.study.cohorts.cohort import Cohort
+    from appraise_rt.study.cohorts.cohort import Cohort, Formats
 
 _NOTES_SHOWN = 5  # every serial recording has its own count of frames
 
@@ -20,7 +20,7 @@ Folder = Annotated[
     typer.Argument(
         metavar="COHORT",
         help="A folder with labels.csv, and vitals.csv or one recording a case; "
-        "or the service's data folder.",
+        "or the service's data folder, or a folder that has one for each unit.",
     ),
 ]
 
@@ -35,17 +35,44 @@ class CohortOptions(FileOptions):
             help="The labels, if not in COHORT; events.csv may lie beside.",
         ),
     ] = None
+    past_arrival: Annotated[
+        bool,
+        typer.Option(
+            "--past-arrival",
+            help="Also use what was recorded after each patient's arrival at the hospital.",
+        ),
+    ] = False
 
-    def load(self, folder: Path, need_outcome: bool = True) -> "Cohort":
+    def load(
+        self,
+        folder: Path,
+        need_outcome: bool = True,
+        recorded: bool = False,
+        more: Sequence[Path] = (),
+    ) -> "Cohort":
         """Load the cohort, and say who was left out and what is in doubt."""
-        from appraise_rt.study.cohorts.cohort import Formats, load_cohort
+        from appraise_rt.study.cohorts.cohort import load_cohort
 
-        request = self.request()
-        formats = Formats(request.profile, request.columns, request.hints)
-        cohort = load_cohort(folder, labels=self.labels, formats=formats, need_outcome=need_outcome)
+        formats = formats_of(self)
+        cohort = load_cohort(
+            folder,
+            labels=self.labels,
+            formats=formats,
+            need_outcome=need_outcome,
+            past_arrival=self.past_arrival,
+            recorded=recorded,
+            more=more,
+        )
         warn(cohort.notes[:_NOTES_SHOWN], "note")
         warn(cohort.remarks())
         return cohort
+
+
+def formats_of(files: FileOptions) -> "Formats":
+    from appraise_rt.study.cohorts.gather import Formats
+
+    request = files.request()
+    return Formats(request.profile, request.columns, request.hints)
 
 
 def warn(lines: Iterable[str], kind: str = "warning") -> None:

@@ -17,6 +17,8 @@ MENU = {
         "deploy-files": "deploy",
     },
     "For investigators": {
+        "cases": "link",
+        "link": "link",
         "replay": "replay",
         "report": "report",
         "export": "export",

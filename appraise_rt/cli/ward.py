@@ -40,7 +40,7 @@ def evaluate_ward(
     files: cohorts.CohortOptions,
 ) -> None:
     """Evaluate every ward alarm strategy and combination against a cohort's events.csv."""
-    need_study_extra("evaluate-ward", "jinja2", "matplotlib")
+    need_study_extra("evaluate-ward", "jinja2", "matplotlib", "scipy")
     from appraise_rt.study.ward import report, wording
     from appraise_rt.study.ward.metrics import ward_metrics
     from appraise_rt.study.ward.plan import Plan, read_plan

@@ -17,12 +17,9 @@ import matplotlib
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from appraise_rt.pages.colours import COLOURS, GREY
 from appraise_rt.version import VERSION
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-PURPLE, SKY, GREY = "#cc79a7", "#56b4e9", "#6b7280"
-COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
 MISSING = "\N{EN DASH}"
 PAGE_WIDTH_IN = 9.0  # a figure of this width fills the page, with its text at the table's size
 

@@ -7,8 +7,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from itertools import chain, islice
-from multiprocessing import get_context
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
 from typing import TypeVar
 
 from appraise_rt.errors import InputError
@@ -24,9 +26,26 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def worker_pool(workers: int) -> ProcessPoolExecutor:
+class _Worker(SpawnProcess):
+    """Starts without running the caller's script again, which so needs no `__main__` guard."""
+
+    def start(self) -> None:
+        script = sys.modules["__main__"]
+        sys.modules["__main__"] = ModuleType("__main__")  # spawn imports whatever stands here
+        try:
+            super().start()
+        finally:
+            sys.modules["__main__"] = script
+
+
+class _WithoutScript(SpawnContext):
+    Process = _Worker
+
+
+def worker_pool(workers: int, need_script: bool = True) -> ProcessPoolExecutor:
     """Its workers start afresh: the fork of a process that has threads can deadlock."""
-    return ProcessPoolExecutor(workers, get_context("spawn"), initializer=_stop_quietly)
+    context = SpawnContext() if need_script else _WithoutScript()
+    return ProcessPoolExecutor(workers, context, initializer=_stop_quietly)
 
 
 def in_parallel(
@@ -38,7 +57,8 @@ def in_parallel(
     if len(first) < 2:
         yield from map(work, chain(first, waiting))
         return
-    pool = worker_pool(len(first))
+    function = work.func if isinstance(work, partial) else work
+    pool = worker_pool(len(first), need_script=function.__module__ == "__main__")
     running: deque[Future[Result]] = deque()
     try:
         for job in chain(first, waiting):

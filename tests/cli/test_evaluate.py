@@ -20,7 +20,7 @@ def test_the_real_cohort_is_read_as_it_is_and_its_weak_result_is_stated(referenc
     assert metrics["biswas"]["events"] + metrics["biswas"]["events_outside_recording"] == 66
     assert 0.5 < metrics["reifman"]["primary"]["roc"]["score"]["auc"]["value"] < 0.7
     assert "Weak result" in done.stderr and "Weak result" in page.text
-    assert "replaying 468/468" in done.stderr
+    assert "reading 468/468" in done.stderr
     assert "simulated" not in page.heading.lower() and "fitted to simulated" in done.stdout
 
 

@@ -1,25 +1,44 @@
 """Loading a cohort: each recording replayed through the gate, and joined to its labels.
 
 A cohort is a folder with `labels.csv`, perhaps `events.csv`, and either `vitals.csv`, or one
-recording a case, or the service's `cases/`. A case that cannot be used is listed with the reason,
-and costs no other. For the hemorrhage studies, `exclusions.select` then applies the papers' rules.
+recording a case, or the service's `cases/`, or a data folder for each unit. Each patient's data
+stops at `arrival`. A case that cannot be used is listed with the reason, and costs no other. For
+the hemorrhage studies, `exclusions.select` then applies the papers' rules.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
+from appraise_rt.detection.model import Model
 from appraise_rt.errors import InputError
-from appraise_rt.readings import Recording
 from appraise_rt.recordings.hints import OnNote
 from appraise_rt.recordings.tables import read_table
-from appraise_rt.study.cohorts.folder import EVENTS, LABELS, VITALS_TABLE, find_recordings, holder
-from appraise_rt.study.cohorts.gather import Formats, Gathered, gather
-from appraise_rt.study.cohorts.labels import Label, ListedEvent, Moment, read_events, read_labels
-from appraise_rt.study.cohorts.patient import ClinicalEvent, Patient
+from appraise_rt.study.cohorts import joining
+from appraise_rt.study.cohorts.collecting import Case
+from appraise_rt.study.cohorts.folder import (
+    EVENTS,
+    LABELS,
+    VITALS_TABLE,
+    find_recordings,
+    find_table,
+    holder,
+    same_id,
+    unlinked_beside,
+)
+from appraise_rt.study.cohorts.gather import Formats, Gathered, Job, Use, gather
+from appraise_rt.study.cohorts.labels import (
+    Label,
+    ListedEvent,
+    read_events,
+    read_labels,
+    read_unlinked,
+)
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.cohorts.placing import MisplacedError, place
 from appraise_rt.study.parallel import in_parallel, with_progress
 
 __all__ = ["Cohort", "Formats", "LeftOut", "load_cohort", "summarise"]
@@ -27,13 +46,12 @@ __all__ = ["Cohort", "Formats", "LeftOut", "load_cohort", "summarise"]
 NO_LABEL = "has data but no label"
 NO_OUTCOME = "has no outcome"
 NO_RECORDING = "has a label but no data"
+UNLINKED = "no recording was linked to the mission"
 UNREADABLE = "unreadable recording"
 NOT_ONE_CASE = "recording is not of one case"
-NO_CLOCK = "events are dated, but the recording has no clock"
+SHARED = "shares its data with another patient"
 
 _NAMES_SHOWN = 5
-
-Job = tuple[str, Path | Recording]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +70,8 @@ class Cohort:
     cautions: list[str] = field(default_factory=list)  # what may make the results wrong
     has_events: bool = False  # there is an events.csv
     simulated: bool = False  # labels.csv marks some of the patients as simulated
+    past_arrival: bool = False  # the data that came after arrival was kept
+    models: Mapping[str, Model] = field(default_factory=dict)  # by hash, those that captures kept
 
     def remarks(self) -> list[str]:
         """What a command should tell its user: who was left out, and what is in doubt."""
@@ -65,31 +85,35 @@ def load_cohort(
     formats: Formats | None = None,
     cores: int | None = None,
     need_outcome: bool = True,
+    past_arrival: bool = False,
+    recorded: bool = False,
+    more: Sequence[Path] = (),
 ) -> Cohort:
     """Replay on all cores, with progress on standard error.
 
     `labels` names a file to use for the folder's `labels.csv`; `events.csv` is sought beside it.
     A study that makes no use of outcomes says so by `need_outcome`; a blank one is then read as 0.
+    `recorded` takes the service's cases from their journals, with the results of the time.
+    `more` are further folders of recordings.
     """
-    labels = _labels_file(folder, labels)
-    loader = _Loader(formats or Formats(), labels, need_outcome)
-    events = next(
-        (each / EVENTS for each in (labels.parent, folder) if (each / EVENTS).exists()), None
-    )
+    folders = [folder, *more]
+    labels = _labels_file(folders, labels)
+    loader = _Loader(formats or Formats(), labels, need_outcome, past_arrival)
+    events = find_table(labels.parent, EVENTS) or find_table(folder, EVENTS)
     if events is not None:
         loader.read_events(events)
-    table = folder / VITALS_TABLE
-    count, jobs = loader.table_jobs(table) if table.exists() else loader.file_jobs(folder)
-    replayed = in_parallel(partial(gather, formats=loader.formats), jobs, cores)
-    for gathered in with_progress(replayed, "replaying", count):
+    table = None if more else find_table(folder, VITALS_TABLE)
+    count, jobs = loader.table_jobs(table) if table else loader.file_jobs(folders)
+    work = partial(gather, formats=loader.formats, use=Use.RECORDED if recorded else Use.REPLAY)
+    for gathered in with_progress(in_parallel(work, jobs, cores), "reading", count):
         loader.take(gathered)
-    cohort = loader.cohort(folder.resolve().name, has_events=events is not None)
+    cohort = loader.cohort(", ".join(each.resolve().name for each in folders), events is not None)
     if not cohort.patients:
         label = "an outcome" if need_outcome else "a label"
         raise InputError(
-            f"{folder} has no case with both data and {label}. It needs {VITALS_TABLE} with a "
-            f"case column, or one recording named after each case of {labels.name}.\n  "
-            + "\n  ".join(cohort.remarks())
+            f"{folder} has no case with both data and {label} that fit each other. It needs "
+            f"{VITALS_TABLE} with a case column, or one recording named after each case of "
+            f"{labels.name}.\n  " + "\n  ".join(cohort.remarks())
         )
     return cohort
 
@@ -103,17 +127,17 @@ def summarise(left_out: Iterable[LeftOut]) -> list[str]:
             lines.append(f"left out {each.case} ({each.reason}): {each.detail}")
         else:
             cases[each.reason].append(each.case)
-    return [
-        f"left out {len(names)} ({why}): {_some(names)}" for why, names in cases.items()
-    ] + lines
+    return [f"left out {len(names)} ({why}): {some(names)}" for why, names in cases.items()] + lines
 
 
-def _labels_file(folder: Path, given: Path | None) -> Path:
-    if not folder.is_dir():
-        raise InputError(
-            f"{folder} is not a folder. Give the one that holds the cohort's {LABELS}."
-        )
-    labels = given or folder / LABELS
+def _labels_file(folders: Sequence[Path], given: Path | None) -> Path:
+    for folder in folders:
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder} is not a folder. Give the one that holds the cohort's {LABELS}."
+            )
+    found = (path for folder in folders if (path := find_table(folder, LABELS)))
+    labels = given or next(found, folders[0] / LABELS)
     if not labels.is_file():
         raise InputError(
             f"there is no {labels}. A cohort needs a table with the columns case and outcome "
@@ -123,24 +147,34 @@ def _labels_file(folder: Path, given: Path | None) -> Path:
 
 
 class _Loader:
-    def __init__(self, formats: Formats, labels: Path, need_outcome: bool) -> None:
+    """Recordings are known by `same_id` of their names, and patients by their labels' names."""
+
+    def __init__(self, formats: Formats, path: Path, need_outcome: bool, past_arrival: bool):
         self.formats = formats
-        self._need_outcome = need_outcome
-        self._patients: dict[str, Patient] = {}
-        self._left_out: dict[str, LeftOut] = {}
+        self._need_outcome, self._past_arrival = need_outcome, past_arrival
+        self._cases: dict[str, Case] = {}
+        self._unusable: dict[str, LeftOut] = {}
+        self._models: dict[str, Model] = {}
         self._notes: dict[str, list[str]] = defaultdict(list)  # by text, whom it is about
         self._cautions: dict[str, list[str]] = defaultdict(list)
-        self._events: dict[str, list[ListedEvent]] = {}
-        self._labels_file = labels
-        self._labels = read_labels(labels, formats.hints, self._note_on(labels.name), need_outcome)
+        self._events: dict[str, list[ListedEvent]] = defaultdict(list)
+        self._labels_file = path
+        self._labels = read_labels(path, formats.hints, self._note_on(path.name), need_outcome)
+        cells = [label.case for label in self._labels.values()]
+        self._wanted = {same_id(name) for cell in cells for name in (cell, *cell.split())}
 
     def read_events(self, path: Path) -> None:
-        self._events = read_events(path, self.formats.hints, self._note_on(path.name))
-        for case in self._events:
-            if case not in self._labels:
-                self._cautions[f"in {path.name} but not in the labels, so passed over."].append(
-                    case
-                )
+        owners = defaultdict(set)
+        for name, label in self._labels.items():
+            for alias in label.case, *label.case.split(), label.mission or name:
+                owners[same_id(alias)].add(name)
+        owners.update({same_id(name): {name} for name in self._labels})
+        for case, events in read_events(path, self.formats.hints, self._note_on(path.name)).items():
+            if len(names := owners[same_id(case)]) == 1:
+                self._events[min(names)] += events
+            else:
+                why = "two patients', so name the mission" if names else "not in the labels"
+                self._cautions[f"in {path.name} but {why}. It was passed over."].append(case)
 
     def table_jobs(self, path: Path) -> tuple[int, Iterator[Job]]:
         columns, hints, note = self.formats.columns, self.formats.hints, self._note_on(path.name)
@@ -150,115 +184,154 @@ class _Loader:
             columns=columns,
             hints=hints,
             on_note=note,
-            on_bad_case=lambda case, error: self._leave_out(case, UNREADABLE, str(error)),
+            on_bad_case=lambda case, error: self._refuse(case, UNREADABLE, str(error)),
         ):
-            if recording.name in self._labels:
+            if same_id(recording.name) in self._wanted:
                 recordings.append(recording)
             else:
-                self._leave_out(recording.name, NO_LABEL)
+                self._refuse(recording.name, NO_LABEL)
         # The rows lie in this process's scratch file, so a worker is sent the readings themselves.
         jobs = ((each.name, replace(each, readings=list(each.readings))) for each in recordings)
         return len(recordings), jobs
 
-    def file_jobs(self, folder: Path) -> tuple[int, Iterator[Job]]:
-        found = find_recordings(folder, self._labels)
-        wanted = {holder(case, found) for case in self._labels}
+    def file_jobs(self, folders: Sequence[Path]) -> tuple[int, Iterator[Job]]:
+        found = find_recordings(folders, self._wanted)
+        known = set(map(same_id, found))
+        wanted = {holder(case, known) for case in self._wanted}
         jobs: list[Job] = []
         for name, paths in found.items():
-            if name not in wanted:
+            if same_id(name) not in wanted:
                 if paths[0].resolve() != self._labels_file.resolve():
-                    self._leave_out(name, NO_LABEL)
+                    self._refuse(name, NO_LABEL)
             elif len(paths) > 1:
                 files = " and ".join(path.name for path in paths)
-                self._leave_out(name, NOT_ONE_CASE, f"{files} both bear its name. Keep one.")
+                self._refuse(name, NOT_ONE_CASE, f"{files} both bear its name. Keep one.")
             else:
                 jobs.append((name, paths[0]))
         return len(jobs), iter(jobs)
 
     def take(self, gathered: Gathered) -> None:
-        name, cases = gathered.name, gathered.cases
+        name, cases = gathered.name, gathered.named()
         for remarks, texts in (self._notes, gathered.notes), (self._cautions, gathered.cautions):
             for text in dict.fromkeys(texts):
                 remarks[text].append(name)
-        numbered = {f"{name}-{number}": case for number, case in enumerate(cases, start=1)}
+        if gathered.setup is not None:
+            self._models.setdefault(gathered.setup.model.hash, gathered.setup.model)
         if gathered.problem is not None:
-            self._leave_out(name, UNREADABLE, gathered.problem)
+            self._refuse(name, UNREADABLE, gathered.problem)
         elif not cases:
-            self._leave_out(name, NOT_ONE_CASE, "no patient's signal appears in it.")
-        elif name not in self._labels:
-            for each, case in numbered.items():
-                self._label(each, case)
-        elif len(cases) == 1:
-            self._label(name, cases[0])
+            self._refuse(name, NOT_ONE_CASE, "no patient's signal appears in it.")
+        elif len(cases) > 1 and same_id(name) in self._wanted:
+            held = some([f"{each} ({c.patient.end / 60:.0f} min)" for each, c in cases.items()])
+            self._refuse(name, NOT_ONE_CASE, f"it holds {len(cases)}. Label them apart: {held}.")
         else:
-            held = _some([f"{each} ({case.end / 60:.0f} min)" for each, case in numbered.items()])
-            self._leave_out(name, NOT_ONE_CASE, f"it holds {len(cases)}. Label them apart: {held}.")
+            for each, case in cases.items():
+                if same_id(each) in self._cases:
+                    self._refuse(each, NOT_ONE_CASE, "two recordings go by this name. Rename one.")
+                self._cases[same_id(each)] = replace(case, patient=replace(case.patient, name=each))
 
     def cohort(self, name: str, has_events: bool) -> Cohort:
-        for case in self._labels.keys() - self._patients.keys() - self._left_out.keys():
-            self._leave_out(case, NO_RECORDING)
+        parts = {each: self._parts(label) for each, label in self._labels.items()}
+        named = {part for each in parts.values() for part in each}
+        left_out = [each for key, each in self._unusable.items() if key not in named]
+        spare = self._cases.keys() - named - self._unusable.keys()
+        left_out += [LeftOut(self._cases[key].patient.name, NO_LABEL) for key in spare]
+        left_out += [LeftOut(mission, UNLINKED) for mission in self._unlinked()]
+        patients, shared = [], _overlapping(self._labels, parts)
+        for each in sorted(self._labels):
+            try:
+                if each in shared:
+                    raise MisplacedError(
+                        SHARED, f"so does {shared[each]}. Part them by from and to."
+                    )
+                patients.append(self._patient(each, parts[each]))
+            except MisplacedError as error:
+                left_out.append(LeftOut(each, error.reason, error.detail))
+        simulated = any(self._labels[each.name].simulated for each in patients)
         return Cohort(
             name=name,
-            patients=[self._patients[case] for case in sorted(self._patients)],
-            left_out=[self._left_out[case] for case in sorted(self._left_out)],
+            patients=patients,
+            left_out=sorted(left_out, key=lambda each: each.case),
             notes=_by_remark(self._notes),
             cautions=_by_remark(self._cautions),
             has_events=has_events,
-            simulated=any(self._labels[case].simulated for case in self._patients),
+            simulated=simulated,
+            past_arrival=self._past_arrival,
+            models=self._models,
         )
 
-    def _label(self, name: str, case: Patient) -> None:
-        label, events = self._labels.get(name), self._events.get(name, [])
-        if label is None or (label.outcome is None and self._need_outcome):
-            self._leave_out(name, NO_LABEL if label is None else NO_OUTCOME)
-        elif name in self._patients:
-            del self._patients[name]
-            self._leave_out(name, NOT_ONE_CASE, "two recordings go by this name. Rename one.")
-        elif case.start is None and any(isinstance(event.start, datetime) for event in events):
-            self._leave_out(name, NO_CLOCK)
-        else:
-            self._patients[name] = _labelled(replace(case, name=name), label, events)
-            for column, moment in ("arrival", label.arrival), ("surgery", label.surgery):
-                if case.start is None and isinstance(moment, datetime):
-                    unused = f"{column} is unused: it is a date, and the recording has no clock."
-                    self._cautions[f"{unused} Give seconds from its start."].append(name)
+    def _unlinked(self) -> list[str]:
+        """So that the flow of patients begins with the whole registry."""
+        path = unlinked_beside(self._labels_file)
+        labelled = {label.mission for label in self._labels.values()}
+        return (
+            [name for name in read_unlinked(path) if name not in labelled] if path.is_file() else []
+        )
 
-    def _leave_out(self, case: str, reason: str, detail: str = "") -> None:
-        self._left_out[case] = LeftOut(case, reason, detail)
+    def _parts(self, label: Label) -> list[str]:
+        """The recordings that a label names. One whose own name has spaces comes first."""
+        known = self._cases.keys() | self._unusable.keys()
+        whole, words = same_id(label.case), list(dict.fromkeys(map(same_id, label.case.split())))
+        if whole in known or known.isdisjoint(words):
+            return [whole] if whole else []
+        return words
+
+    def _patient(self, name: str, parts: list[str]) -> Patient:
+        label = self._labels[name]
+        for part in parts:
+            if (refusal := self._unusable.get(part)) is not None:
+                raise MisplacedError(refusal.reason, refusal.detail)
+        if (missing := [part for part in parts if part not in self._cases]) or not parts:
+            detail = f"{some(missing)} was not found." if len(parts) > 1 else ""
+            raise MisplacedError(NO_RECORDING, detail)
+        if label.outcome is None and self._need_outcome:
+            raise MisplacedError(NO_OUTCOME)
+        cautions: list[str] = []
+        cases = joining.in_order([self._cases[part].patient for part in parts])
+        if any(joining.pause(*pair) is None for pair in pairwise(cases)):
+            cautions.append(
+                "no clock puts its recordings in sequence, so they were laid end to end."
+            )
+        joined = replace(joining.join(cases), name=name, recordings=tuple(c.name for c in cases))
+        hints, events = self.formats.hints, self._events[name]
+        patient = place(joined, label, events, hints, self._past_arrival, cautions.append)
+        if patient.serial:  # a file is one patient's by definition
+            check = "the signal broke off until t = {} s. Check that it is one patient's."
+            cautions += [check.format(t) for _, t in patient.breaks]
+        if any(self._cases[part].demonstration for part in parts):
+            cautions.append("the monitor was in its demonstration mode.")
+        for text in dict.fromkeys(cautions):
+            self._cautions[text].append(name)
+        return patient
+
+    def _refuse(self, case: str, reason: str, detail: str = "") -> None:
+        self._unusable[same_id(case)] = LeftOut(case, reason, detail)
 
     def _note_on(self, subject: str) -> OnNote:
         return lambda text: self._notes[text].append(subject)
 
 
-def _labelled(case: Patient, label: Label, events: list[ListedEvent]) -> Patient:
-    def seconds(moment: Moment | None) -> float | None:
-        if not isinstance(moment, datetime):
-            return moment
-        return None if case.start is None else (moment - case.start).total_seconds()
-
-    return replace(
-        case,
-        outcome=int(bool(label.outcome)),
-        prbc_units=label.prbc_units,
-        site=label.site,
-        hemorrhagic_injury=label.hemorrhagic_injury,
-        died_before_admission=label.died_before_admission,
-        arrival=seconds(label.arrival),
-        surgery=seconds(label.surgery),
-        other=label.other,
-        events=tuple(
-            ClinicalEvent(each.kind, seconds(each.start) or 0, seconds(each.end) or 0, each.grade)
-            for each in events
-        ),
-    )
+def _overlapping(labels: Mapping[str, Label], parts: Mapping[str, list[str]]) -> dict[str, str]:
+    """The patients who are given the same seconds of a recording as another, each with that one."""
+    claims = defaultdict(list)
+    for name, recordings in parts.items():
+        for recording in recordings:
+            claims[recording].append(name)
+    return {
+        name: other
+        for names in claims.values()
+        for name in names
+        for other in names
+        if other != name and labels[name].overlaps(labels[other])
+    }
 
 
 def _by_remark(subjects: dict[str, list[str]]) -> list[str]:
     """Each remark once, after whom it is about; those about the most come first."""
     ordered = sorted(subjects, key=lambda text: -len(subjects[text]))
-    return [f"{_some(subjects[text])}: {text}" for text in ordered]
+    return [f"{some(subjects[text])}: {text}" for text in ordered]
 
 
-def _some(names: list[str]) -> str:
+def some(names: Sequence[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -1,5 +1,6 @@
 """The papers' exclusions for a hemorrhage study, each applied where the labels allow."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,10 +10,12 @@ from appraise_rt.study.cohorts.labels import as_number
 from appraise_rt.study.cohorts.patient import Patient
 
 ADULT_YEARS = 18  # Reifman, section 2.1.1
+MASSIVE_UNITS = 9  # Reifman's largest transfusions, which no control can have had
 
 UNDER_AGE = f"under {ADULT_YEARS} years old"
 NO_SBP = "no systolic pressure above zero"
 DIED = "died before admission"
+CONFLICT = "its labels contradict each other"
 NO_INJURY = "given red cells without a hemorrhagic injury"
 
 
@@ -25,12 +28,14 @@ class Populations:
 
 
 def select(patients: Sequence[Patient]) -> Populations:
+    conflicts = _conflicts(patients)
     # In Reifman's order. None means that this patient's labels do not say.
     verdicts = {
         UNDER_AGE: [_under_age(each) for each in patients],
         NO_SBP: _without_sbp(patients),
         DIED: [each.died_before_admission for each in patients],
         NO_INJURY: [_transfused_without_injury(each) for each in patients],
+        CONFLICT: [each in conflicts for each in patients],
     }
     reasons = [
         (patient, next((reason for reason, applies in verdicts.items() if applies[row]), None))
@@ -39,7 +44,11 @@ def select(patients: Sequence[Patient]) -> Populations:
     populations = Populations(
         primary=[patient for patient, reason in reasons if reason is None],
         secondary=[patient for patient, reason in reasons if reason in (None, NO_INJURY)],
-        left_out=[LeftOut(patient.name, reason) for patient, reason in reasons if reason],
+        left_out=[
+            LeftOut(patient.name, reason, conflicts[patient] if reason == CONFLICT else "")
+            for patient, reason in reasons
+            if reason
+        ],
         not_applied=[reason for reason, applies in verdicts.items() if set(applies) == {None}],
     )
     if not populations.primary:
@@ -55,8 +64,29 @@ def _under_age(patient: Patient) -> bool | None:
 
 def _without_sbp(patients: Sequence[Patient]) -> Sequence[bool | None]:
     """An unreliable reading still counts. A cohort with no cuff at all is studied as it is."""
-    without = [not each.unreliable_sbp and not len(each.series("sbp")[0]) for each in patients]
-    return [None] * len(patients) if all(without) else without
+    without = [
+        not each.refused_sbp and not len(each.series("sbp")[0]) if each.has_vitals else None
+        for each in patients
+    ]
+    return without if False in without else [None] * len(patients)
+
+
+def _conflicts(patients: Sequence[Patient]) -> dict[Patient, str]:
+    """Whose outcome goes against their red cells, so that they would count on both sides.
+
+    A study may call only a larger transfusion bleeding. So a control's units are in conflict when
+    they reach the least that any bleeding patient got.
+    """
+    given = [each.prbc_units for each in patients if each.outcome and each.prbc_units]
+    least = min([*given, MASSIVE_UNITS])
+    conflicts = {}
+    for each in patients:
+        units = math.nan if each.prbc_units is None else each.prbc_units
+        if not each.outcome and units >= least:
+            conflicts[each] = f"outcome is 0, but prbc_units is {units:g}. Correct one of the two."
+        elif each.outcome and units == 0:
+            conflicts[each] = "outcome is 1, but prbc_units is 0. Correct one of the two."
+    return conflicts
 
 
 def _transfused_without_injury(patient: Patient) -> bool | None:

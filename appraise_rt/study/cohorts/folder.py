@@ -1,35 +1,83 @@
 """Which files of a cohort's folder are recordings, and whose."""
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from appraise_rt.recordings.replay import TABLE_SUFFIXES
-from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.replay import Kind, locate
 from appraise_rt.store.layout import CASES
+from appraise_rt.study.cohorts.stored import is_case_folder
 
 LABELS, EVENTS, VITALS_TABLE = "labels.csv", "events.csv", "vitals.csv"
 
-_RECORDING_SUFFIXES = (*TABLE_SUFFIXES, ".raw", ".bin")
-_PAPERWORK = re.compile(r"\..*|(readme|licen[cs]e|records).*|.*\.(md|pdf|html|json|toml)", re.I)
+# Only to find a cohort's tables by name, the first being preferred. Each is read by its content.
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
+_PACKED = (".gz", ".bz2", ".zip")
+_OWN_TABLES = re.compile(r"(labels|events)\.(?!hea$|dat$|raw$).*|.*\.(unlinked\.csv|old)", re.I)
+_PAPERWORK = re.compile(r"(\.|~\$).*|(readme|licen[cs]e|records).*|.*\.(md|pdf|html|toml)", re.I)
 _HEADER_BYTES = 1 << 20
 
 
-def find_recordings(folder: Path, cases: Collection[str]) -> dict[str, list[Path]]:
+def find_table(folder: Path, name: str) -> Path | None:
+    """`labels.csv`, say, or else the same table as a workbook, in Parquet or compressed."""
+    stem = folder / Path(name).stem
+    endings = (*(kind + packing for packing in ("", *_PACKED) for kind in _TABLE_ENDINGS), *_PACKED)
+    return next((path for each in endings if (path := Path(f"{stem}{each}")).exists()), None)
+
+
+def unlinked_beside(labels: Path) -> Path:
+    """Where `link` lists the missions and recordings that it left out of these labels."""
+    return labels.with_name(f"{labels.stem}.unlinked.csv")
+
+
+def data_folders(folder: Path) -> list[Path]:
+    """The service's data folders here: this one, or one for each unit, as in an archive."""
+    if (folder / CASES).is_dir():
+        return [folder]
+    return sorted(each.parent for each in folder.glob(f"*/{CASES}") if each.is_dir())
+
+
+def find_recordings(folders: Iterable[Path], cases: Collection[str]) -> dict[str, list[Path]]:
     """By name, what holds each recording. Several paths for one name are equally likely."""
-    service = (folder / CASES).is_dir()
-    entries = sorted((folder / CASES if service else folder).iterdir())
-    parts = {name for entry in entries if entry.suffix == ".hea" for name in _parts_of(entry)}
-    found = defaultdict(list)
-    for entry in entries:
-        name = entry.name if entry.is_dir() or entry.name in cases else entry.stem
-        if entry.name in (LABELS, EVENTS):
-            continue
-        beside = name in parts or Path(name).stem in cases  # as X.notes.csv is beside X
-        if name in cases or not (beside or _is_something_else(entry, service)):
-            found[name].append(entry)
+    found: dict[str, list[Path]] = defaultdict(list)
+    for folder in folders:
+        units = data_folders(folder)
+        named = [pair for data in units for pair in _named(data / CASES, cases, service=True)]
+        loose = _named(folder, cases, service=False)
+        # Beside data folders lies the study's paperwork, unless the labels say otherwise.
+        named += [(name, path) for name, path in loose if not units or same_id(name) in cases]
+        for name, path in named:
+            if path.resolve() not in [each.resolve() for each in found[name]]:
+                found[name].append(path)
     return {name: _likeliest(paths) for name, paths in found.items()}
+
+
+def _named(folder: Path, cases: Collection[str], service: bool) -> list[tuple[str, Path]]:
+    entries = sorted(folder.iterdir())
+    parts = {name for entry in entries if entry.suffix == ".hea" for name in _parts_of(entry)}
+    named = []
+    for entry in entries:
+        name = entry.name if same_id(entry.name) in cases else recording_name(entry)
+        if _OWN_TABLES.fullmatch(entry.name):
+            continue
+        beside = name in parts or same_id(Path(name).stem) in cases  # as X.notes.csv is beside X
+        if same_id(name) in cases or not (beside or _is_something_else(entry, service)):
+            named.append((name, entry))
+    return named
+
+
+def recording_name(path: Path) -> str:
+    if path.is_dir():
+        return path.resolve().name if path.name in ("", "..") else path.name
+    return Path(path.stem).stem if path.suffix.lower() in _PACKED else path.stem
+
+
+def same_id(name: str) -> str:
+    """What is left of a name in any Unicode form, and after a program took 7 for the float 7.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", unicodedata.normalize("NFC", name))
 
 
 def holder(case: str, recordings: Collection[str]) -> str:
@@ -48,17 +96,42 @@ def _parts_of(header: Path) -> set[str]:
     return {*named, f"{header.stem}n"} - {header.stem}
 
 
+def _located(path: Path) -> tuple[Kind, Path] | None:
+    try:
+        return locate(path)
+    except (InputError, OSError):
+        return None
+
+
+def _is_recognised(path: Path) -> bool:
+    """Any file at all may be a raw dump, so that counts for nothing."""
+    return (located := _located(path)) is not None and located[0] is not Kind.DUMP
+
+
+def is_recording(folder: Path) -> bool:
+    """Whether a folder is one recording, and no collection of them."""
+    return is_case_folder(folder) or _is_recognised(folder)
+
+
 def _is_something_else(entry: Path, service: bool) -> bool:
     if entry.is_dir():
-        return not service and not any(entry.glob(CAPTURE_NAME))
+        return not (service or is_recording(entry))
+    if entry.suffix.lower() == ".json":  # a monitor's export, or else a model or metrics
+        return not _is_recognised(entry)
     return _PAPERWORK.fullmatch(entry.name) is not None
 
 
 def _likeliest(paths: list[Path]) -> list[Path]:
     """A header before its signal files, and a recording before the notes that share its name."""
+    if len(paths) == 1:
+        return paths
+    if all(map(is_case_folder, paths)):  # one case, in the archive and in a copy from its unit
+        return [max(paths, key=lambda path: sum(each.stat().st_size for each in path.iterdir()))]
 
     def rank(path: Path) -> tuple[bool, bool]:
-        return path.suffix == ".hea", path.is_dir() or path.suffix.lower() in _RECORDING_SUFFIXES
+        suffix = path.suffix.lower()
+        likely = suffix in (".raw", ".bin") or (suffix != ".txt" and _is_recognised(path))
+        return suffix == ".hea", likely
 
-    best = max(map(rank, paths))
-    return [path for path in paths if rank(path) == best]
+    ranks = {path: rank(path) for path in paths}
+    return [path for path in ranks if ranks[path] == max(ranks.values())]

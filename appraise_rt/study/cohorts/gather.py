@@ -1,28 +1,37 @@
-"""One recording through the live pipeline, keeping the vitals that the gate passed."""
+"""One recording through the live pipeline, or out of its journal, keeping what a study needs."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from appraise_rt.analysis.conditions import PATIENT_CHANGE
 from appraise_rt.analysis.pipeline import analyse
+from appraise_rt.analysis.settings import Setup
 from appraise_rt.detection.model import Model, load_model
 from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
-from appraise_rt.events import VITALS, CaseEnded, CaseStarted, Event, Technical, Vitals
-from appraise_rt.readings import Flag, Recording
+from appraise_rt.events import Event, Result
+from appraise_rt.readings import Recording
 from appraise_rt.recordings.hints import NO_HINTS, Hints
-from appraise_rt.recordings.records import read_record
 from appraise_rt.recordings.replay import Kind, locate, replay
-from appraise_rt.recordings.tables import read_table
-from appraise_rt.store import journal
-from appraise_rt.store.playing import kept_setup
+from appraise_rt.store import capture, journal
+from appraise_rt.study.cohorts import stored
+from appraise_rt.study.cohorts.collecting import Case, collect
 from appraise_rt.study.cohorts.patient import Patient
+
+Job = tuple[str, Path | Recording]
+
+
+class Use(Enum):
+    """What is wanted of a case that the service recorded."""
+
+    REPLAY = auto()  # its capture, through today's drivers and gate
+    RECORDED = auto()  # its journal: what was seen and said at the time
+    BLIND = auto()  # its journal, with every result dropped before anything looks at it
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,24 +45,33 @@ class Formats:
 
 @dataclass(slots=True)
 class Gathered:
-    """What one recording held. Its `cases` have no labels yet."""
+    """What one recording held."""
 
     name: str
-    cases: list[Patient] = field(default_factory=list)
+    cases: list[Case] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)  # reasons to doubt that it is one patient's
+    cautions: list[str] = field(default_factory=list)
     problem: str | None = None  # why it could not be read
+    unit: str | None = None  # as the capture's header names it
+    setup: Setup | None = None  # as the capture kept it
+
+    def named(self) -> dict[str, Case]:
+        """The cases as labels name them: after the recording, and numbered if it has several."""
+        if len(self.cases) == 1:
+            return {self.name: self.cases[0]}
+        return {f"{self.name}-{number}": case for number, case in enumerate(self.cases, start=1)}
 
 
-def gather(job: tuple[str, Path | Recording], formats: Formats) -> Gathered:
+def gather(job: Job, formats: Formats, use: Use = Use.REPLAY) -> Gathered:
     """Never raises: whatever one recording does to a reader must not cost the others."""
     name, source = job
     gathered = Gathered(name)
     try:
         if isinstance(source, Recording):
-            gathered.cases = _from_recordings([source])
+            cases = collect(analyse(source, _idle_model()))
+            gathered.cases = [_from_file(case, source) for case in cases]
         else:
-            gathered.cases = _from_path(source, formats, gathered)
+            gathered.cases = _Reader(source, formats, use, gathered).cases()
     except InputError as error:
         gathered.problem = str(error)
     except OSError as error:
@@ -70,104 +88,119 @@ def _idle_model() -> Model:
     return load_model("default").with_timing(**rarely, smoothing_s=1)
 
 
-def _from_path(path: Path, formats: Formats, gathered: Gathered) -> list[Patient]:
-    try:
-        return _replayed(path, formats, gathered)
-    except InputError as error:
-        if not (path / journal.FILE_NAME).is_file():
-            raise
-        gathered.cautions.append(f"its journal was used, since the capture failed: {error}")
-    reader = journal.JournalReader(path / journal.FILE_NAME)
-    cases = [patient for _, patient in _cases(reader, gathered.cautions)]
-    gathered.cautions += [f"in the journal, {flaw.text}." for flaw in reader.flaws[:1]]
-    return [replace(each, spacing=_usual_step(each)) for each in cases]
+def _changed(case: Case, **changes: object) -> Case:
+    return replace(case, patient=replace(case.patient, **changes))  # type: ignore[arg-type]
 
 
-def _replayed(path: Path, formats: Formats, gathered: Gathered) -> list[Patient]:
-    columns, hints, note = formats.columns, formats.hints, gathered.notes.append
-    kind, file = locate(path, serial=formats.profile is not None, columns=columns)
-    if kind is Kind.TABLE:
-        return _from_recordings(read_table(file, columns=columns, hints=hints, on_note=note))
-    if kind is Kind.RECORD:
-        return _from_recordings([read_record(file, columns=columns, hints=hints, on_note=note)])
-    # A capture keeps its own model: with another, what was recovered after a crash is dropped.
-    model = None if kind is Kind.CAPTURE else _idle_model()
-    profile = formats.profile or (kept_setup(file).profile if kind is Kind.CAPTURE else None)
-    events = replay(file, profile=formats.profile, model=model, on_note=note)
-    return [
-        replace(patient, spacing=(profile or load_profile(started.profile)).interval_s)
-        for started, patient in _cases(events, gathered.cautions)
-    ]
+def _from_file(case: Case, recording: Recording) -> Case:
+    return _changed(case, spacing=recording.spacing, wall_start=recording.wall_start, recorded=None)
 
 
-def _from_recordings(recordings: Iterable[Recording]) -> list[Patient]:
-    # A file is one patient's by definition, so a gap in it is no cause for caution.
-    return [
-        replace(patient, spacing=recording.spacing, wall_start=recording.wall_start)
-        for recording in recordings
-        for _, patient in _cases(analyse(recording, _idle_model()), cautions=[])
-    ]
+class _Reader:
+    def __init__(self, path: Path, formats: Formats, use: Use, gathered: Gathered) -> None:
+        self._path, self._formats, self._use, self._gathered = path, formats, use, gathered
+        self._kept = stored.Provenance()
 
+    def cases(self) -> list[Case]:
+        if stored.is_case_folder(self._path):
+            return self._of_the_service(self._path / capture.FILE_NAME)
+        serial = self._formats.profile is not None
+        kind, file = locate(self._path, serial=serial, columns=self._formats.columns)
+        return self._of_the_service(file) if kind is Kind.CAPTURE else self._replayed(_idle_model())
 
-def _cases(events: Iterable[Event], cautions: list[str]) -> Iterator[tuple[CaseStarted, Patient]]:
-    case = None
-    for event in events:
-        if isinstance(event, CaseStarted):
-            case = _Case(event)
-        elif case is None:
-            continue
-        elif isinstance(event, Vitals):
-            case.add(event)
-        elif isinstance(event, Technical) and (caution := _caution(event)):
-            cautions.append(caution)
-        elif isinstance(event, CaseEnded):
-            # Sensors come off before a live case closes. That wait is no part of the transport.
-            end = event.t if event.reason == "end_of_input" else case.last_signal
-            yield case.started, case.until(end)
-            case = None
-    if case is not None:  # a journal that is still being written
-        yield case.started, case.until(case.last_signal)
+    def _of_the_service(self, file: Path) -> list[Case]:
+        self._kept = stored.provenance(file)
+        if (header := self._kept.header) is not None:
+            self._gathered.unit, self._gathered.setup = header.unit, header.setup
+        cases = self._by_capture(file) if self._use is Use.REPLAY else self._by_journal(file)
+        return [
+            _changed(
+                case,
+                host_start=case.patient.host_start or (None if later else self._kept.host_start),
+                recorded=case.patient.recorded if self._use is Use.RECORDED else None,
+            )
+            for later, case in enumerate(cases)
+        ]
 
+    def _by_capture(self, file: Path) -> list[Case]:
+        has_journal = (self._path / journal.FILE_NAME).is_file()
+        if not has_journal and not file.is_file():
+            raise InputError(
+                "the archive holds only its results so far, and no vital signs to replay. Wait "
+                "for its files, or copy them from the unit."
+            )
+        try:
+            # A capture keeps its own model: with another, what a crash's recovery kept is dropped.
+            return self._replayed(None)
+        except InputError as error:
+            if not has_journal:
+                raise
+            self._gathered.cautions.append(
+                f"its journal was used, since the capture failed: {error}"
+            )
+        return self._journaled()[0]
 
-def _caution(event: Technical) -> str | None:
-    if event.code == PATIENT_CHANGE and not event.active:
-        return f"the signal broke off until t = {event.t} s. Check that it is one patient's."
-    if event.code == Flag.DEMO_MODE and event.active:
-        return "the monitor was in its demonstration mode."
-    return None
-
-
-class _Case:
-    def __init__(self, started: CaseStarted) -> None:
-        self.started = started
-        self.last_signal = 0
-        self._t: list[int] = []
-        self._values: dict[str, list[float]] = {vital: [] for vital in VITALS}
-        self._unreliable_sbp = 0
-
-    def add(self, vitals: Vitals) -> None:
-        if self._t and vitals.t <= self._t[-1]:
-            return  # only a damaged journal repeats itself
-        self._t.append(vitals.t)
-        for vital, column in self._values.items():
-            checked = getattr(vitals, vital)
-            column.append(checked.value if checked and checked.reliable else math.nan)
-            if checked and checked.value > 0 and vital != "temp":  # a loose probe has one too
-                self.last_signal = vitals.t
-        if vitals.sbp and vitals.sbp.value > 0 and not vitals.sbp.reliable:
-            self._unreliable_sbp += 1
-
-    def until(self, end: int) -> Patient:
-        t = np.array(self._t, dtype=np.int64)
-        return Patient(
-            name=self.started.case,
-            outcome=0,
-            t=t[t <= end],
-            values={vital: np.array(column)[t <= end] for vital, column in self._values.items()},
-            start=self.started.time,
-            ended=end,
-            unreliable_sbp=self._unreliable_sbp,
+    def _by_journal(self, file: Path) -> list[Case]:
+        cases, sound = self._journaled()
+        if cases and (sound or self._kept.header is None):
+            return cases
+        if self._kept.header is None and (self._path / stored.RESEARCH).is_file():
+            return self._archived()
+        if not file.is_file():
+            raise InputError("its journal holds no case, and there is no capture. Copy it again.")
+        self._gathered.cautions.append(
+            "it has no sound journal, so its capture was replayed under the model that it kept."
         )
+        return self._replayed(None)
+
+    def _journaled(self) -> tuple[list[Case], bool]:
+        """The cases, and whether the journal is as it was written."""
+        reader = journal.JournalReader(self._path / journal.FILE_NAME)
+        cases = [self._serial(case) for case in collect(self._wanted(reader))]
+        if damaged := any(not flaw.torn for flaw in reader.flaws):
+            # No record's number is given: it would tell how many results came before it.
+            self._gathered.cautions.append("its journal was edited or is damaged. Run verify.")
+        return cases, not damaged
+
+    def _archived(self) -> list[Case]:
+        reader = stored.ResearchReader(self._path / stored.RESEARCH)
+        cases = [self._serial(case) for case in collect(self._wanted(reader), has_vitals=False)]
+        if reader.damaged:
+            self._gathered.cautions.append(f"its {stored.RESEARCH} has lines that are no events.")
+        return cases
+
+    def _replayed(self, model: Model | None) -> list[Case]:
+        files: list[Recording] = []
+        events = replay(
+            self._path,
+            profile=self._formats.profile,
+            model=model,
+            columns=self._formats.columns,
+            hints=self._formats.hints,
+            on_note=self._gathered.notes.append,
+            on_recording=files.append,
+        )
+        if model is None:
+            return [self._serial(case) for case in collect(self._wanted(events))]
+        return [
+            _from_file(case, files[-1]) if files else _changed(self._serial(case), recorded=None)
+            for case in collect(_without_results(events))
+        ]
+
+    def _wanted(self, events: Iterable[Event]) -> Iterable[Event]:
+        return events if self._use is Use.RECORDED else _without_results(events)
+
+    def _serial(self, case: Case) -> Case:
+        profile = self._formats.profile or (self._kept.header and self._kept.header.setup.profile)
+        try:
+            spacing = (profile or load_profile(case.started.profile)).interval_s
+        except InputError:  # a site's own profile, which only the capture kept
+            spacing = _usual_step(case.patient)
+        return _changed(case, spacing=spacing, serial=True)
+
+
+def _without_results(events: Iterable[Event]) -> Iterable[Event]:
+    return (event for event in events if not isinstance(event, Result))
 
 
 def _usual_step(patient: Patient) -> float:

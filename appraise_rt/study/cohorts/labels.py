@@ -1,8 +1,9 @@
 """A cohort's `labels.csv` and `events.csv`. A cell that makes no sense is an error with its row."""
 
-from collections import defaultdict
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from appraise_rt.recordings.hints import Hints, OnNote
 from appraise_rt.recordings.tables import Row, read_rows
 from appraise_rt.recordings.tables.cells import measurement, plain
 from appraise_rt.recordings.tables.times import UNIX_S
+from appraise_rt.study.cohorts.folder import same_id
 
 SIMULATED = "simulated"  # a column that holds 1 for a patient who is not real
+MISSION = "mission"  # the registry's name for a patient
 
 Moment = float | datetime  # seconds since the recording began, or a time on its clock
 
@@ -20,12 +23,15 @@ _SPREADSHEET_DAYS = (36_526, 73_051)  # the years 2000 to 2100
 _YES, _NO = ("yes", "y", "true", "t"), ("no", "n", "false", "f")
 _UNDERSTOOD = (
     *("case", "outcome", "prbc_units", "site", "hemorrhagic_injury", "died_before_admission"),
-    *("arrival", "surgery"),
+    *("arrival", "surgery", "from", "to"),
 )
 
 
 @dataclass(frozen=True, slots=True)
 class Label:
+    case: str  # one recording or several, parted by spaces; empty for a mission that has none
+    first: Moment | None  # `from` and `to`: the part of the recordings that is this patient's
+    last: Moment | None
     outcome: bool | None  # None while the chart has not been reviewed
     prbc_units: float | None
     site: str | None
@@ -35,6 +41,24 @@ class Label:
     surgery: Moment | None
     simulated: bool
     other: Mapping[str, str]
+
+    @property
+    def mission(self) -> str | None:
+        return self.other.get(MISSION)
+
+    def overlaps(self, other: "Label") -> bool:
+        """Whether two patients who name one recording claim some of the same time in it."""
+        return not (self._ends_before(other) or other._ends_before(self))
+
+    def _ends_before(self, other: "Label") -> bool:
+        if self.last is None or other.first is None:
+            return False
+        if isinstance(self.last, datetime) != isinstance(other.first, datetime):
+            return False
+        # Seconds count from each patient's first recording, so they compare only if that is one.
+        same_timeline = self.case.split()[0] == other.case.split()[0]
+        comparable = same_timeline or isinstance(self.last, datetime)
+        return not comparable or _ordinal(self.last) <= _ordinal(other.first)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,17 +72,55 @@ class ListedEvent:
 def read_labels(
     path: Path, hints: Hints, on_note: OnNote, need_outcome: bool = True
 ) -> dict[str, Label]:
-    """By case, in the file's order."""
-    labels: dict[str, Label] = {}
+    """By the patient's name, in the file's order.
+
+    That name is the `case` cell, or the mission where the cell is empty or two patients share it.
+    """
     required = ("case", "outcome") if need_outcome else ("case",)
-    for row in read_rows(path, required, hints=hints, on_note=on_note):
-        case = _case(row)
-        if case in labels:
-            raise row.error(f"the case {case!r} is listed twice. Keep one row for each case.")
-        labels[case] = _label(row)
-    if not labels:
+    rows = [(row, _label(row)) for row in read_rows(path, required, hints=hints, on_note=on_note)]
+    if not rows:
         raise InputError(f"{path} lists no case. Give each one a row, with its outcome as 0 or 1.")
-    return labels
+    listed = Counter(same_id(label.case) for _, label in rows)
+    labels: dict[str, Label] = {}
+    seen: set[str] = set()
+    for row, label in rows:
+        name = label.case or label.mission or _case(row)
+        if label.case and listed[same_id(name)] > 1 and (label.first, label.last) != (None, None):
+            name = label.mission or f"{name} from {row.text('from') or 0}"
+        if same_id(name) in seen:
+            raise row.error(
+                f"the case {name!r} is listed twice. Keep one row for each case, or give each "
+                "patient's part of it under from and to."
+            )
+        seen.add(same_id(name))
+        labels[name] = label
+    return _spelled_alike(labels, on_note)
+
+
+def _spelled_alike(labels: dict[str, Label], on_note: OnNote) -> dict[str, Label]:
+    """`North` and `north` are one site. Each value takes its column's commonest spelling."""
+
+    def key(column: str, text: str) -> tuple[str, str]:
+        folded = " ".join(unicodedata.normalize("NFC", text).casefold().split())
+        return column, text if column == MISSION else folded
+
+    spellings: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for label in labels.values():
+        for column, text in ("site", label.site), *label.other.items():
+            if text is not None:
+                spellings[key(column, text)][text] += 1
+    usual = {each: counts.most_common(1)[0][0] for each, counts in spellings.items()}
+    for (column, _), counts in spellings.items():
+        if len(counts) > 1:
+            on_note(f"{' and '.join(map(repr, counts))} under {column} are taken as the same")
+    return {
+        name: replace(
+            label,
+            site=label.site and usual[key("site", label.site)],
+            other={column: usual[key(column, text)] for column, text in label.other.items()},
+        )
+        for name, label in labels.items()
+    }
 
 
 def read_events(path: Path, hints: Hints, on_note: OnNote) -> dict[str, list[ListedEvent]]:
@@ -81,6 +143,11 @@ def read_events(path: Path, hints: Hints, on_note: OnNote) -> dict[str, list[Lis
     return dict(events)
 
 
+def read_unlinked(path: Path) -> list[str]:
+    """The missions in the table that `link` writes beside the labels."""
+    return [name for row in read_rows(path, (MISSION, "reason")) if (name := row.text(MISSION))]
+
+
 def as_number(text: str) -> float | None:
     """The number in a cell, with 1 for yes and 0 for no; None for any other text."""
     if (word := text.casefold()) in (*_YES, *_NO):
@@ -97,14 +164,17 @@ def _label(row: Row) -> Label:
         raise row.error("prbc_units is below 0. Leave the cell empty where it is not known.")
     others = (name for name in row.cells if name not in _UNDERSTOOD)
     return Label(
-        outcome=_yes_or_no(row, "outcome"),
+        case=row.cells["case"],
+        first=_moment(row, "from"),
+        last=_moment(row, "to"),
+        outcome=yes_or_no(row, "outcome"),
         prbc_units=units,
         site=row.text("site"),
-        hemorrhagic_injury=_yes_or_no(row, "hemorrhagic_injury"),
-        died_before_admission=_yes_or_no(row, "died_before_admission"),
+        hemorrhagic_injury=yes_or_no(row, "hemorrhagic_injury"),
+        died_before_admission=yes_or_no(row, "died_before_admission"),
         arrival=_moment(row, "arrival"),
         surgery=_moment(row, "surgery"),
-        simulated=bool(_yes_or_no(row, SIMULATED)),
+        simulated=bool(yes_or_no(row, SIMULATED)),
         other={name: text for name in others if (text := row.text(name))},
     )
 
@@ -115,7 +185,7 @@ def _case(row: Row) -> str:
     return row.cells["case"]
 
 
-def _yes_or_no(row: Row, column: str) -> bool | None:
+def yes_or_no(row: Row, column: str) -> bool | None:
     if (text := row.text(column)) is None:
         return None
     if (value := as_number(plain(text))) not in (0, 1):

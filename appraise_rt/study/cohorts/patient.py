@@ -1,10 +1,14 @@
 """One patient of a study: the vitals that the gate passed, and what the labels say."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
 
-from appraise_rt.detection.arrays.trace import Trace
+import numpy as np
+from numpy.typing import NDArray
+
+from appraise_rt.detection.arrays.trace import Floats, Seconds, Trace
 from appraise_rt.events import VITALS, CaseClock, Checked, Vitals
 from appraise_rt.readings import WallStart
 
@@ -19,6 +23,31 @@ class ClinicalEvent:
     grade: str | None = None
 
 
+class Deployment(NamedTuple):
+    """What analysed a case in the field."""
+
+    model: str
+    model_hash: str
+    software: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Recorded:
+    """The results that the service wrote down at the time."""
+
+    deployments: tuple[Deployment, ...]
+    t: Seconds  # of the decisions
+    score: Floats  # NaN with no data
+    state: NDArray[np.str_]
+    notifications: Seconds
+
+    def part(self, first: int, last: int) -> "Recorded":
+        kept = (first <= self.t) & (self.t <= last)
+        notified = self.notifications[(first <= self.notifications) & (self.notifications <= last)]
+        decisions = self.t[kept] - first, self.score[kept], self.state[kept]
+        return Recorded(self.deployments, *decisions, notified - first)
+
+
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class Patient(Trace):
     """Times are seconds since the case began. A label that the cohort lacks is None."""
@@ -26,7 +55,15 @@ class Patient(Trace):
     outcome: int  # 1 for major bleeding, 0 for a control
     start: datetime | None = None  # the time at t = 0, where the recording has a clock
     wall_start: WallStart = None
-    unreliable_sbp: int = 0  # cuff readings above zero that the gate refused
+    host_start: datetime | None = None  # the same moment by the laptop's clock, in true UTC
+    serial: bool = False  # `start` is what a monitor's clock read, perhaps in local time
+    refused_sbp: tuple[int, ...] = ()  # when the gate refused a pressure above zero
+    breaks: tuple[tuple[int, int], ...] = ()  # the last signal before each break, the first after
+    has_vitals: bool = True  # False while the archive holds only a case's results
+    recorded: Recorded | None = None
+    recordings: tuple[str, ...] = ()  # the cases that the labels name for this patient
+    # All of those recordings, if `from`, `to` or `arrival` left only a part of them here.
+    whole: "Patient | None" = None
     prbc_units: float | None = None  # red cells given in the first 24 h
     site: str | None = None
     hemorrhagic_injury: bool | None = None
@@ -45,6 +82,29 @@ class Patient(Trace):
         """The text of `site`, or of one of the `other` columns."""
         return self.site if column == "site" else self.other.get(column)
 
+    def part(self, first: int, last: int) -> "Patient":
+        """The seconds from `first` to `last`, as a case whose time begins at `first`."""
+        if first == 0 and last >= self.end:
+            return self
+        last, later = min(last, self.end), timedelta(seconds=first)
+        kept = slice(np.searchsorted(self.t, first), np.searchsorted(self.t, last, side="right"))
+        return replace(
+            self,
+            whole=self.whole or self,
+            t=self.t[kept] - first,
+            values={vital: column[kept] for vital, column in self.values.items()},
+            ended=last - first,
+            start=self.start and self.start + later,
+            host_start=self.host_start and self.host_start + later,
+            wall_start=_later(self.wall_start, later),
+            refused_sbp=tuple(t - first for t in self.refused_sbp if first <= t <= last),
+            breaks=tuple((a - first, b - first) for a, b in self.breaks if first <= a < b <= last),
+            recorded=self.recorded and self.recorded.part(first, last),
+            arrival=None if self.arrival is None else self.arrival - first,
+            surgery=None if self.surgery is None else self.surgery - first,
+            events=tuple(replace(e, start=e.start - first, end=e.end - first) for e in self.events),
+        )
+
     def vitals(self) -> Iterator[Vitals]:
         """The reliable numbers as events again, for a live `Detector` or `WardAlarms`."""
         clock = CaseClock(self.name, self.start)
@@ -56,3 +116,9 @@ class Patient(Trace):
                 if column[row] == column[row]  # not NaN
             }
             yield Vitals(**clock.at(t), **checked)
+
+
+def _later(wall: WallStart, by: timedelta) -> WallStart:
+    if wall is None or isinstance(wall, datetime):
+        return wall and wall + by
+    return (datetime.combine(date.min, wall) + by).timetz()

@@ -17,7 +17,8 @@ from appraise_rt.study.evaluation.course import Timeline
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
 from appraise_rt.study.statistics.bootstrap import Bootstrap, Estimate, Flags, divide, estimate
-from appraise_rt.study.statistics.significance import discordant, liddell, signed_rank
+from appraise_rt.study.statistics.exact import exact_mcnemar
+from appraise_rt.study.statistics.significance import discordant, signed_rank
 
 METHODS = ("moving_window", "time_averaging", "sprt")
 TEST_EVERY_S = 120
@@ -131,7 +132,7 @@ def _p_values(first: Tally, second: Tally) -> dict[str, list[float]]:
     for name, (flagged, among) in first.shares.items():
         pairs = zip(flagged[among].T, second.shares[name][0][among].T, strict=True)
         p_values[name] = [
-            liddell(*discordant(*pair)) if among.any() else math.nan for pair in pairs
+            exact_mcnemar(*discordant(*pair)) if among.any() else math.nan for pair in pairs
         ]
     counts = zip(first.changes.T, second.changes.T, strict=True)
     return p_values | {"decision_changes": [signed_rank(*pair) for pair in counts]}

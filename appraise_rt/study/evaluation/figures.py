@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from appraise_rt.pages import page
+from appraise_rt.pages import colours, page
 from appraise_rt.study.evaluation import wording
 from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Section
@@ -17,15 +17,15 @@ CONTROLS_SHOWN, BLEEDING_SHOWN = 4, 3  # as in Chen's Figure 1
 NAME_LENGTH = 34  # characters of a case's name that fit beside its bars
 
 _STATES = {
-    "high_risk": ("High risk", page.VERMILION),
-    "low_risk": ("Low risk", page.SKY),
+    "high_risk": ("High risk", colours.VERMILION),
+    "low_risk": ("Low risk", colours.SKY),
     "undecided": ("Undecided", "#f5e97a"),
     "no_data": ("No data", "#374151"),
 }
 _METHODS = {
-    "moving_window": (page.ORANGE, ":"),
-    "time_averaging": (page.GREEN, "--"),
-    "sprt": (page.BLUE, "-"),
+    "moving_window": (colours.ORANGE, ":"),
+    "time_averaging": (colours.GREEN, "--"),
+    "sprt": (colours.BLUE, "-"),
 }
 _MARKS = {
     "*": (["time_averaging_vs_moving_window"], "time averaging differs\nfrom the moving window"),
@@ -68,8 +68,8 @@ def _bars(axes: Axes, course: Course, unit_s: int) -> None:
     for place, method in enumerate(wording.METHODS):
         timeline = course.methods[method]
         spans = np.column_stack([timeline.t, timeline.durations]) / unit_s
-        colours = [_STATES[state][1] for state in timeline.state]
-        axes.broken_barh(spans.tolist(), (place - 0.42, 0.84), facecolors=colours)
+        shades = [_STATES[state][1] for state in timeline.state]
+        axes.broken_barh(spans.tolist(), (place - 0.42, 0.84), facecolors=shades)
     axes.set_yticks(range(len(wording.METHODS)), list(wording.METHODS.values()), fontsize=8)
     axes.set_ylim(len(wording.METHODS) - 0.4, -0.6)
     axes.yaxis.tick_right()
@@ -131,7 +131,7 @@ def _significance(axes: Axes, chen: Section, metric: str) -> None:
 def roc(primary: Section) -> Markup:
     with page.drawing(height=3.8) as figure:
         axes, key = figure.subplots(1, 2, width_ratios=(1, 1.1))
-        axes.plot([0, 1], [0, 1], color=page.GREY, linewidth=0.8, label="Chance")
+        axes.plot([0, 1], [0, 1], color=colours.GREY, linewidth=0.8, label="Chance")
         styles = zip(reversed(wording.CURVES), _METHODS.values(), strict=True)
         for name, (colour, style) in styles:
             curve = primary["roc"][name]

@@ -1,4 +1,7 @@
-"""Percentile intervals from resampling patients (Wang 2013, section 3.3).
+"""Intervals from resampling patients (Wang 2013, section 3.3).
+
+Resampling alone is too hopeful in a small sample, so shares and medians get exact intervals, and
+those of rates and areas are widened to what their counts allow.
 
 Everything here works on *draws*: an array whose row 0 is a figure for the cohort itself and whose
 other rows are the same figure for each resample. Arithmetic on draws gives draws, and every figure
@@ -11,29 +14,22 @@ uses the same resamples, so the interval of a difference is a paired one:
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from appraise_rt.detection.arrays.trace import Floats
+from appraise_rt.study.statistics import exact
+from appraise_rt.study.statistics.exact import TAIL, Estimate
+
+__all__ = ["TAIL", "WEAK_AUC", "Bootstrap", "Estimate", "Flags", "divide", "estimate"]
 
 Flags = NDArray[np.bool_]
 
 RESAMPLES = 2000  # leaves 50 beyond each end of a 95% interval
-TAIL = 0.025  # the chance left on each side of an interval
 WEAK_AUC = 0.7  # the customary line under which discrimination is called poor
 _BLOCK = 128  # resamples worked on at once, which bounds memory in a large cohort
-
-
-@dataclass(frozen=True, slots=True)
-class Estimate:
-    """A figure, its 95% interval and its bootstrap mean; NaN where the cohort cannot give one."""
-
-    value: float
-    low: float
-    high: float
-    mean: float
 
 
 def estimate(draws: Floats) -> Estimate:
@@ -52,16 +48,30 @@ def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
         return np.asarray(np.divide(numerator, denominator), dtype=float)
 
 
-def opened(share: Floats, patients: int) -> Floats:
-    """A share's draws, spread to the exact binomial interval if it is none or all of the patients.
+def opened(share: Floats, patients: float) -> Floats:
+    """A share's draws, in the same order, spread out so that they give its exact interval.
 
-    Resampling cannot vary such a share, and would show it, and all that rests on it, as certain.
+    Resampling cannot vary none or all of the patients, and varies a few too little. Whatever is
+    worked out from these draws gets an interval that allows for that.
     """
-    if share[0] not in (0, 1):
+    from scipy.special import betaincinv
+
+    if math.isnan(share[0]):
         return share
-    tails = np.arange(1, len(share)) / (len(share) - 1)
-    distance = np.where(tails < 0.5, 1 - tails ** (1 / patients), 0)  # Clopper and Pearson's
-    return np.asarray(np.abs(share[0] - np.append(0, distance)))
+    count, rest = share[0] * patients, (1 - share[0]) * patients
+    shuffled = np.random.default_rng([round(count), round(rest)]).permutation(len(share) - 1)
+    ranks = np.lexsort((shuffled, share[1:])).argsort()
+    levels = (ranks + 0.5) / len(ranks)
+    lower = betaincinv(count, rest + 1, levels) if count else 0.0
+    upper = betaincinv(count + 1, rest, levels) if rest else 1.0
+    return np.append(share[0], np.where(levels < 0.5, lower, upper))
+
+
+def covering(figure: Estimate, low: float, high: float) -> Estimate:
+    """The figure, with its interval widened to hold another."""
+    return replace(
+        figure, low=float(np.fmin(figure.low, low)), high=float(np.fmax(figure.high, high))
+    )
 
 
 class Bootstrap:
@@ -91,11 +101,30 @@ class Bootstrap:
         return estimate(divide(self.sums(numerators), self.sums(denominators)))
 
     def rate(self, counts: ArrayLike, exposures: ArrayLike) -> Estimate:
-        """`ratio`, with Poisson's exact upper bound where nothing was counted."""
+        """`ratio`, with an interval no narrower than Poisson's exact one."""
+        from scipy.special import gammaincinv
+
         rate = self.ratio(counts, exposures)
-        if rate.value != 0:
+        if not math.isfinite(rate.value):
             return rate
-        return Estimate(0.0, 0.0, -math.log(TAIL) / float(np.asarray(exposures).sum()), 0.0)
+        count, exposure = float(np.asarray(counts).sum()), float(np.asarray(exposures).sum())
+        low = gammaincinv(count, TAIL) if count else 0.0
+        return covering(rate, low / exposure, gammaincinv(count + 1, 1 - TAIL) / exposure)
+
+    def clustered_share(self, parts: ArrayLike, wholes: ArrayLike) -> Estimate:
+        """The share of events found, say, where a patient may have several.
+
+        The interval is the exact one for as many independent events as would scatter this much
+        (Korn and Graubard 1998); with none or all found, for one event a patient.
+        """
+        draws = divide(self.sums(parts), self.sums(wholes))
+        share, size = estimate(draws), float(np.count_nonzero(wholes))
+        if 0 < share.value < 1 and (variance := float(np.nanvar(draws[1:]))):
+            total = float(np.asarray(wholes).sum())
+            single = total == size
+            size = total if single else min(total, share.value * (1 - share.value) / variance)
+        spread = estimate(opened(draws, size))
+        return replace(share, low=spread.low, high=spread.high)
 
     def mean(self, values: Floats) -> Estimate:
         """The mean over the patients whose value is not NaN."""
@@ -108,8 +137,7 @@ class Bootstrap:
 
     def shares(self, flagged: Flags, among: Flags) -> list[Estimate]:
         """`share`, for each column of `flagged`."""
-        draws = divide(self.sums(flagged & among[:, None]), self.sums(among)[:, None])
-        return [estimate(opened(column, int(among.sum()))) for column in draws.T]
+        return [exact.exact_share(int(count), int(among.sum())) for count in flagged[among].sum(0)]
 
     def median(self, values: Floats) -> Estimate:
         """The median over the patients whose value is not NaN."""
@@ -122,10 +150,41 @@ class Bootstrap:
             below, above = (upto < half).sum(axis=1), (upto <= half).sum(axis=1)
             return np.asarray((ordered[below] + ordered[above]) / 2)
 
-        return estimate(self.draws(median, order))
+        low, high = exact.median_interval(ordered[:-1])
+        return replace(estimate(self.draws(median, order)), low=low, high=high)
 
     def auc(self, scores: Floats, positive: Flags) -> Estimate:
         """The area under the ROC curve of the patients who have a score; a tie counts a half."""
+        area, known = estimate(self._areas(scores, positive)), ~np.isnan(scores)
+        if math.isnan(area.value):
+            return area
+        sizes = int((known & positive).sum()), int((known & ~positive).sum())
+        return covering(area, *exact.auc_interval(area.value, *sizes))
+
+    def auc_difference(self, first: Floats, second: Floats, positive: Flags) -> Estimate:
+        """One AUC less another, in the patients who have both scores.
+
+        The interval joins the two AUCs' own by their correlation over the resamples (Zou and
+        Donner 2008), and so stays open when one of them is 1.
+        """
+        both = ~np.isnan(first) & ~np.isnan(second)
+        pair = [np.where(both, scores, np.nan) for scores in (first, second)]
+        draws = np.array([self._areas(scores, positive) for scores in pair])
+        difference = estimate(draws[0] - draws[1])
+        if math.isnan(difference.low) or np.array_equal(pair[0], pair[1], equal_nan=True):
+            return difference
+        draws = draws[:, ~np.isnan(draws[0])]
+        together = float(np.corrcoef(draws)[0, 1]) if np.ptp(draws, axis=1).all() else 0.0
+        ours, theirs = (self.auc(scores, positive) for scores in pair)
+
+        def joined(one: float, other: float) -> float:
+            return math.sqrt(max(0.0, one**2 + other**2 - 2 * together * one * other))
+
+        below = joined(ours.value - ours.low, theirs.high - theirs.value)
+        above = joined(ours.high - ours.value, theirs.value - theirs.low)
+        return replace(difference, low=difference.value - below, high=difference.value + above)
+
+    def _areas(self, scores: Floats, positive: Flags) -> Floats:
         order = _known_in_order(scores)
         _, ties = np.unique(scores[order], return_index=True)
 
@@ -135,7 +194,7 @@ class Bootstrap:
             beaten = controls.cumsum(axis=1) - controls / 2
             return divide((cases * beaten).sum(axis=1), cases.sum(axis=1) * controls.sum(axis=1))
 
-        return estimate(self.draws(area, order))
+        return self.draws(area, order)
 
 
 def _known_in_order(values: Floats) -> NDArray[np.intp]:

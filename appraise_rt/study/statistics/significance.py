@@ -7,20 +7,13 @@ import numpy as np
 from scipy import stats
 
 from appraise_rt.detection.arrays.trace import Floats
-from appraise_rt.study.statistics.bootstrap import TAIL, Flags
-
-_Z = float(stats.norm.isf(TAIL))
+from appraise_rt.study.statistics.bootstrap import Flags
+from appraise_rt.study.statistics.exact import Z
 
 
 def discordant(first: Flags, second: Flags) -> tuple[int, int]:
     """How many patients only the first test flags, and how many only the second."""
     return int((first & ~second).sum()), int((second & ~first).sum())
-
-
-def liddell(only_first: int, only_second: int) -> float:
-    """Liddell's exact test of paired proportions, which equals the binomial test of a half."""
-    tail = stats.binom.cdf(min(only_first, only_second), only_first + only_second, 0.5)
-    return min(1.0, 2 * float(tail))
 
 
 def mcnemar(only_first: int, only_second: int) -> float:
@@ -88,8 +81,8 @@ def clustered_proportion(hits: Floats, trials: Floats, goal: float) -> AgainstGo
     else:  # nothing shows how alike a subject's events are, so take them as all one
         effect = float((trials**2).sum()) / total
     size = total / effect
-    centre = (share + _Z**2 / (2 * size)) / (1 + _Z**2 / size)
-    half = _Z * math.sqrt(share * (1 - share) * size + _Z**2 / 4) / (size + _Z**2)
+    centre = (share + Z**2 / (2 * size)) / (1 + Z**2 / size)
+    half = Z * math.sqrt(share * (1 - share) * size + Z**2 / 4) / (size + Z**2)
     p = float(stats.norm.sf((share - goal) / math.sqrt(goal * (1 - goal) / size)))
     return AgainstGoal(share, max(0.0, centre - half), min(1.0, centre + half), effect, goal, p)
 
@@ -99,7 +92,7 @@ def clustered_rate(counts: Floats, goal: float) -> AgainstGoal:
     rate = float(counts.mean())
     effect = max(1.0, float(counts.var(ddof=1)) / rate) if rate and len(counts) > 1 else 1.0
     size = len(counts) / effect
-    centre = rate + _Z**2 / (2 * size)
-    half = _Z * math.sqrt(rate * size + _Z**2 / 4) / size
+    centre = rate + Z**2 / (2 * size)
+    half = Z * math.sqrt(rate * size + Z**2 / 4) / size
     p = float(stats.norm.cdf((rate - goal) / math.sqrt(goal / size)))
     return AgainstGoal(rate, max(0.0, centre - half), centre + half, effect, goal, p)

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from appraise_rt.durations import DAY_S, HOUR_S
-from appraise_rt.pages.page import BLUE, GREY, SKY, VERMILION, drawing, svg
+from appraise_rt.pages.colours import BLUE, GREY, SKY, VERMILION
+from appraise_rt.pages.page import drawing, svg
 from appraise_rt.study.ward.plan import ABNORMALITIES
 from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.study import WardStudy

@@ -11,7 +11,7 @@ from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.screen import Screen
 from appraise_rt.simulator.stream import START
 from appraise_rt.study.cohorts import cohort as reasons
-from appraise_rt.study.cohorts import gather
+from appraise_rt.study.cohorts import gather, placing
 from appraise_rt.study.cohorts.cohort import Formats, load_cohort
 from appraise_rt.study.cohorts.patient import ClinicalEvent
 from tests.service.bench import Bench, journal_of, of_type
@@ -74,7 +74,7 @@ def test_dated_labels_are_placed_on_the_recordings_clock(tmp_path):
     assert (dated.start, dated.arrival, dated.surgery) == (START, 1200, -7200)
     assert (dated.events[0].start, dated.series("temp")[1].tolist()) == (300, [37.5, 37.6])
     assert bare.arrival is None and "bare: arrival is unused" in cohort.cautions[0]
-    assert left_out(cohort) == {"eventful": reasons.NO_CLOCK}
+    assert left_out(cohort) == {"eventful": placing.NO_CLOCK}
 
 
 def test_recordings_of_every_kind_load_and_the_bad_ones_cost_no_other(tmp_path, reference):

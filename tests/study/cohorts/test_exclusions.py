@@ -11,7 +11,7 @@ def test_each_patient_is_left_out_for_the_first_reason_that_applies():
             patient("bled", 1, WELL, prbc_units=4, hemorrhagic_injury=True),
             patient("control", 0, WELL, prbc_units=0, hemorrhagic_injury=False),
             patient("unlabelled", 0, WELL),
-            patient("doubtful cuff", 0, {"hr": 70}, unreliable_sbp=1),
+            patient("doubtful cuff", 0, {"hr": 70}, refused_sbp=(30,)),
             patient("child", 0, WELL, other={"age": "17"}),
             patient("no cuff", 0, {"hr": 70}, died_before_admission=True),
             patient("died", 1, WELL, died_before_admission=True, hemorrhagic_injury=False),

@@ -39,12 +39,10 @@ def test_median_and_auc_are_those_of_the_resampled_patients():
 
     medians = estimate(np.array([np.median(scores[rows]) for rows in samples]))
     areas = estimate(np.array([roc_auc_score(positive[rows], scores[rows]) for rows in samples]))
-    for ours, theirs in (
-        (bootstrap.median(scores), medians),
-        (bootstrap.auc(scores, positive), areas),
-    ):
-        for part in "value", "low", "high", "mean":
-            assert getattr(ours, part) == pytest.approx(getattr(theirs, part))
+    median, area = bootstrap.median(scores), bootstrap.auc(scores, positive)
+    assert (median.value, median.mean) == pytest.approx((medians.value, medians.mean))
+    assert (area.value, area.mean) == pytest.approx((areas.value, areas.mean))
+    assert area.low <= areas.low + 1e-12 and areas.high <= area.high + 1e-12
 
 
 @pytest.mark.parametrize("flagged", [0, 12])
@@ -89,4 +87,4 @@ def test_intervals_cover_the_truth_in_simulated_studies(study):
     studies = [study(generator, bootstrap) for _ in range(400)]
     coverage = np.mean([figure.low <= truth <= figure.high for figure, truth in studies])
     print(f"coverage {coverage:.3f}")
-    assert 0.917 <= coverage <= 0.983  # 95%, give or take three standard errors
+    assert 0.917 <= coverage <= 0.995  # three standard errors under 95%; exact ones cover more

@@ -9,26 +9,27 @@ from statsmodels.stats.proportion import proportion_confint
 from statsmodels.stats.rates import confint_poisson
 
 from appraise_rt.study.statistics import significance
+from appraise_rt.study.statistics.exact import exact_mcnemar
 
 
 def test_reifmans_discordant_pairs():
     assert significance.mcnemar(6, 0) == pytest.approx(0.0143, abs=5e-5)
     assert significance.mcnemar(10, 1) == pytest.approx(0.0067, abs=5e-5)
-    assert significance.liddell(6, 0) == pytest.approx(0.03125)
-    assert significance.liddell(10, 1) == pytest.approx(0.01172, abs=5e-6)
+    assert exact_mcnemar(6, 0) == pytest.approx(0.03125)
+    assert exact_mcnemar(10, 1) == pytest.approx(0.01172, abs=5e-6)
 
 
 @pytest.mark.parametrize("pairs", [(1, 0), (3, 3), (2, 9), (40, 22), (0, 300)])
 def test_paired_proportions_agree_with_statsmodels(pairs):
     table = [[5, pairs[0]], [pairs[1], 7]]
-    assert significance.liddell(*pairs) == pytest.approx(mcnemar(table, exact=True).pvalue)
+    assert exact_mcnemar(*pairs) == pytest.approx(mcnemar(table, exact=True).pvalue)
     uncorrected = mcnemar(table, exact=False, correction=False)
     assert significance.mcnemar(*pairs) == pytest.approx(uncorrected.pvalue)
 
 
 def test_no_difference_at_all_is_no_evidence():
     same = np.ones(9)
-    assert significance.liddell(0, 0) == significance.mcnemar(0, 0) == 1
+    assert exact_mcnemar(0, 0) == significance.mcnemar(0, 0) == 1
     assert significance.signed_rank(same, same) == significance.rank_sum(same, same) == 1
 
 

@@ -1,0 +1,154 @@
+"""`cases` and `link`: from recordings and a registry to labels, with no result in sight."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from appraise_rt.cli.cohorts import formats_of, warn
+from appraise_rt.cli.inputs import FileOptions, with_options
+from appraise_rt.errors import InputError
+
+if TYPE_CHECKING:
+    from appraise_rt.study.linking.listing import Listing
+
+app = typer.Typer()
+
+_SHOWN = 6  # of the columns, in a terminal
+
+Sources = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="DATA_DIR...",
+        help="The service's data folders, an archive, folders of recordings, or recordings.",
+    ),
+]
+
+
+@app.command()
+@with_options
+def cases(
+    sources: Sources,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the list, with more columns.")
+    ] = None,
+    *,
+    files: FileOptions,
+) -> None:
+    """List the recorded cases with their units and times. It shows no result."""
+    from appraise_rt.study.linking import listing, output
+
+    if out is not None:
+        _check_out(out, sources)
+        if out.is_file() and out.stat().st_size and not _begins(out, b"case,unit,start,"):
+            raise InputError(f"{out} exists and is no list of cases. Give --out another name.")
+    found = listing.list_cases(sources, formats_of(files), ignore=[out] if out else [])
+    rows = [case.row() for case in found.cases]
+    if out is None:
+        _print_table([listing.COLUMNS[:_SHOWN], *(row[:_SHOWN] for row in rows)])
+        warn((f"{case.name}: {text}" for case in found.cases for text in case.remarks), "note")
+    else:
+        output.save(out, output.as_csv([listing.COLUMNS, *rows]))
+        print(f"Wrote {len(rows)} {'case' if len(rows) == 1 else 'cases'} to {out}.")
+    warn(found.problems, "warning" if rows else "error")
+    if found.problems and not rows:
+        raise typer.Exit(2)
+
+
+@app.command()
+@with_options
+def link(
+    sources: Sources,
+    registry: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="A table with a row for each mission: mission, start, arrival, outcome, perhaps "
+            "unit, and any other label. --column gives its own names for them: 'Run no=mission'.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="LABELS_FILE", help="The labels.csv to write.")],
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="THEIRS=OURS", help="The registry's name for a unit. Repeatable."),
+    ] = None,
+    offset: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="UNIT=MINUTES",
+            help="How far a unit's clock is ahead of the registry's, if you know. Repeatable.",
+        ),
+    ] = None,
+    *,
+    files: FileOptions,
+) -> None:
+    """Match a registry's missions to recordings, and write the labels. It shows no result."""
+    from appraise_rt.recordings.summary import printable
+    from appraise_rt.study.linking import listing, matching, output
+    from appraise_rt.study.linking.registry import parse_pairs, read_registry
+
+    _check_out(out, [registry, *sources])
+    columns = parse_pairs(files.column or (), "--column", "Run no=mission")
+    units = parse_pairs(unit or (), "--unit", "Lifeguard 2=medic-2")
+    known = parse_pairs(offset or (), "--offset", "medic-2=-7")
+    offsets_s = {name: 60 * _minutes(text) for name, text in known.items()}
+    formats = formats_of(replace(files, column=None))
+    missions = read_registry(
+        registry, columns, formats.hints, lambda text: warn([f"{registry}: {text}"], "note")
+    )
+    found = listing.list_cases(sources, formats, ignore=[registry, out])
+    _need_cases(found, sources)
+    matched = matching.match(missions, found.cases, units, offsets_s)
+    kept = output.write_labels(matched, out)
+    for line in output.describe(matched):
+        print(printable(line))
+    print(f"\nWrote {out}." + (f" The file that was there is now {kept}." if kept else ""))
+
+
+def _need_cases(found: "Listing", sources: Sequence[Path]) -> None:
+    warn(found.problems)
+    if not found.cases:
+        raise InputError(
+            f"there is no case in {', '.join(map(str, sources))}. Give the service's data "
+            "folders, which hold cases/, or the recordings themselves."
+        )
+
+
+def _check_out(out: Path, inputs: Sequence[Path]) -> None:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out the name of a CSV file.")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is one of the inputs. Give --out another name.")
+    if out.suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet"):
+        raise InputError(f"only CSV is written here. Give --out {out.with_suffix('.csv')}.")
+
+
+def _begins(path: Path, start: bytes) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(start)) == start
+
+
+def _minutes(text: str) -> float:
+    try:
+        if abs(minutes := float(text)) < 1e9:
+            return minutes
+    except ValueError:
+        pass
+    raise InputError(f"--offset needs a number of minutes, such as 60 or -7, not {text!r}.")
+
+
+def _print_table(rows: Sequence[Sequence[str]]) -> None:
+    from appraise_rt.recordings.summary import printable
+
+    cells = [list(map(printable, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
+        print(
+            line.rstrip()
+            .encode(sys.stdout.encoding, "backslashreplace")
+            .decode(sys.stdout.encoding)
+        )

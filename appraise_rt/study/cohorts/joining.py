@@ -1,0 +1,98 @@
+"""One patient's several recordings, laid on the timeline of the first."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from appraise_rt.durations import HOUR_S
+from appraise_rt.study.cohorts.patient import Deployment, Patient, Recorded
+
+LONGEST_PAUSE_S = 6 * HOUR_S  # between two recordings of one patient
+_ROUNDING_S = 5  # by which two clocks' whole seconds may make recordings overlap
+
+
+class Timed(Protocol):
+    @property
+    def start(self) -> datetime | None: ...
+    @property
+    def host_start(self) -> datetime | None: ...
+    @property
+    def end(self) -> int: ...
+
+
+def pause(earlier: Timed, later: Timed) -> int | None:
+    """The seconds between two recordings; None if no clock puts one soon after the other.
+
+    The laptop's clock comes first, since a jump of the monitor's is one thing that splits a case.
+    """
+    for first, second in (earlier.host_start, later.host_start), (earlier.start, later.start):
+        if first is not None and second is not None:
+            between = round((second - first).total_seconds()) - earlier.end
+            if -_ROUNDING_S <= between <= LONGEST_PAUSE_S:
+                return max(1, between)
+    return None
+
+
+def offsets(recordings: Sequence[Timed]) -> list[int]:
+    """The second of the joined timeline at which each begins. An unknown pause counts as none."""
+    starts = [0]
+    for earlier, later in pairwise(recordings):
+        starts.append(starts[-1] + earlier.end + (pause(earlier, later) or 1))
+    return starts
+
+
+def in_order(parts: Sequence[Patient]) -> list[Patient]:
+    """As the labels name them, unless the clocks show that they came in another order."""
+    for order in parts, _by(parts, "host_start"), _by(parts, "start"):
+        if all(pause(*pair) is not None for pair in pairwise(order)):
+            return list(order)
+    return list(parts)
+
+
+def _by(parts: Sequence[Patient], clock: str) -> Sequence[Patient]:
+    known = all(getattr(part, clock) for part in parts)
+    return sorted(parts, key=lambda part: getattr(part, clock)) if known else parts
+
+
+def join(parts: Sequence[Patient]) -> Patient:
+    if len(parts) == 1:
+        return parts[0]
+    placed = list(zip(parts, offsets(parts), strict=True))
+    return replace(
+        parts[0],
+        t=np.concatenate([part.t + offset for part, offset in placed]),
+        values={
+            vital: np.concatenate([part.values[vital] for part in parts])
+            for vital in parts[0].values
+        },
+        ended=placed[-1][1] + parts[-1].end,
+        refused_sbp=tuple(t + offset for part, offset in placed for t in part.refused_sbp),
+        breaks=tuple((a + offset, b + offset) for part, offset in placed for a, b in part.breaks),
+        has_vitals=all(part.has_vitals for part in parts),
+        recorded=_joined_results(placed),
+    )
+
+
+def _joined_results(placed: Sequence[tuple[Patient, int]]) -> Recorded | None:
+    """Each case decided alone, and between two of them there was no data."""
+    t, score, state, notifications = [], [], [], []
+    deployments: dict[Deployment, None] = {}
+    for part, offset in placed:
+        if (results := part.recorded) is None:
+            return None
+        t += [*(results.t + offset), offset + part.end + 1]
+        score += [*results.score, np.nan]
+        state += [*results.state, "no_data"]
+        notifications += [*(results.notifications + offset)]
+        deployments |= dict.fromkeys(results.deployments)
+    return Recorded(
+        tuple(deployments),
+        np.array(t[:-1], dtype=np.int64),
+        np.array(score[:-1], dtype=float),
+        np.array(state[:-1], dtype=str),
+        np.array(notifications, dtype=np.int64),
+    )

@@ -1,0 +1,156 @@
+"""The recorded cases: who recorded each, when, and for how long."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.store.layout import CASES, IDLE
+from appraise_rt.study.cohorts.folder import (
+    VITALS_TABLE,
+    find_recordings,
+    is_recording,
+    recording_name,
+)
+from appraise_rt.study.cohorts.gather import Formats, Use, gather
+from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR, clocks_of
+from appraise_rt.study.parallel import in_parallel, with_progress
+
+COLUMNS = (
+    *("case", "unit", "start", "minutes", "ended_by", "follows"),
+    *("clock", "monitor_start", "breaks", "remarks"),
+)
+_WORTH_WORKERS = 20  # fewer recordings are read sooner than the workers start
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Listed:
+    """A case, with no result and no vital sign. Times are seconds since it began."""
+
+    name: str
+    unit: str | None
+    clocks: dict[str, datetime]  # by each clock that it has, the time at its start
+    end: int  # its last signal
+    ended_by: str | None = None  # None while it is open
+    follows: str | None = None
+    breaks: tuple[tuple[int, int], ...] = ()
+    demonstration: bool = False
+    length_known: bool = True  # not so for an open case of which the archive has only results
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def start(self) -> datetime | None:
+        return self.clocks.get(MONITOR)
+
+    @property
+    def host_start(self) -> datetime | None:
+        return self.clocks.get(LAPTOP)
+
+    @property
+    def best_clock(self) -> str | None:
+        """The one most likely to tell true UTC."""
+        return next(
+            (name for name in (LAPTOP, LOCAL_MONITOR, MONITOR) if name in self.clocks), None
+        )
+
+    def row(self) -> list[str]:
+        """The cells under `COLUMNS`."""
+        clock = self.best_clock
+        return [
+            self.name,
+            self.unit or "",
+            iso(self.clocks[clock]) if clock else "",
+            f"{self.end / 60:.1f}",
+            self.ended_by or "open",
+            self.follows or "",
+            {LAPTOP: "laptop", None: ""}.get(clock, "monitor"),
+            iso(self.start).removesuffix("Z") if self.start else "",
+            " ".join(f"{before}-{after}" for before, after in self.breaks),
+            " ".join(self.remarks),
+        ]
+
+
+@dataclass(slots=True)
+class Listing:
+    cases: list[Listed] = field(default_factory=list)  # by unit, then by time
+    problems: list[str] = field(default_factory=list)  # the recordings that could not be read
+
+
+def iso(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def list_cases(inputs: Sequence[Path], formats: Formats, ignore: Sequence[Path] = ()) -> Listing:
+    """Of data folders, folders of recordings and single recordings; `ignore` are other files."""
+    listing, others = Listing(), {path.resolve() for path in ignore}
+    jobs = [job for job in _jobs(inputs, listing.problems) if job[1].resolve() not in others]
+    many = len(jobs) >= _WORTH_WORKERS
+    read = in_parallel(partial(_read, formats=formats), jobs, None if many else 1)
+    for each in with_progress(read, "reading", len(jobs)) if many else read:
+        listing.cases += each.cases
+        listing.problems += each.problems
+    listing.cases.sort(key=lambda case: (case.unit or "", case.row()[2], case.name))
+    return listing
+
+
+def _jobs(inputs: Sequence[Path], problems: list[str]) -> Iterator[tuple[str, Path]]:
+    for path in inputs:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+    singles = [path for path in dict.fromkeys(inputs) if not path.is_dir() or is_recording(path)]
+    folders = [path for path in inputs if path not in singles and not _is_unused_unit(path)]
+    found = find_recordings(folders, ())
+    for path in singles:
+        name = recording_name(path.resolve().parent if path.name == CAPTURE_NAME else path)
+        if path.resolve() not in [each.resolve() for each in found.setdefault(name, [])]:
+            found[name].append(path)
+    for name, paths in found.items():
+        if len(paths) == 1:
+            yield name, paths[0]
+        else:
+            problems.append(f"{' and '.join(map(str, paths))} both go by {name}. Rename one.")
+
+
+def _is_unused_unit(folder: Path) -> bool:
+    return (folder / IDLE).is_dir() and not (folder / CASES).is_dir()
+
+
+def _read(job: tuple[str, Path], formats: Formats) -> Listing:
+    name, path = job
+    gathered = gather(job, formats, Use.BLIND)
+    if gathered.problem is not None:
+        return Listing(
+            problems=[f"{path}: {gathered.problem}".replace(f"{path}: {path}", str(path))]
+        )
+    named = gathered.named()
+    if name == Path(VITALS_TABLE).stem:  # a cohort's one table, whose rows name their cases
+        named = {case.started.case: case for case in gathered.cases}
+    holder = path.resolve().parent
+    folder_unit = holder.parent.name if holder.name == CASES else None
+    listing = Listing()
+    for each, case in named.items():
+        patient, remarks = case.patient, list(gathered.cautions)
+        if case.demonstration:
+            remarks.append("the monitor was in its demonstration mode.")
+        if not patient.has_vitals:
+            remarks.append("its own files have not reached the archive.")
+        follows = case.started.follows
+        renamed = {other.started.case: key for key, other in named.items()}
+        listing.cases.append(
+            Listed(
+                name=each,
+                unit=case.started.unit or gathered.unit or folder_unit,
+                clocks=clocks_of(patient, formats.hints),
+                end=patient.end,
+                ended_by=case.ended_by,
+                follows=follows and renamed.get(follows, follows),
+                breaks=patient.breaks,
+                demonstration=case.demonstration,
+                length_known=patient.has_vitals or case.ended_by is not None,
+                remarks=tuple(remarks),
+            )
+        )
+    return listing

@@ -1,0 +1,212 @@
+"""Missions and recordings, paired wherever their times leave no doubt.
+
+| the recordings that meet a mission | then |
+|---|---|
+| one, which meets no other | they are linked |
+| several of one unit, one after another | they are joined |
+| one that also meets a mission before or after | it is cut between the two |
+| any other arrangement | all those missions are ambiguous, and none is linked |
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.folder import same_id
+from appraise_rt.study.cohorts.joining import offsets, pause
+from appraise_rt.study.linking.clocks import MINUTE_S, Alignment, align
+from appraise_rt.study.linking.listing import Listed
+from appraise_rt.study.linking.registry import Mission, Registry
+
+SLACK_S = 5 * MINUTE_S  # how far a registry's time may be from the moment that the sensors moved
+LONGEST_LEAD_S = 15 * MINUTE_S  # a recording that began longer before its mission was another's
+_ANOTHER_PATIENT = ("monitor_changed", "vitals_changed")  # reasons for which a case ended
+
+
+@dataclass(slots=True)
+class Link:
+    """Times are seconds on the timeline of the joined cases."""
+
+    mission: Mission
+    cases: list[Listed]
+    start: float
+    arrival: float
+    first: int | None = None
+    last: int | None = None
+    cut_blind: bool = False  # no break in the signal showed where the patients changed
+
+    @property
+    def end(self) -> int:
+        return offsets(self.cases)[-1] + self.cases[-1].end
+
+    @property
+    def breaks(self) -> list[tuple[int, int]]:
+        placed = zip(self.cases, offsets(self.cases), strict=True)
+        return [(a + offset, b + offset) for case, offset in placed for a, b in case.breaks]
+
+    def offset_of(self, case: Listed) -> int:
+        return offsets(self.cases)[self.cases.index(case)]
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    missions: list[Mission]
+    cases: list[Listed]
+    reason: str
+
+
+@dataclass(slots=True)
+class Matching:
+    links: list[Link] = field(default_factory=list)
+    ambiguous: list[Doubt] = field(default_factory=list)
+    lone_missions: dict[str, str] = field(default_factory=dict)  # by name, why
+    lone_cases: dict[str, str] = field(default_factory=dict)
+    alignments: dict[str | None, list[Alignment]] = field(default_factory=dict)  # by unit
+
+
+def unit_key(name: str) -> str:
+    """`Medic 7` and `medic-7` are one unit."""
+    return re.sub(r"[\W_]+", "", same_id(name).casefold())
+
+
+def match(
+    registry: Registry,
+    cases: Sequence[Listed],
+    units: Mapping[str, str] | None = None,
+    offsets_s: Mapping[str, float] | None = None,
+) -> Matching:
+    """`units` maps the registry's unit names to the recordings'; `offsets_s` are known ones."""
+    renamed = {unit_key(theirs): unit_key(ours) for theirs, ours in (units or {}).items()}
+    given = {unit_key(unit): seconds for unit, seconds in (offsets_s or {}).items()}
+    keys = {
+        m: m.unit and renamed.get(unit_key(m.unit), unit_key(m.unit)) for m in registry.missions
+    }
+    by_unit: dict[str | None, list[Listed]] = defaultdict(list)
+    for case in cases:
+        by_unit[case.unit] += [case] if case.clocks and not case.demonstration else []
+    recorded = {unit and unit_key(unit) for unit in by_unit}
+    if unknown := [unit for unit in offsets_s or () if unit_key(unit) not in recorded]:
+        raise InputError(
+            f"--offset names {unknown[0]}, but no recording is of that unit. Check it."
+        )
+    matching = Matching(lone_missions=dict(registry.untimed))
+    for unit, own in by_unit.items():
+        key = unit and unit_key(unit)
+        missions = [mission for mission, its in keys.items() if None in (key, its) or its == key]
+        matching.alignments[unit] = align(missions, own, given.get(key or ""))
+    met = _resolve(matching)
+    for mission in registry.missions:
+        if mission not in met:
+            known = keys[mission] is None or recorded & {None, keys[mission]}
+            matching.lone_missions[mission.name] = (
+                "no recording lies in its time"
+                if known
+                else f"no recording is of the unit {mission.unit}; if that has another name, "
+                f"give --unit '{mission.unit}=NAME'"
+            )
+    matching.lone_cases = {case.name: _why_alone(case) for case in cases if case not in met}
+    matching.links.sort(key=lambda link: (link.mission.start, link.mission.name))
+    return matching
+
+
+def _why_alone(case: Listed) -> str:
+    if case.demonstration:
+        return "the monitor was in its demonstration mode"
+    return "no mission lies in its time" if case.clocks else "it has no clock"
+
+
+Graph = dict[Mission | Listed, list[Mission | Listed]]
+
+
+def _resolve(matching: Matching) -> set[Mission | Listed]:
+    """Fill in the links and the ambiguous. Returns every mission and case that meets another."""
+    graph: Graph = defaultdict(list)
+    placed: dict[Listed, Alignment] = {}
+    contested: set[Mission | Listed] = set()
+    for alignment in (each for found in matching.alignments.values() for each in found):
+        pairs = [each[:2] for each in alignment.meetings]
+        for rival in alignment.rivals:
+            other = [each[:2] for each in rival.meetings]
+            contested |= {side for pair in set(pairs) ^ set(other) for side in pair}
+            pairs += other
+        for mission, case in dict.fromkeys(pairs):
+            if placed.setdefault(case, alignment) is not alignment:
+                contested.add(case)
+            graph[mission].append(case)
+            graph[case].append(mission)
+    for missions, cases in _groups(graph):
+        reason = None
+        if contested.intersection([*missions, *cases]):
+            reason = "two readings of the clock fit about as well; give --offset if you know it"
+        if reason := reason or _doubt(missions, cases, graph, placed):
+            matching.ambiguous.append(Doubt(missions, cases, reason))
+        else:
+            matching.links += _links(missions, cases, graph, placed)
+    return set(graph)
+
+
+def _groups(graph: Graph) -> Iterator[tuple[list[Mission], list[Listed]]]:
+    seen: set[Mission | Listed] = set()
+    for first in graph:
+        if first not in seen:
+            group = [first]
+            for member in group:
+                group += [each for each in dict.fromkeys(graph[member]) if each not in group]
+            seen.update(group)
+            missions = sorted((m for m in group if isinstance(m, Mission)), key=lambda m: m.start)
+            yield missions, [case for case in group if isinstance(case, Listed)]
+
+
+def _in_time(cases: Sequence[Listed], placed: Mapping[Listed, Alignment]) -> list[Listed]:
+    return sorted(cases, key=lambda case: -placed[case].seconds_into(case, 0))
+
+
+def _doubt(
+    missions: list[Mission], cases: list[Listed], graph: Graph, placed: Mapping[Listed, Alignment]
+) -> str | None:
+    if any((a.arrival - b.start).total_seconds() > MINUTE_S for a, b in combinations(missions, 2)):
+        return "the missions overlap in time"
+    if len({case.unit for case in cases}) > 1:
+        return "several units recorded at that time"
+    for earlier, later in pairwise(_in_time(cases, placed)):
+        if set(graph[earlier]) & set(graph[later]):
+            if pause(earlier, later) is None:
+                return "the recordings overlap in time"
+            if earlier.ended_by in _ANOTHER_PATIENT:
+                return f"{earlier.name} ended as if the cable had been moved to another patient"
+    return None
+
+
+def _links(
+    missions: list[Mission], cases: list[Listed], graph: Graph, placed: Mapping[Listed, Alignment]
+) -> list[Link]:
+    links = []
+    for mission in missions:
+        own = _in_time([case for case in cases if case in graph[mission]], placed)
+        clock = placed[own[0]]
+        start = clock.seconds_into(own[0], mission.start.timestamp())
+        arrival = clock.seconds_into(own[0], mission.arrival.timestamp())
+        links.append(Link(mission, own, start + max(0, clock.starts_s - clock.offset_s), arrival))
+    if links[0].start > LONGEST_LEAD_S:
+        _cut(None, links[0])
+    for earlier, later in pairwise(links):
+        _cut(earlier, later)
+    return links
+
+
+def _cut(earlier: Link | None, later: Link) -> None:
+    """At the breaks in the signal between two patients, or else at the registry's times."""
+    shift = earlier.offset_of(later.cases[0]) if earlier else 0
+    arrival = earlier.arrival - shift if earlier else 0
+    latest = min(later.start + SLACK_S, (later.start + later.arrival) / 2)
+    earliest = max(arrival - SLACK_S, (earlier.start - shift + arrival) / 2) if earlier else 0
+    breaks = [(off, on) for off, on in later.breaks if earliest <= on and off <= latest]
+    # A break long before the mission began does not show when this patient's sensors went on.
+    seen = bool(breaks) and breaks[-1][1] >= later.start - LONGEST_LEAD_S
+    later.first = breaks[-1][1] if seen else round(max(later.start, arrival + 1))
+    later.cut_blind = not seen
+    if earlier is not None:
+        earlier.last = shift + min(breaks[0][0] if breaks else round(arrival), later.first - 1)

@@ -1,0 +1,146 @@
+"""A matching as `labels.csv`, as a table of what was not linked, and as lines for people."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from appraise_rt.recordings.outputs import staged
+from appraise_rt.study.cohorts.folder import unlinked_beside
+from appraise_rt.study.cohorts.joining import pause
+from appraise_rt.study.cohorts.labels import MISSION
+from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR, span
+from appraise_rt.study.linking.clocks import MINUTE_S, Alignment, between
+from appraise_rt.study.linking.listing import iso
+from appraise_rt.study.linking.matching import Link, Matching
+
+_FIRST_COLUMNS = ("case", MISSION, "outcome", "from", "to", "arrival", "start")
+
+
+def as_csv(rows: Iterable[Sequence[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode(errors="replace")
+
+
+def save(path: Path, content: bytes) -> None:
+    with staged(path.parent, overwrite=True) as scratch:
+        (scratch / path.name).write_bytes(content)
+
+
+def write_labels(matching: Matching, path: Path) -> Path | None:
+    """Labels that were there may have been corrected by hand, so they are kept. Returns where."""
+    rows = list(map(_row, matching.links))
+    columns = list(dict.fromkeys([*_FIRST_COLUMNS, *(name for row in rows for name in row)]))
+    content = as_csv([columns, *([row.get(name, "") for name in columns] for row in rows)])
+    kept = None
+    if path.is_file() and path.read_bytes() != content:
+        names = (path.with_name(f"{path.name}.{number}.old") for number in range(1, 10**6))
+        kept = next(name for name in names if not name.exists())
+        save(kept, path.read_bytes())
+    save(path, content)
+    save(unlinked_beside(path), as_csv([(MISSION, "case", "reason"), *_unlinked(matching)]))
+    return kept
+
+
+def _row(link: Link) -> dict[str, object]:
+    """Times are written as seconds, so that nothing that reads them needs the clocks again."""
+    mission = link.mission
+    row: dict[str, object] = {
+        **mission.labels,
+        "case": " ".join(case.name for case in link.cases),
+        MISSION: mission.name,
+        "from": "" if link.first is None else link.first,
+        "to": "" if link.last is None else link.last,
+        "arrival": round(link.arrival),
+        "start": iso(mission.start),
+    }
+    if mission.surgery is not None:
+        row["surgery"] = round(link.arrival + (mission.surgery - mission.arrival).total_seconds())
+    return row
+
+
+def _unlinked(matching: Matching) -> Iterator[tuple[str, str, str]]:
+    for doubt in matching.ambiguous:
+        cases = " ".join(case.name for case in doubt.cases)
+        yield from ((each.name, cases, f"ambiguous: {doubt.reason}") for each in doubt.missions)
+    yield from ((name, "", reason) for name, reason in matching.lone_missions.items())
+    yield from (("", name, reason) for name, reason in matching.lone_cases.items())
+
+
+def describe(matching: Matching) -> Iterator[str]:
+    doubted = sum(len(each.missions) for each in matching.ambiguous)
+    total = len(matching.links) + doubted + len(matching.lone_missions)
+    yield f"Linked {len(matching.links)} of {total} missions."
+    sections = {
+        "Clock offsets, against the registry": [
+            line for unit, found in matching.alignments.items() for line in _clocks(unit, found)
+        ],
+        "Proposed joins (check that each is one patient)": [
+            _join(link) for link in matching.links if len(link.cases) > 1
+        ],
+        "Proposed cuts (check where the patient changed)": [
+            _cut(link) for link in matching.links if (link.first, link.last) != (None, None)
+        ],
+        "Ambiguous, and not linked": [
+            f"{', '.join(m.name for m in each.missions)} and "
+            f"{', '.join(case.name for case in each.cases)}: {each.reason}."
+            for each in matching.ambiguous
+        ],
+        "Unmatched missions": [f"{name}: {why}." for name, why in matching.lone_missions.items()],
+        "Unmatched recordings": [f"{name}: {why}." for name, why in matching.lone_cases.items()],
+    }
+    for title, lines in sections.items():
+        if lines:
+            yield from ("", f"{title}:", *(f"  {line}" for line in lines))
+
+
+def _clocks(unit: str | None, found: Sequence[Alignment]) -> Iterator[str]:
+    name = unit or "Recordings that name no unit"
+    if not found:
+        yield f"{name}: not known, since no recording meets a mission. Check --timezone."
+    for each in found:
+        basis = "as given" if each.given else f"from {_count(each.missions, 'mission')}"
+        if len(found) > 1:
+            days = [meeting.mission.start.date() for meeting in each.meetings]
+            basis += f" of {min(days)} to {max(days)}"
+        doubt = " Another offset fits about as well." if each.rivals else ""
+        yield f"{name}: {each.clock} is off by {_signed(each.offset_s)}, {basis}.{doubt}"
+        yield (
+            f"  Uncorrected, its recordings begin {_signed(each.starts_s)} from the missions' "
+            f"start and end {_signed(each.ends_s)} from arrival (medians)."
+        )
+        other = MONITOR if each.clock == LAPTOP else LAPTOP
+        gaps = [between(meeting.case, other, each.clock) for meeting in each.meetings]
+        if each.clock != LOCAL_MONITOR and (known := [gap for gap in gaps if gap is not None]):
+            yield f"  {other.capitalize()} is off by {_signed(each.offset_s + median(known))}."
+
+
+def _join(link: Link) -> str:
+    pauses = (
+        f"{earlier.name} ended ({(earlier.ended_by or 'open').replace('_', ' ')}), and "
+        f"{later.name} began {(pause(earlier, later) or 0) / MINUTE_S:.1f} min later"
+        for earlier, later in pairwise(link.cases)
+    )
+    return f"{link.mission.name}: {'; '.join(pauses)}."
+
+
+def _cut(link: Link) -> str:
+    first, last = link.first or 0, link.end if link.last is None else link.last
+    how = " The signal never broke off there, so the registry's start was used."
+    return (
+        f"{link.mission.name}: minutes {first / MINUTE_S:.1f} to {last / MINUTE_S:.1f} of "
+        f"{' '.join(case.name for case in link.cases)}.{how if link.cut_blind else ''}"
+    )
+
+
+def _signed(seconds: float) -> str:
+    if abs(seconds) < MINUTE_S / 2:
+        return "0 min"
+    return f"{'+' if seconds > 0 else '-'}{span(abs(seconds))}"
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

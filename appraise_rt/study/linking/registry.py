@@ -1,0 +1,119 @@
+"""A service's registry: a row for each mission, with its times and whatever labels it has."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.hints import Hints, OnNote
+from appraise_rt.recordings.tables import Row, read_rows
+from appraise_rt.recordings.tables.rows import column_name
+from appraise_rt.study.cohorts.folder import same_id
+from appraise_rt.study.cohorts.labels import MISSION, yes_or_no
+
+REQUIRED = (MISSION, "start", "arrival")
+LONGEST_MISSION = timedelta(hours=18)  # any longer, and a date was mistyped
+
+_OURS = ("case", "from", "to")  # in labels.csv. A registry's `from` and `to` are places.
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.I)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Mission:
+    name: str
+    unit: str | None
+    start: datetime
+    arrival: datetime
+    labels: Mapping[str, str]  # the row's other cells
+    surgery: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Registry:
+    missions: list[Mission]
+    untimed: dict[str, str]  # the missions whose times are of no use, each with the reason
+
+
+def parse_pairs(pairs: Sequence[str], option: str, example: str) -> dict[str, str]:
+    parsed = {}
+    for pair in pairs:
+        left, _, right = pair.rpartition("=")
+        if not (left.strip() and right.strip()):
+            raise InputError(f"{option} {pair!r} needs two parts, as in {option} '{example}'.")
+        parsed[left.strip()] = right.strip()
+    return parsed
+
+
+def read_registry(path: Path, columns: Mapping[str, str], hints: Hints, note: OnNote) -> Registry:
+    """`columns` maps the registry's own names to ours."""
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. Give --registry the table of missions.")
+    names = {column_name(theirs): column_name(ours) for theirs, ours in columns.items()}
+    if len(set(names.values())) < len(names):
+        raise InputError("--column gives two columns the same name. Map only one of them.")
+    required = [*names, *(name for name in REQUIRED if name not in names.values())]
+    try:
+        rows = [
+            _renamed(row, names) for row in read_rows(path, required, hints=hints, on_note=note)
+        ]
+    except InputError as error:
+        cure = "Where the registry has its own name for a column, give --column 'Run no=mission'."
+        raise InputError(f"{error} {cure}" if required[-1] in str(error) else str(error)) from None
+    if not rows:
+        raise InputError(f"{path} lists no mission. Give each one a row.")
+    registry, seen = Registry([], {}), set()
+    for row in rows:
+        if (name := row.text(MISSION)) is None:
+            raise row.error("it names no mission. Fill in the mission on every row.")
+        if same_id(name) in seen:
+            raise row.error(
+                f"the mission {name!r} is listed twice. Give each patient's row a name of its own."
+            )
+        seen.add(same_id(name))
+        _add(registry, name, row, hints)
+    return registry
+
+
+def _renamed(row: Row, names: Mapping[str, str]) -> Row:
+    def ours(name: str) -> str:
+        taken = name in _OURS or name in names.values()
+        return names.get(name, f"registry_{name}" if taken else name)
+
+    return replace(row, cells={ours(name): cell for name, cell in row.cells.items()})
+
+
+def _add(registry: Registry, name: str, row: Row, hints: Hints) -> None:
+    yes_or_no(row, "outcome")  # refused here, where the row can still be named
+    start = _time(row, "start", row.text("date"))
+    day = start and start.astimezone(hints.zone).date()
+    arrival = _time(row, "arrival", day.isoformat() if day else None)
+    if start is None or arrival is None or day is None:
+        registry.untimed[name] = f"it has no time of {'arrival' if start else 'start'}"
+        return
+    if arrival < start:  # in the hour that the autumn repeats, or else after midnight
+        arrival = arrival.astimezone(hints.zone).replace(fold=1).astimezone(UTC)
+    if arrival < start:
+        arrival = _time(row, "arrival", (day + timedelta(days=1)).isoformat()) or arrival
+    if not start < arrival <= start + LONGEST_MISSION:
+        when = "is not after" if arrival <= start else "is more than 18 h after"
+        registry.untimed[name] = f"its arrival {when} its start (row {row.line})"
+        return
+    labels = {column: cell for column, cell in row.cells.items() if column not in REQUIRED}
+    dated = ":" in labels.get("surgery", "")
+    surgery = _time(row, "surgery", None) if dated else None
+    registry.missions.append(Mission(name, row.text("unit"), start, arrival, labels, surgery))
+
+
+def _time(row: Row, column: str, day: str | None) -> datetime | None:
+    """A time of day alone is on `day`. A date alone says too little to match by."""
+    if (text := row.text(column)) is None:
+        return None
+    if _TIME_OF_DAY.fullmatch(text):
+        if day is None:
+            raise row.error(f"{text!r} under {column!r} has no date. Add it, or a column date.")
+        day = re.sub(r"[T ]00:00(:00)?$", "", day)  # as a workbook's date cell reads
+        row = replace(row, cells={column: f"{day} {text}"})
+    time = row.timestamp(column)
+    return time if ":" in text or sum(map(str.isdigit, text)) > len("20240301") else None
