@@ -9,6 +9,7 @@ a raw dump, live at any speed, and in a burst after the host has stalled.
 | contiguous | stands still    |                 | the usual step        |          |       |
 | contiguous | disagrees       | was not silent  | the usual step        | unbroken |       |
 | contiguous | disagrees       | bears out clock | the clock             |          |       |
+| contiguous | disagrees       | saw part of it  | the clock             |          |       |
 | contiguous | disagrees       | another silence | the host              | broken   | yes   |
 | broken     | went forward    |                 | max(clock, host)      |          | yes   |
 | went back  | as far, briefly |                 | max(usual step, host) | broken   |       |
@@ -31,6 +32,7 @@ JITTER_S = 1.0  # a clock that shows whole seconds repeats or skips one now and 
 SAME_TIME_S = 2.0  # two accounts of one span that differ by no more than this agree
 SAME_TIME_SHARE = 0.05  # and so do those of a long span that differ by this share of it
 LONGEST_STEP_S = 60.0  # the slowest that a monitor can be set to send its numbers
+UNCOUNTED_S = 600.0  # a host that lost power counts less of a silence than there was
 LONGEST_REPEAT_S = 60.0  # a faulty adapter can deliver a stretch of frames twice
 LAST_WALL_S = 2.0**33  # the year 2242: a clock beyond it, or before 1970, tells no time of day
 
@@ -132,7 +134,7 @@ class StreamClock:
         elif moved < 0:
             detail = f"the monitor's clock went back by {-moved:.0f} s"
         else:
-            detail = f"nothing came for {moved:.0f} s, and the frames do not say who sends them"
+            detail = f"{moved:.0f} s are missing, and the frames do not say who sends them"
         return StreamBreak(self.t, detail)
 
     def _judge(self, pace: Pace, moved: float, steps: int | None, waited: float) -> _Verdict:
@@ -148,7 +150,7 @@ class StreamClock:
         if steps == 1:
             if waited <= pace.silence_s:
                 return _Verdict(step, unbroken=True)
-            if borne_out and moved > 0:
+            if moved > 0 and (borne_out or 0 < moved - waited <= UNCOUNTED_S):
                 return _Verdict(moved)
             return _Verdict(round(waited), unbroken=False, unexplained=True)
         unexplained = not self._explained(pace, moved, steps)

@@ -5,6 +5,7 @@ kept by counting frames, the damaged ones among them.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,38 +13,49 @@ import numpy as np
 
 from appraise_rt.devices.base import BadFrame, FrameDriver
 from appraise_rt.devices.clock import Pace
+from appraise_rt.devices.labels import Site, is_arterial
+from appraise_rt.devices.lines import Line, Probe, best_line, best_probe
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.devices.stream import Stream
+from appraise_rt.devices.stream import ARTERIAL, HrSource, Stream
 from appraise_rt.devices.text_format import read_number
-from appraise_rt.devices.units import to_ours
+from appraise_rt.devices.units import Unit, to_ours
 from appraise_rt.readings import Reading, Wave
 
 START, END = b"\xffANSAR-B ", b"\xfe"
 LARGEST_SAMPLE, NO_TRANSDUCER = 250, 0xFB
 CHANNELS = {Wave.ECG: slice(0, 200), Wave.RESP: slice(200, 250), Wave.PLETH: slice(250, 300)}
-SAMPLE_BYTES = 400  # two invasive pressures follow those three
+LINE_CHANNELS = {1: slice(300, 350), 2: slice(350, 400)}  # P1 and P2, at 1 mmHg a count
+SAMPLE_BYTES = 400
 MAX_TEXT_BYTES = 600  # four times what was captured, for alarm texts
 FAHRENHEIT_ABOVE = 50  # no unit is sent, and no patient is this warm in Celsius
+MOST_CO2_KPA = 15
+UNPLUGGED = "NO TRANSDUCER"
 
-LINES = {
+FIELDS = {
     "HR": ("hr",),
     "RR": ("rr",),
     "SPO2": ("spo2",),
     "NIBP": ("sbp", "dbp", "map", "cuff_pulse"),
-    "T1": ("temp",),
+    "ETCO2": ("etco2",),
 }
 _LINE = re.compile(rb"([A-Z][A-Z0-9]{0,9})=([0-9]);([^\x00-\x1f]*)")
 _PULSE = re.compile(r"PR= *([0-9]{1,3})")
+_UNREADY = re.compile("ZERO|CAL")  # a guess at its words for zeroing and calibrating
 
 
-class Line(NamedTuple):
+class Text(NamedTuple):
+    """One line of a frame's text."""
+
     values: list[float | None]
+    decimal: bool  # they have a decimal point
     label: str
+    words: str  # the label and the alarm text
 
 
 @dataclass(slots=True)
 class IvyState(Stream):
     damaged: int = 0  # frames that began since the last good one
+    line: int | None = None  # the arterial line that was last read
 
 
 class Ivy450cDriver(FrameDriver[IvyState]):
@@ -65,28 +77,69 @@ class Ivy450cDriver(FrameDriver[IvyState]):
         state = self.state
         readings = state.count(self._pace, host, frames=1 + state.damaged)
         state.damaged = 0
+        values, line = self._values(lines), best_line(self._arterial_lines(lines), state.line)
+        places = dict(CHANNELS)
+        if values.get("etco2") is not None:  # the capnograph takes over the respiration's channel
+            places[Wave.CO2], values["co2_rr"] = places.pop(Wave.RESP), values.pop("rr", None)
+        if line is not None:
+            if line.channel != state.line:
+                state.break_waves(Wave.ARTERIAL)
+            places[Wave.ARTERIAL], state.line = LINE_CHANNELS[line.channel], line.channel
+            values |= line.values
         samples = np.where(raw > LARGEST_SAMPLE, np.nan, raw)
-        # With a CO2 module, the respiration channel carries the capnogram: still the breathing.
-        for wave, place in CHANNELS.items():
+        for wave, place in places.items():
             rate = float(place.stop - place.start)
             readings += state.wave(wave, rate, samples[place], state.clock.t - 1, 1 / rate)
-        return readings + state.close(self._values(lines))
+        probe = best_probe(_probes(lines))
+        values["temp"] = probe.value if probe else None
+        self._note_unread(lines, line, probe)
+        flags = line.flags if line else frozenset()
+        return readings + state.close(values, flags, hr_source=_hr_source(lines["HR"].label))
 
-    def _values(self, lines: dict[str, Line]) -> dict[str, float | None]:
+    def _values(self, lines: dict[str, Text]) -> dict[str, float | None]:
         values: dict[str, float | None] = {}
-        for name, line in lines.items():
-            if name in LINES:
-                values.update(zip(LINES[name], line.values, strict=False))
-            elif any(value is not None for value in line.values):
-                self.note_unmapped(name)
+        for name, fields in FIELDS.items():
+            if name in lines:
+                values.update(zip(fields, lines[name].values, strict=False))
         if "SPO2" in lines and (pulse := _PULSE.match(lines["SPO2"].label)):
             values["pulse"] = float(pulse[1])
-        if (temp := values.get("temp")) is not None and temp > FAHRENHEIT_ABOVE:
-            values["temp"] = to_ours(temp, "F")
+        # No unit is sent. mmHg are whole, and one per cent is much the same as one kPa.
+        if (etco2 := values.get("etco2")) and lines["ETCO2"].decimal and etco2 <= MOST_CO2_KPA:
+            values["etco2"] = to_ours(etco2, "kPa")
         return values
 
+    def _arterial_lines(self, lines: dict[str, Text]) -> Iterator[Line]:
+        for number in LINE_CHANNELS:
+            name = f"P{number}"
+            if (text := lines.get(name)) is None or text.label == UNPLUGGED:
+                continue
+            if is_arterial(self.profile.arterial_labels, name, text.label):
+                values = dict(zip(ARTERIAL, text.values, strict=False))
+                yield Line(number, values, unready=bool(_UNREADY.search(text.words)))
 
-def _lines(text: bytes) -> dict[str, Line]:
+    def _note_unread(self, lines: dict[str, Text], line: Line | None, probe: Probe | None) -> None:
+        used = (line and f"P{line.channel}", probe and f"T{probe.channel}")
+        for name, text in lines.items():
+            if name not in FIELDS and name not in used and any(v is not None for v in text.values):
+                self.note_unmapped(name)
+
+
+def _probes(lines: dict[str, Text]) -> Iterator[Probe]:
+    for number in (1, 2):
+        text = lines.get(f"T{number}")
+        if text and text.values and (value := text.values[0]) is not None:
+            unit: Unit = "F" if value > FAHRENHEIT_ABOVE else "C"
+            yield Probe(number, Site.UNNAMED, to_ours(value, unit))
+
+
+def _hr_source(label: str) -> HrSource:
+    """The one capture has an ECG lead here. The other sources' names are a guess."""
+    if label.startswith(("SPO2", "PLETH")):
+        return "pleth"
+    return "arterial" if label.startswith(("P1", "P2", "ART")) else None
+
+
+def _lines(text: bytes) -> dict[str, Text]:
     """A byte lost or gained among the samples shifts the text, which then fails to begin right."""
     if not text.startswith(b"HR=") or not text.endswith(b"\r"):
         raise BadFrame
@@ -98,12 +151,14 @@ def _lines(text: bytes) -> dict[str, Line]:
         count, cells = int(match[2]), match[3].decode("latin-1").split(";")
         if len(cells) <= count:
             raise BadFrame
-        lines[match[1].decode()] = Line([_number(cell) for cell in cells[:count]], cells[count])
+        numbers, words = cells[:count], [cell.strip().upper() for cell in cells[count:]]
+        values, decimal = list(map(_number, numbers)), "." in "".join(numbers)
+        lines[match[1].decode()] = Text(values, decimal, words[0], " ".join(words))
     return lines
 
 
 def _number(cell: str) -> float | None:
     try:
-        return read_number(cell.strip())
-    except ValueError:  # empty, or a word in the number's place
+        return read_number(cell.strip()) if cell else None
+    except ValueError:  # blanks, or a word in the number's place
         return None

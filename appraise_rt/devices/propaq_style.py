@@ -14,7 +14,7 @@ from appraise_rt.devices.base import BadFrame, FrameDriver
 from appraise_rt.devices.clock import Pace, Tick
 from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.devices.stream import Mode, Stream
+from appraise_rt.devices.stream import ARTERIAL, HrSource, Mode, Stream
 from appraise_rt.devices.stuffing import Stuffing
 from appraise_rt.readings import Flag, Reading, Samples, Wave
 
@@ -40,6 +40,9 @@ PER_UNIT = {  # the nine in order, with the counts in one unit of each
     "map": 10,
     "cuff_pulse": 10,
 }
+MORE_BODY = struct.Struct("<6hB")  # may follow: six more numbers, and where the HR comes from
+MORE_PER_UNIT = dict.fromkeys((*ARTERIAL, "etco2", "co2_rr"), 10)
+HR_SOURCES: tuple[HrSource, ...] = (None, "pleth", "arterial")
 NO_VALUE = -32768  # of a number or a sample
 FLAGS = (
     Flag.ECG_LEAD_OFF,
@@ -53,19 +56,25 @@ FLAGS = (
 
 BLOCK = struct.Struct("<BBH")  # channel, tick of the first sample, samples
 TICK_HZ = 364  # the monitor's internal rate
-SAMPLE_PER_UNIT = 1000
 
 
 class Channel(NamedTuple):
     wave: Wave
     ticks: int  # between samples
+    per_unit: int = 1000  # counts in 1 mV or 1 mmHg
 
     @property
     def rate(self) -> float:
         return TICK_HZ / self.ticks
 
 
-CHANNELS = {1: Channel(Wave.ECG, 2), 2: Channel(Wave.PLETH, 4), 3: Channel(Wave.RESP, 16)}
+CHANNELS = {
+    1: Channel(Wave.ECG, 2),
+    2: Channel(Wave.PLETH, 4),
+    3: Channel(Wave.RESP, 16),
+    4: Channel(Wave.ARTERIAL, 4, 100),
+    5: Channel(Wave.CO2, 16, 100),
+}
 
 
 class Header(NamedTuple):
@@ -109,7 +118,7 @@ class PropaqStyleDriver(FrameDriver[PropaqState]):
         header, body = unframe(frame)
         if header.kind == NUMERICS:
             fields = NUMERICS_BODY.unpack_from(body)
-            return self._begin(header, host) + self._numerics(fields)
+            return self._begin(header, host) + self._numerics(fields, body[NUMERICS_BODY.size :])
         if header.kind == WAVES:
             blocks = self._blocks(body)
             readings = self._begin(header, host)
@@ -126,14 +135,15 @@ class PropaqStyleDriver(FrameDriver[PropaqState]):
         readings = self.state.tick(self._pace, Tick(header.clock, steps, header.clock), host)
         return readings + self.state.enter(header.mode)
 
-    def _numerics(self, fields: tuple[int, ...]) -> list[Reading]:
+    def _numerics(self, fields: tuple[int, ...], more: bytes) -> list[Reading]:
         *counts, age, number, bits = fields
-        values = {
-            name: None if count == NO_VALUE else count / per_unit
-            for count, (name, per_unit) in zip(counts, PER_UNIT.items(), strict=True)
-        }
+        values, source = _values(counts, PER_UNIT), 0
+        if len(more) >= MORE_BODY.size:
+            *counts, source = MORE_BODY.unpack_from(more)
+            values |= _values(counts, MORE_PER_UNIT)
         flags = frozenset(flag for bit, flag in enumerate(FLAGS) if bits >> bit & 1)
-        return self.state.close(values, flags, cuff_mark=number, cuff_recent=age <= RECENT_S)
+        hr_source = HR_SOURCES[source] if source < len(HR_SOURCES) else None
+        return self.state.close(values, flags, number, age <= RECENT_S, hr_source=hr_source)
 
     def _blocks(self, body: bytes) -> list[tuple[Channel, int, Samples]]:
         blocks, offset = [], 0
@@ -144,8 +154,16 @@ class PropaqStyleDriver(FrameDriver[PropaqState]):
                 raise BadFrame
             if number in CHANNELS:
                 raw = np.frombuffer(body, "<i2", count, first)
-                samples = np.where(raw == NO_VALUE, np.nan, raw / SAMPLE_PER_UNIT)
+                samples = raw / CHANNELS[number].per_unit
+                samples[raw == NO_VALUE] = np.nan
                 blocks.append((CHANNELS[number], tick, samples))
             else:
                 self.note_unmapped(f"wave {number}")
         return blocks
+
+
+def _values(counts: list[int], units: dict[str, int]) -> dict[str, float | None]:
+    return {
+        name: None if count == NO_VALUE else count / per_unit
+        for count, (name, per_unit) in zip(counts, units.items(), strict=True)
+    }

@@ -10,7 +10,7 @@ from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.stream import Stream
 from appraise_rt.devices.timer import Now, Timer
 from appraise_rt.durations import DAY_S
-from appraise_rt.readings import Flag, Reading
+from appraise_rt.readings import Flag, Reading, StreamBreak
 
 NO_YEAR = 1900  # what strptime gives for a format without one
 _CONTROL = "".join(map(chr, range(32))).replace("\t", "")  # such as the STX before a line
@@ -50,13 +50,14 @@ class TextDriver(FrameDriver[TextState]):
         for name in fields.unmapped:
             self.note_unmapped(name)
         state = self.state
+        readings = self._advance(fields.time, host) if fields.closes else []
+        if any(isinstance(each, StreamBreak) for each in readings):
+            state.values, state.flags = {}, []  # the other lines may have been another monitor's
         state.values |= fields.values
         for flag, pattern in self._format.flags.items():
             if flag not in state.flags and re.search(pattern, line):
                 state.flags.append(flag)
-        if not fields.closes:
-            return []
-        return self._advance(fields.time, host) + self._close()
+        return readings + self._close() if fields.closes else []
 
     def _advance(self, time: datetime | None, host: float) -> list[Reading]:
         step, silence = self.profile.interval_s, self.profile.silence_s

@@ -6,10 +6,13 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from appraise_rt.devices.stream import ARTERIAL
 from appraise_rt.devices.units import UNITS, Unit, to_ours
 from appraise_rt.readings import Flag
 
 TIME = "time"  # the name of the field that holds the monitor's clock
+# Release 0.1.0 passed over these fields, so its profiles may spell them, or fill them, in any way.
+_LENIENT = frozenset({*ARTERIAL, "etco2", "co2_rr"})
 _NUMBER = re.compile(r"[+-]?([0-9]{1,6}([.,][0-9]*)?|[.,][0-9]+)")
 
 
@@ -77,7 +80,7 @@ class TextFormat(BaseModel):
 
     def _check_names(self) -> None:
         for name in self.names:
-            if name != name.lower() and name.lower() in (*UNITS, TIME):
+            if name != name.lower() and name.lower() in {*UNITS, TIME} - _LENIENT:
                 raise ValueError(f"write the field '{name}' as '{name.lower()}'")
             if name and self.fields.count(name) > 1:
                 raise ValueError(f"fields names '{name}' twice")
@@ -125,7 +128,7 @@ class TextFormat(BaseModel):
                 continue
             if name == TIME:
                 time = self._time(cell)
-            elif name in UNITS:
+            elif name in UNITS and (name not in _LENIENT or _NUMBER.fullmatch(cell)):
                 values[name] = to_ours(read_number(cell), self.units.get(name))
             else:
                 unmapped.append(name)

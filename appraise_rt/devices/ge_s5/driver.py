@@ -1,43 +1,36 @@
 """Reads an S/5 monitor's numerics and waves, and asks for them again when they stop.
 
 The numerics keep the time. Waves are counted, and checked against it by their records' stamps.
+The numerics also tell which pressure wave is arterial, and how much CO2 one per cent is.
 """
 
-import struct
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from appraise_rt.devices.base import BadFrame, FrameDriver
 from appraise_rt.devices.clock import Pace, Tick
-from appraise_rt.devices.ge_s5 import wire
-from appraise_rt.devices.ge_s5.wire import Channel, Field, Group, Record
+from appraise_rt.devices.cuff import CuffDisplay
+from appraise_rt.devices.ge_s5 import basic, wire
+from appraise_rt.devices.ge_s5.counters import CountedStream
+from appraise_rt.devices.ge_s5.selection import choose_waves
+from appraise_rt.devices.ge_s5.wire import Channel, Record
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.devices.stream import Stream
+from appraise_rt.devices.stream import PRESSURES
 from appraise_rt.devices.timer import Now, Timer
-from appraise_rt.readings import Reading, Samples, Wave
+from appraise_rt.readings import Reading, Samples, StreamBreak, Wave
 
 STEPS_S = (1.0, 5.0, 10.0)  # between numerics: models differ in what they make of a request
 WAVE_TOLERANCE_S = 2.0  # a stamp is a whole second, and may be one off
 WAVES_OVERDUE_S = 3.0  # a monitor held up by flow control stops its waves until asked again
 NUMERICS_OVERDUE = 3  # intervals
 
-READ_GROUPS = {each.group for each in wire.FIELDS.values()}
-UNREAD = {group.name.lower(): Field(group, 0) for group in Group if group not in READ_GROUPS} | {
-    "st": Field(Group.ECG, 1),
-    "pleth_modulation": Field(Group.SPO2, 2),
-}
-
 
 @dataclass(slots=True)
-class GeState(Stream):
-    """Some models count each main type's records apart, and some count all together."""
-
-    counter: int = 0  # of the last record
-    counters: dict[int, int] = field(default_factory=dict)  # of the last of each type that we read
-    chained: list[int] = field(default_factory=list)  # types since whose last record none skipped
-    missed: int = 0  # numerics records lost just before one that was no update
-    wave_stamp: int | None = None
+class GeState(CountedStream):
+    line: int | None = None  # the wave of the arterial line that is read
+    ambient: float | None = None  # mmHg
+    cuff_in_use: bool = False  # at the last update it was measuring, or showed a reading
 
 
 class GeS5Driver(FrameDriver[GeState]):
@@ -56,6 +49,7 @@ class GeS5Driver(FrameDriver[GeState]):
     def port_opened(self) -> None:
         self._numerics_due = Timer(NUMERICS_OVERDUE * self.profile.interval_s)
         self._waves_due = Timer(WAVES_OVERDUE_S)
+        self._extras: dict[Wave, int] = {}
 
     def ask(self, host: float) -> bytes:
         now = Now(host, self._stamp)
@@ -63,8 +57,16 @@ class GeS5Driver(FrameDriver[GeState]):
         if self._numerics_due.fire(now):
             asked += wire.numerics_request(int(self.profile.interval_s))
         if self._waves_due.fire(now):
-            asked += wire.wave_request(wire.CHANNELS)
+            extras = (self._extras[wave] for wave in Wave if wave in self._extras)
+            asked += wire.wave_request(choose_waves(self.profile, extras))
         return asked
+
+    def _want(self, number: int) -> None:
+        """Ask for this wave too. It stays when its sensor goes, as a request may break the rest."""
+        wave = wire.CHANNELS[number].wave
+        if self._extras.get(wave) != number:
+            self._extras[wave] = number
+            self._waves_due = Timer(WAVES_OVERDUE_S)
 
     def read(self, frame: bytes, host: float) -> list[Reading]:
         record = wire.unframe(frame)
@@ -73,50 +75,29 @@ class GeS5Driver(FrameDriver[GeState]):
             return self._read_numerics(record, host)
         if record.kind == wire.WAVES:
             return self._read_waves(record, host)
-        self._follow_counter(record)
+        self.state.follow(record)
         self.note_unmapped("alarms" if record.kind == wire.ALARMS else f"record type {record.kind}")
         return []
 
-    def _follow_counter(self, record: Record) -> int:
-        """How far this record is from the last of its type: 1 if none was lost, 0 for a repeat."""
-        state = self.state
-        if record.counter != (state.counter + 1) % wire.COUNT_WRAP:
-            state.chained.clear()
-        state.counter = record.counter
-        if record.kind not in (wire.NUMERICS, wire.WAVES):
-            return 1
-        last = state.counters.get(record.kind, record.counter - 1)
-        state.counters[record.kind] = record.counter
-        if record.kind in state.chained:
-            return 1
-        state.chained.append(record.kind)
-        return (record.counter - last) % wire.COUNT_WRAP
-
     def _read_numerics(self, record: Record, host: float) -> list[Reading]:
-        basic = self._basic_class(record)
-        steps = self._follow_counter(record)
-        if basic is None:  # a trend, say: it took a number, and is no update
-            self.state.missed += steps - 1
+        state, data = self.state, self._basic_class(record)
+        if data is None:  # a trend, say: it took a number, and is no update
+            state.missed += state.follow(record) - 1
             return []
-        steps, self.state.missed = max(0, steps + self.state.missed), 0
         self._heard(self._numerics_due, host)
-        readings = self.state.tick(self._pace, Tick(record.clock, steps, record.clock), host)
-        return readings + self._close(basic)
-
-    def _close(self, basic: bytes) -> list[Reading]:
-        for name, where in UNREAD.items():
-            if _value(basic, where) is not None:
-                self.note_unmapped(name)
-        status, _ = wire.GROUP.unpack_from(basic, Group.ECG)
-        _, label = wire.GROUP.unpack_from(basic, Group.CUFF)
-        return self.state.close(
-            {name: _value(basic, where) for name, where in wire.FIELDS.items()},
-            frozenset(flag for flag, bit in wire.ECG_FLAGS.items() if status & bit),
-            cuff_recent=not label & wire.CUFF_OLD,
-        )
+        steps = state.follow_update(record, self._pace.step_s)
+        readings = state.tick(self._pace, Tick(record.clock, steps, record.clock), host)
+        broken = any(isinstance(each, StreamBreak) for each in readings)
+        if state.other_monitor(record, broken):
+            detail = "the records name another monitor, by its interface level or plug number"
+            readings, broken = state.broke(readings, detail, other_monitor=True), True
+        if broken:
+            state.line = state.ambient = state.wave_stamp = None
+            self._extras.clear()
+        return readings + self._close(data)
 
     def _basic_class(self, record: Record) -> bytes | None:
-        basic = None
+        found = None
         for kind, data in record.subrecords:
             if kind != wire.CURRENT_VALUES:
                 self.note_unmapped(f"numerics subrecord {kind}")
@@ -124,25 +105,53 @@ class GeS5Driver(FrameDriver[GeState]):
             _, groups, trailer = wire.SUBRECORD.unpack_from(data)
             number = trailer >> wire.CLASS_SHIFT & wire.CLASS_MASK
             if number == wire.BASIC:
-                basic = groups
+                found = groups
             else:
                 self.note_unmapped(f"class ext{number}")
-        return basic
+        return found
+
+    def _close(self, data: bytes) -> list[Reading]:
+        state = self.state
+        update = basic.read(data, self.profile.arterial_labels, state.line, state.ambient)
+        for name in update.unread:
+            self.note_unmapped(name)
+        if update.line != state.line:
+            state.break_waves(Wave.ARTERIAL)
+        state.line, state.ambient = update.line, update.ambient
+        if update.line is not None:
+            self._want(update.line)
+        if update.capnograph:
+            self._want(wire.CO2)
+        # Some modules call a slow reading old from the first. One that comes out of nowhere is.
+        slow, recent = state.cuff_in_use, not update.cuff_label & wire.CUFF_OLD
+        values = self._mind_the_cuff(update, recent)
+        return state.close(
+            values, update.flags, cuff_recent=recent, cuff_slow=slow, hr_source=update.hr_source
+        )
+
+    def _mind_the_cuff(self, update: basic.Update, recent: bool) -> dict[str, float | None]:
+        """The update's values, without cuff pressures that are no finished reading."""
+        state, label = self.state, update.cuff_label
+        sbp, dbp, mean = pressures = [update.values[name] for name in PRESSURES]
+        measuring = bool(label & wire.CUFF_INFLATED)
+        state.cuff_in_use = measuring or any(pressures)
+        if label & wire.CUFF_NO_READING:
+            state.cuff.ignore(CuffDisplay(sbp, dbp, mean, recent=recent))
+        elif not (measuring and None in pressures and any(pressures)):
+            return update.values
+        return {name: value for name, value in update.values.items() if name not in PRESSURES}
 
     def _read_waves(self, record: Record, host: float) -> list[Reading]:
         blocks = []
         for kind, data in record.subrecords:
-            if kind in wire.CHANNELS:
-                blocks.append((wire.CHANNELS[kind], *_samples(wire.CHANNELS[kind], data)))
+            if (channel := self._channel(kind)) is not None:
+                blocks.append((channel, *_samples(channel, data)))
             else:
                 self.note_unmapped(f"wave {kind}")
         self._heard(self._waves_due, host)
-        state, steps = self.state, self._follow_counter(record)
-        if steps == 0 and record.clock == state.wave_stamp:
+        state = self.state
+        if not state.follow_waves(record):
             return []
-        state.wave_stamp = record.clock
-        if steps > 1:
-            state.break_waves()
         end = state.clock.locate(self._pace, record.clock, self._pace.silence_s)
         readings = []
         for (wave, rate, _), samples, lost in blocks:
@@ -152,17 +161,19 @@ class GeS5Driver(FrameDriver[GeState]):
             readings += state.wave(wave, rate, samples, start, WAVE_TOLERANCE_S)
         return readings
 
+    def _channel(self, number: int) -> Channel | None:
+        """How to read this wave into our units; None if it is not one to read."""
+        channel, ambient = wire.CHANNELS.get(number), self.state.ambient
+        if number in wire.LINES:
+            return channel if number == self.state.line else None
+        if number == wire.CO2 and channel is not None:
+            return channel._replace(per_unit=channel.per_unit * 100 / ambient) if ambient else None
+        return channel
+
     def _heard(self, timer: Timer, host: float) -> None:
         # What still flows from an earlier run may not be what this one wants, so ask once anyway.
         if timer.since is not None:
             timer.restart(Now(host, self._stamp))
-
-
-def _value(basic: bytes, where: Field) -> float | None:
-    count: int = struct.unpack_from("<h", basic, where.offset)[0]
-    if count < wire.LEAST_VALUE or not basic[where.group] & wire.PRESENT:
-        return None
-    return count / where.per_unit
 
 
 def _samples(channel: Channel, data: bytes) -> tuple[Samples, bool]:
@@ -171,6 +182,7 @@ def _samples(channel: Channel, data: bytes) -> tuple[Samples, bool]:
     if not 0 <= 2 * count <= len(data) - wire.BLOCK.size:
         raise BadFrame
     raw = np.frombuffer(data, "<i2", count, wire.BLOCK.size)
-    lead_off = channel.wave == Wave.ECG and bool(status & wire.LEAD_OFF)
-    samples = np.where((raw < wire.LEAST_SAMPLE) | lead_off, np.nan, raw / channel.per_unit)
+    samples = raw / channel.per_unit
+    lead_off = channel.wave == Wave.ECG and status & wire.LEAD_OFF
+    samples[slice(None) if lead_off else raw < wire.LEAST_SAMPLE] = np.nan
     return samples, bool(status & wire.SAMPLES_LOST)

@@ -14,7 +14,7 @@ STUFFING = Stuffing(0x7D, FLAG)
 MAX_RECORD = 1490  # bytes
 MAX_FRAME = 2 * (MAX_RECORD + 1)
 
-HEADER = struct.Struct("<HBB2xI4xH")  # length, counter, interface level, clock, main type
+HEADER = struct.Struct("<HBBHI4xH")  # length, counter, interface level, plug, clock, main type
 ENTRY = struct.Struct("<HB")  # of the directory: a subrecord's offset and type
 DIRECTORY_SIZE = 8 * ENTRY.size
 END_OF_LIST = 0xFF
@@ -30,21 +30,25 @@ START_WAVES, STOP_WAVES = 0, 1
 BLOCK = struct.Struct("<hH2x")  # leads a wave's samples: their count, and the status
 SAMPLES_LOST, LEAD_OFF = 1 << 0, 1 << 3  # in that status, whose other bits hold anything
 
-INVALID = -32767
+INVALID, NOT_ZEROED = -32767, -32762
 LEAST_VALUE, LEAST_SAMPLE = -32000, -31999  # all below are codes
 
 
 class Channel(NamedTuple):
     wave: Wave
     rate: float  # Hz
-    per_unit: int  # counts in 1 mV, 1 % or 1 ohm
+    per_unit: float  # counts in 1 mV, 1 %, 1 ohm or 1 mmHg
 
 
+ECG, PLETH, CO2, RESP = 1, 8, 9, 15
+LINE_WAVES = (4, 5, 6, 7, 16, 17)  # of the six pressure lines, whatever vessel each is in
 CHANNELS = {
-    1: Channel(Wave.ECG, 300, 1000),
-    8: Channel(Wave.PLETH, 100, 100),
-    15: Channel(Wave.RESP, 25, 100),
-}
+    ECG: Channel(Wave.ECG, 300, 1000),
+    PLETH: Channel(Wave.PLETH, 100, 100),
+    RESP: Channel(Wave.RESP, 25, 100),
+    CO2: Channel(Wave.CO2, 25, 100),
+} | dict.fromkeys(LINE_WAVES, Channel(Wave.ARTERIAL, 100, 100))
+MAX_SAMPLES_PER_S = 600  # of all waves together; a monitor silently leaves out any more
 
 # A numerics subrecord is a time, one class's groups of values, and a trailer that names the class.
 CLASS_BYTES = 270
@@ -53,7 +57,23 @@ CLASS_SHIFT, CLASS_MASK, BASIC = 8, 0xF, 0
 GROUP = struct.Struct("<IH")  # status and label; the values follow
 PRESENT, MEASURING = 1 << 0, 1 << 1  # in any group's status
 ECG_FLAGS = {Flag.ASYSTOLE: 1 << 2, Flag.ECG_LEAD_OFF: 1 << 11}  # in the ECG's status
+ECG_ARTIFACT = 1 << 8
+HR_SOURCE_SHIFT, HR_SOURCE_MASK = 3, 0xF
+HR_FROM_PLETH, HR_FROM_LINE = (6, 12), (2, 3, 4, 5, 7, 8, 10, 11)
 CUFF_INFLATED, CUFF_OLD = 1 << 5, 1 << 8  # in the cuff's label; old is over 60 s
+CUFF_NO_READING = 1 << 6 | 1 << 7  # likewise: holding the veins shut, or being calibrated
+ZEROING = 1 << 2  # in a pressure line's status
+LINE_LABELS = (
+    dict(
+        enumerate(("ART", "CVP", "PA", "RAP", "RVP", "LAP", "ICP", "ABP"), 1),
+    )
+    | {8 + number: f"P{number}" for number in range(1, 7)}
+    | {16: "FEM"}
+)
+CORE_PROBES = (1, 2, 3, 4, 5, 15)  # labels: oesophagus, nasopharynx, ear, rectum, bladder, core
+UNNAMED_PROBES = (0, 11, 12, 13, 14, 17, 18)  # none, and T1 to T6
+CO2_FAULTS = 0b1111 << 3  # in its status: calibrating, zeroing, blocked, leaking
+RR_SOURCE_MASK, RR_FROM_CO2, RR_FROM_CHEST = 0b111, 1, 2  # in the CO2 group's label
 
 
 class Group(IntEnum):
@@ -103,6 +123,20 @@ FIELDS = {
     "map": Field(Group.CUFF, 2, 100),
     "cuff_pulse": Field(Group.CUFF, 3),
 }
+END_TIDAL = Field(Group.CO2, 0, 100)  # per cent of the ambient pressure
+CO2_RATE = Field(Group.CO2, 2)
+AMBIENT = Field(Group.CO2, 3, 10)  # mmHg
+PROBES = tuple(group for group in Group if group.name.startswith("TEMP"))
+LINES = dict(zip(LINE_WAVES, (g for g in Group if g.name.startswith("PRESSURE")), strict=True))
+
+
+def line_fields(group: Group) -> dict[str, Field]:
+    return {
+        "art_sbp": Field(group, 0, 100),
+        "art_dbp": Field(group, 1, 100),
+        "art_map": Field(group, 2, 100),
+        "art_pulse": Field(group, 3),
+    }
 
 
 class Record(NamedTuple):
@@ -111,6 +145,7 @@ class Record(NamedTuple):
     counter: int = 0
     clock: int = 0
     level: int = 0
+    plug: int = 0  # the number of its place on a network; 0 if it has none
 
 
 def frame(record: Record) -> bytes:
@@ -122,13 +157,14 @@ def frame(record: Record) -> bytes:
     directory = (directory + ENTRY.pack(0, END_OF_LIST)).ljust(DIRECTORY_SIZE, b"\0")
     rest = directory[:DIRECTORY_SIZE] + data
     length = HEADER.size + len(rest)
-    whole = HEADER.pack(length, record.counter, record.level, record.clock, record.kind) + rest
+    fields = (length, record.counter, record.level, record.plug, record.clock, record.kind)
+    whole = HEADER.pack(*fields) + rest
     return FLAG + STUFFING.stuff(whole + bytes([sum(whole) % 256])) + FLAG
 
 
 def unframe(stuffed: bytes) -> Record:
     data = STUFFING.unstuff(stuffed)
-    length, counter, level, clock, kind = HEADER.unpack_from(data)
+    length, counter, level, plug, clock, kind = HEADER.unpack_from(data)
     first = HEADER.size + DIRECTORY_SIZE
     # An 8-bit sum passes one damaged frame in 256, so the length must fit too.
     if length < first or length != len(data) - 1 or sum(data[:-1]) % 256 != data[-1]:
@@ -138,7 +174,7 @@ def unframe(stuffed: bytes) -> Record:
         if subkind == END_OF_LIST:
             break
         subrecords.append((subkind, data[first + offset : length]))
-    return Record(kind, subrecords, counter, clock, level)
+    return Record(kind, subrecords, counter, clock, level, plug)
 
 
 def numerics_request(interval_s: int) -> bytes:
