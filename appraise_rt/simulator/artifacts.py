@@ -20,6 +20,12 @@ class Artifact(StrEnum):
     DOUBLE_COUNTING = "double_counting"
     LEAD_OFF = "lead_off"
     PROBE_OFF = "probe_off"
+    ZEROING = "zeroing"
+    FLUSH = "flush"
+    OPEN_TAP = "open_tap"  # to the air, and the monitor has not been told
+    DAMPING = "damping"
+    CLEFTS = "clefts"  # the patient's own efforts notch each of the ventilator's breaths
+    AIRWAY_OPEN = "airway_open"  # for suction
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,8 +35,10 @@ class Episode:
     end: int
 
 
-# One round of a rough ride: the range of the calm seconds before each artifact, and of its length.
-ROUGH_RIDE = (
+# Artifacts in turn, each with the range of the calm seconds before it, and of its length.
+Round = tuple[tuple[Artifact, tuple[int, int], tuple[int, int]], ...]
+
+ROUGH_RIDE: Round = (  # they fill about three fifths of the time
     (Artifact.MOTION, (14, 20), (65, 85)),
     (Artifact.DOUBLE_COUNTING, (30, 40), (40, 55)),
     (Artifact.MOTION, (15, 25), (55, 75)),
@@ -38,13 +46,24 @@ ROUGH_RIDE = (
     (Artifact.MOTION, (10, 15), (55, 75)),
     (Artifact.PROBE_OFF, (25, 35), (8, 16)),
 )
+LINE_CARE: Round = (
+    (Artifact.ZEROING, (30, 45), (15, 25)),
+    (Artifact.DAMPING, (50, 70), (60, 90)),
+    (Artifact.FLUSH, (0, 1), (3, 6)),  # which cures it
+    (Artifact.OPEN_TAP, (50, 70), (30, 50)),
+    (Artifact.FLUSH, (0, 1), (3, 6)),
+)
+AIRWAY_CARE: Round = (
+    (Artifact.CLEFTS, (90, 120), (50, 70)),
+    (Artifact.AIRWAY_OPEN, (90, 120), (15, 25)),
+)
 
 
-def rough_ride(random: np.random.Generator, start: int) -> Iterator[Episode]:
-    """Episodes without end, which fill about three fifths of the time."""
+def episodes(random: np.random.Generator, start: int, troubles: Round) -> Iterator[Episode]:
+    """One round after another, without end."""
     end = start
-    while True:
-        for artifact, calm, length in ROUGH_RIDE:
+    while troubles:
+        for artifact, calm, length in troubles:
             start = end + int(random.integers(*calm))
             end = start + int(random.integers(*length))
             yield Episode(artifact, start, end)

@@ -1,26 +1,31 @@
 """Plays a story, a list of patients' stays and the gaps between them, second by second."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from appraise_rt.readings import Cuff, Flag, Numerics, Samples, Wave
-from appraise_rt.simulator.artifacts import Artifact, Artifacts, rough_ride
+from appraise_rt.simulator.arterial import ArterialLine
+from appraise_rt.simulator.artifacts import Artifact, Artifacts, Round, episodes
+from appraise_rt.simulator.capnograph import Capnograph
 from appraise_rt.simulator.cuff import CuffCycle
-from appraise_rt.simulator.display import shown_numbers
+from appraise_rt.simulator.display import shown_numbers, with_co2, with_line
 from appraise_rt.simulator.patient import SIGNS, Bleed, Patient
-from appraise_rt.simulator.screen import Screen
+from appraise_rt.simulator.screen import Screen, first_sample_after, no_signal
 from appraise_rt.simulator.waves import Sensors
 
 STRETCH_S = 60  # seconds drawn at once: enough to make numpy pay, few enough to keep memory flat
 DISCHARGE_S = 10  # long enough for a monitor that reports every 5 s to say so
 FIRST_CUFF_S = 20  # the crew fits the cuff after the other sensors
+EARLIER_CUFF_S = 90  # the age of the reading on a monitor that was running before we came
+USUAL_WAVES = (Wave.ECG, Wave.PLETH, Wave.RESP)
 SENSORS_OFF = frozenset({Flag.ECG_LEAD_OFF, Flag.SPO2_PROBE_OFF})
 
+Draw = Callable[[Samples], Samples]  # a wave, at these times
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
@@ -31,7 +36,11 @@ class Stay:
 
     seconds: int
     bleed: Bleed | None = None
-    rough: bool = False
+    troubles: Round = ()
+    cuff: bool = True
+    line: bool = False  # in an artery
+    ventilated: bool = False  # and with a capnograph
+    under_way: bool = False  # they were on this monitor before the stay, so it shows a cuff reading
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +49,7 @@ class Gap:
 
     seconds: int
     discharge: bool = False
+    cable_moved: bool = False  # it is in no monitor meanwhile, and in another one afterwards
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,16 +67,21 @@ class Moment(NamedTuple):
 
 
 def enact(story: Iterable[Stay | Gap], seed: int, rates: Mapping[Wave, float]) -> Iterator[Moment]:
-    start, cuff = 0, None
-    rates = {wave: rate for wave, rate in rates.items() if wave not in (Wave.ARTERIAL, Wave.CO2)}
+    start, cuff, monitor = 0, None, 0
     for number, part in enumerate(story):
         if isinstance(part, Gap):
             moments = _empty_bed(part, start, cuff, rates)
         else:
-            moments = _occupied_bed(part, start, cuff, rates, np.random.default_rng([seed, number]))
-        for moment in moments:
-            cuff = moment.screen.cuff
-            yield moment
+            moments = _Bed(part, start, cuff, np.random.default_rng([seed, number])).moments(rates)
+        unplugged = isinstance(part, Gap) and part.cable_moved
+        for screen, truth in moments:
+            cuff = screen.cuff
+            if unplugged or monitor:
+                yield Moment(replace(screen, monitor=None if unplugged else monitor), truth)
+            else:
+                yield Moment(screen, truth)
+        if unplugged:
+            cuff, monitor = None, monitor + 1
         start += part.seconds
 
 
@@ -74,61 +89,81 @@ def _empty_bed(
     gap: Gap, start: int, cuff: Cuff | None, rates: Mapping[Wave, float]
 ) -> Iterator[Moment]:
     for t in range(start, start + gap.seconds):
-        waves = {
-            wave: np.full(first_sample_after(t, rate) - first_sample_after(t - 1, rate), np.nan)
-            for wave, rate in rates.items()
-        }
+        waves = {wave: no_signal(t, rate) for wave, rate in rates.items() if wave in USUAL_WAVES}
         screen = Screen(t, Numerics(float(t), flags=SENSORS_OFF), waves, cuff)
         discharging = gap.discharge and t < start + DISCHARGE_S
         yield Moment(replace(screen, mode="discharge") if discharging else screen, None)
 
 
-def _occupied_bed(
-    stay: Stay,
-    arrival: int,
-    left_over: Cuff | None,
-    rates: Mapping[Wave, float],
-    random: np.random.Generator,
-) -> Iterator[Moment]:
-    # Each part draws from its own generator, so that none can change what another draws.
-    for_patient, for_ride, for_artifacts, for_sensors, for_cuff = random.spawn(5)
-    patient = Patient(for_patient, arrival, stay.bleed)
-    episodes = rough_ride(for_ride, arrival) if stay.rough else ()
-    artifacts = Artifacts(for_artifacts, arrival, episodes)
-    sensors = Sensors(for_sensors, patient, artifacts)
-    cuff = CuffCycle(for_cuff, patient, arrival + FIRST_CUFF_S, left_over)
+class _Bed:
+    """One stay: the patient, and each sensor that is on them."""
 
-    departure = arrival + stay.seconds
-    for start in range(arrival, departure, STRETCH_S):
-        patient.live(start, start + STRETCH_S)
-        artifacts.live(start, start + STRETCH_S)
-        seconds = range(start, min(start + STRETCH_S, departure))
-        times = np.array(seconds, dtype=float)
-        numbers = shown_numbers(patient, artifacts, times)
-        signs = {name: patient.sign(name, times).tolist() for name in SIGNS}
-        waves = {wave: _by_second(sensors, wave, rate, seconds) for wave, rate in rates.items()}
-        for row, (t, numerics) in enumerate(zip(seconds, numbers, strict=True)):
-            artifact = artifacts.during(t)
-            cuff.step(t, moving=artifact is Artifact.MOTION)
-            if cuff.failed:
-                numerics = replace(numerics, flags=numerics.flags | {Flag.CUFF_FAILED})
-            bad_cuff = cuff.spoilt or (left_over is not None and cuff.showing is left_over)
+    def __init__(
+        self, stay: Stay, arrival: int, left_over: Cuff | None, random: np.random.Generator
+    ) -> None:
+        # Each part draws from its own generator, so that none can change what another draws.
+        for_patient, for_ride, for_artifacts, for_sensors, for_cuff, for_line, for_co2 = (
+            random.spawn(7)
+        )
+        self._stay, self._arrival, self._left_over = stay, arrival, left_over
+        self._patient = patient = Patient(for_patient, arrival, stay.bleed, stay.ventilated)
+        coming = episodes(for_ride, arrival, stay.troubles)
+        self._artifacts = artifacts = Artifacts(for_artifacts, arrival, coming)
+        self._cuff = CuffCycle(for_cuff, patient, arrival + FIRST_CUFF_S, left_over)
+        if stay.under_way:
+            self._cuff.showing = self._cuff.true_reading(arrival - EARLIER_CUFF_S)
+        sensors = Sensors(for_sensors, patient, artifacts)
+        self._waves: dict[Wave, Draw] = {w: partial(sensors.sample, w) for w in USUAL_WAVES}
+        self._line = self._capnograph = None
+        if stay.line:
+            self._line = ArterialLine(for_line, patient, artifacts)
+            self._waves[Wave.ARTERIAL] = self._line.sample
+        if stay.ventilated:
+            self._capnograph = Capnograph(for_co2, patient, artifacts)
+            self._waves[Wave.CO2] = self._capnograph.sample
+
+    def moments(self, rates: Mapping[Wave, float]) -> Iterator[Moment]:
+        departure = self._arrival + self._stay.seconds
+        for start in range(self._arrival, departure, STRETCH_S):
+            self._patient.live(start, start + STRETCH_S)
+            self._artifacts.live(start, start + STRETCH_S)
+            yield from self._stretch(range(start, min(start + STRETCH_S, departure)), rates)
+
+    def _stretch(self, seconds: range, rates: Mapping[Wave, float]) -> Iterator[Moment]:
+        times, cuff = np.array(seconds, dtype=float), self._cuff
+        signs = {name: self._patient.sign(name, times).tolist() for name in SIGNS}
+        waves = {
+            wave: _by_second(self._waves[wave], rate, seconds)
+            for wave, rate in rates.items()
+            if wave in self._waves
+        }
+        for row, (t, shown) in enumerate(zip(seconds, self._numbers(times), strict=True)):
+            artifact = self._artifacts.during(t)
+            if self._stay.cuff:
+                cuff.step(t, moving=artifact is Artifact.MOTION)
+            numerics = (
+                replace(shown, flags=shown.flags | {Flag.CUFF_FAILED}) if cuff.failed else shown
+            )
+            left_over = self._left_over is not None and cuff.showing is self._left_over
             yield Moment(
                 Screen(t, numerics, _row(waves, row), cuff.showing, cuff.measuring),
-                Truth(_row(signs, row), artifact, bad_cuff),
+                Truth(_row(signs, row), artifact, cuff.spoilt or left_over),
             )
+
+    def _numbers(self, times: Samples) -> list[Numerics]:
+        numbers = shown_numbers(self._patient, self._artifacts, times)
+        if self._line is not None:
+            numbers = list(with_line(numbers, self._line, self._patient, self._artifacts))
+        if self._capnograph is not None:
+            numbers = list(with_co2(numbers, self._capnograph))
+        return numbers
 
 
 def _row(columns: Mapping[Key, list[Value]], row: int) -> dict[Key, Value]:
     return {key: column[row] for key, column in columns.items()}
 
 
-def _by_second(sensors: Sensors, wave: Wave, rate: float, seconds: range) -> list[Samples]:
+def _by_second(draw: Draw, rate: float, seconds: range) -> list[Samples]:
     edges = [first_sample_after(t, rate) for t in range(seconds.start - 1, seconds.stop)]
-    samples = sensors.sample(wave, np.arange(edges[0], edges[-1]) / rate)
+    samples = draw(np.arange(edges[0], edges[-1]) / rate)
     return [samples[a - edges[0] : b - edges[0]] for a, b in pairwise(edges)]
-
-
-def first_sample_after(t: float, rate: float) -> int:
-    """The least k for which k / rate is later than `t`."""
-    return math.floor(t * rate) + 1

@@ -35,7 +35,7 @@ class CuffCycle:
             self._moving_s += moving
         elif second == self._end:
             spoilt = self._moving_s >= SPOILT_AFTER_S
-            read = next(self._mishaps) if spoilt else self._true
+            read = next(self._mishaps) if spoilt else self.true_reading
             self.failed = read is None
             if read is not None:
                 self.showing, self.spoilt = read(second), spoilt
@@ -46,7 +46,7 @@ class CuffCycle:
         self._end = start + int(self._random.integers(*MEASURING_S, endpoint=True))
         self._moving_s = 0
 
-    def _true(self, second: int) -> Cuff:
+    def true_reading(self, second: int) -> Cuff:
         t = np.array([float(second)])
         sbp, width, hr = (
             self._patient.sign(name, t)[0] for name in ("sbp", "pulse_pressure", "hr")

@@ -1,12 +1,16 @@
 """The numbers that a monitor shows: it counts what it takes for beats and breaths, true or not."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from appraise_rt.readings import Flag, Numerics, Samples
+from appraise_rt.simulator.arterial import ArterialLine
 from appraise_rt.simulator.artifacts import Artifact, Artifacts
+from appraise_rt.simulator.capnograph import Capnograph
 from appraise_rt.simulator.patient import Patient
 from appraise_rt.simulator.waves import t_wave_delay
 
@@ -36,6 +40,25 @@ def shown_numbers(patient: Patient, artifacts: Artifacts, t: Samples) -> list[Nu
         Numerics(second, hr, rr, spo2, pulse, temp, _flags(hr, spo2))
         for second, hr, rr, spo2, pulse, temp in columns
     ]
+
+
+def with_line(
+    numbers: list[Numerics], line: ArterialLine, patient: Patient, artifacts: Artifacts
+) -> Iterator[Numerics]:
+    t = np.array([each.t for each in numbers])
+    pressures = line.shown(t, np.round(_rate(patient.beats, t, HR_AVERAGE_S)))
+    zeroing = artifacts.active(Artifact.ZEROING, t - 0.5).tolist()
+    for each, arterial, unready in zip(numbers, pressures, zeroing, strict=True):
+        flags = each.flags | {Flag.ARTERIAL_UNREADY} if unready else each.flags
+        yield replace(each, arterial=arterial, flags=flags)
+
+
+def with_co2(numbers: list[Numerics], capnograph: Capnograph) -> Iterator[Numerics]:
+    t = np.array([each.t for each in numbers])
+    measured = [_rate(capnograph.counted_breaths(), t, RR_AVERAGE_S), capnograph.end_tidal(t)]
+    rates, end_tidals = np.round(np.where(capnograph.apnoea(t), 0, measured)).tolist()
+    for each, rr, etco2 in zip(numbers, rates, end_tidals, strict=True):
+        yield replace(each, rr=rr, etco2=etco2, rr_source="co2")
 
 
 def _detected_beats(patient: Patient, artifacts: Artifacts) -> Samples:

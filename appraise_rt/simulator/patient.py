@@ -11,6 +11,7 @@ from appraise_rt.simulator.wander import Wander
 
 PAST_S = 40  # how far back a monitor's averages reach, with a slow breath to spare
 AHEAD_S = 10  # a wave's shape depends on when the next beat or breath comes
+VENTILATOR_RATES = (12, 19)  # /min, the second excluded; assumed
 
 
 class Sign(NamedTuple):
@@ -47,7 +48,9 @@ class Bleed:
 class Patient:
     """One patient, on the monitor from `arrival` on."""
 
-    def __init__(self, random: np.random.Generator, arrival: int, bleed: Bleed | None) -> None:
+    def __init__(
+        self, random: np.random.Generator, arrival: int, bleed: Bleed | None, ventilated: bool
+    ) -> None:
         self._arrival = arrival
         self._bleed = bleed
         self._levels = {
@@ -57,6 +60,7 @@ class Patient:
         self._sways = {name: (Wander(random, 23), Wander(random, 170)) for name in SIGNS}
         self._beat_jitter = Wander(random, 1.3)
         self._breath_jitter = Wander(random, 2.9)
+        self._set_rate = float(random.integers(*VENTILATOR_RATES)) if ventilated else None
         self._breathing = Rhythm(self._breath_rate, arrival - PAST_S - AHEAD_S)
         self._heart = Rhythm(self._beat_rate, arrival - PAST_S)
         self.breaths: Samples = np.empty(0)  # when each breath in begins
@@ -69,6 +73,8 @@ class Patient:
 
     def sign(self, name: str, t: Samples) -> Samples:
         """The true value of one of `SIGNS`."""
+        if name == "rr" and self._set_rate is not None:
+            return np.full_like(t, self._set_rate)
         healthy, in_shock = self._levels[name]
         quick, slow = self._sways[name]
         sway = SIGNS[name].sway * (0.6 * quick(t) + slow(t))
@@ -86,7 +92,8 @@ class Patient:
         return -np.cos(2 * np.pi * Cycle.at(t, self.breaths).phase)
 
     def _breath_rate(self, t: Samples) -> Samples:
-        return self.sign("rr", t) * (1 + 0.14 * self._breath_jitter(t))
+        unevenness = 0.14 if self._set_rate is None else 0
+        return self.sign("rr", t) * (1 + unevenness * self._breath_jitter(t))
 
     def _beat_rate(self, t: Samples) -> Samples:
         # The heart quickens on breathing in, and this variability fades in shock.

@@ -1,8 +1,11 @@
 """Where the simulated patient meets a simulated monitor: one second of what the screen shows."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
+
+import numpy as np
 
 from appraise_rt.readings import Cuff, Numerics, Samples, Wave
 
@@ -23,3 +26,13 @@ class Screen:
     cuff_measuring: bool = False
     mode: Literal["monitoring", "standby", "discharge"] = "monitoring"
     monitor: int | None = 0  # the serial number of the one that the cable is in, if it is in any
+
+
+def first_sample_after(t: float, rate: float) -> int:
+    """The least k for which k / rate is later than `t`."""
+    return math.floor(t * rate) + 1
+
+
+def no_signal(t: int, rate: float) -> Samples:
+    """Second `t` of a wave whose sensor is off."""
+    return np.full(first_sample_after(t, rate) - first_sample_after(t - 1, rate), np.nan)

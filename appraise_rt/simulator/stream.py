@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.readings import PatientLeft, Reading, Wave, WaveBlock
-from appraise_rt.simulator.bedside import first_sample_after
+from appraise_rt.devices.propaq_style import CHANNELS
+from appraise_rt.readings import PatientLeft, Reading, StreamBreak, WaveBlock
 from appraise_rt.simulator.monitors import Cable, make_monitor
 from appraise_rt.simulator.scenarios import screens
+from appraise_rt.simulator.screen import first_sample_after
 
 START = datetime(2025, 1, 1, 12, tzinfo=UTC)  # fixed, so that a seed always gives the same bytes
-RATES = {Wave.ECG: 182.0, Wave.PLETH: 91.0, Wave.RESP: 22.75}  # Hz, as `propaq-style`
+RATES = {channel.wave: channel.rate for channel in CHANNELS.values()}  # Hz, as `propaq-style`
 
 
 def simulate(
@@ -24,14 +25,20 @@ def simulate(
 
 def readings(scenario: str, seed: int, seconds: int) -> Iterator[Reading]:
     """What a faultless driver would make of the scenario, with `t` = 0 at the first numerics."""
-    mode = "monitoring"
+    mode, monitor = "monitoring", 0
     for screen in screens(scenario, seed, seconds, RATES):
+        if screen.monitor is None:
+            continue
+        moved, monitor = screen.monitor != monitor, screen.monitor
+        if moved:
+            yield StreamBreak(screen.t, "the cable was moved", other_monitor=True)
         if screen.mode != "monitoring" and screen.mode != mode:
             yield PatientLeft(screen.t, screen.mode)
         mode = screen.mode
         for wave, samples in screen.waves.items():
             rate = RATES[wave]
-            yield WaveBlock(first_sample_after(screen.t - 1, rate) / rate, wave, rate, samples)
+            first = first_sample_after(screen.t - 1, rate)
+            yield WaveBlock(first / rate, wave, rate, samples, gap=moved)
         if screen.cuff is not None and screen.cuff.t == screen.t:
             yield screen.cuff
         yield screen.numerics

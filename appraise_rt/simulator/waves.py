@@ -1,4 +1,4 @@
-"""The three waves as functions of time, drawn around the patient's beats and breaths."""
+"""ECG, pleth and respiration as functions of time, drawn around beats and breaths."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def t_wave_delay(beat_length: Samples) -> Samples:
     return T_PEAK_S * np.sqrt(beat_length)
 
 
-def _bump(t: Samples, centre: float | Samples, width: float | Samples) -> Samples:
+def bump(t: Samples, centre: float | Samples, width: float | Samples) -> Samples:
     return np.exp(-0.5 * np.minimum(((t - centre) / width) ** 2, 60))  # underflow is slow
 
 
@@ -58,15 +58,15 @@ class Sensors:
         near, root = beat.from_nearest, np.sqrt(beat.length)
         swing = self._patient.breath_swing(t)
         qrs = (
-            self._r_mv * (1 - 0.05 * swing) * _bump(near, 0, 0.011)
-            - 0.1 * _bump(near, -0.027, 0.008)
-            - self._s_mv * _bump(near, 0.029, 0.01)
+            self._r_mv * (1 - 0.05 * swing) * bump(near, 0, 0.011)
+            - 0.1 * bump(near, -0.027, 0.008)
+            - self._s_mv * bump(near, 0.029, 0.01)
         )
-        p_wave = 0.12 * _bump(beat.until, 0.06 + 0.1 * root, 0.021)
+        p_wave = 0.12 * bump(beat.until, 0.06 + 0.1 * root, 0.021)
         # A lead that shows the T wave nearly as tall as the R makes a monitor count both.
         tall = self._artifacts.strength(Artifact.DOUBLE_COUNTING, t)
         t_mv = self._t_mv + tall * (0.75 * self._r_mv - self._t_mv)
-        t_wave = t_mv * _bump(beat.since, t_wave_delay(beat.length), 0.05 * root)
+        t_wave = t_mv * bump(beat.since, t_wave_delay(beat.length), 0.05 * root)
         baseline = 0.03 * swing + 0.04 * self._drift(t) + 0.015 * self._hiss(t)
         return p_wave + qrs + t_wave + baseline
 
@@ -78,8 +78,8 @@ class Sensors:
         fall = np.maximum(phase - crest, 0) / (1 - crest)
         # Tight vessels in shock flatten the wave that follows the notch.
         shock = self._patient.shock(pulse.began)
-        echo = 0.2 * (1 - 0.7 * shock) * _bump(fall, 0.42, 0.085)
-        falling = 0.5 * _bump(fall, 0, 0.13) + 0.5 * np.cos(np.pi / 2 * fall) ** 2 + echo
+        echo = 0.2 * (1 - 0.7 * shock) * bump(fall, 0.42, 0.085)
+        falling = 0.5 * bump(fall, 0, 0.13) + 0.5 * np.cos(np.pi / 2 * fall) ** 2 + echo
         # An empty circulation makes the pulse's height swing more with each breath.
         swing = 1 - (0.05 + 0.13 * shock) * self._patient.breath_swing(pulse.began)
         shape = swing * np.where(phase < crest, rising, falling) - 0.45 + 0.05 * self._drift(t + 99)
@@ -96,7 +96,7 @@ class Sensors:
     def _ecg_motion(self, t: Samples, clean: Samples) -> Samples:
         near = Cycle.at(t, self._artifacts.jolts).from_nearest
         force = self._force(np.round(t - near, 6))
-        spikes = (np.sign(force) + force) * _bump(near, 0, 0.022 + 0.012 * force)
+        spikes = (np.sign(force) + force) * bump(near, 0, 0.022 + 0.012 * force)
         muscle = 0.45 * self._hiss(t + 31) + 0.5 * self._force(t)
         return clean + spikes + muscle + 0.6 * self._shake(t) + 0.7 * self._lurch(t)
 

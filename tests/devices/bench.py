@@ -12,6 +12,7 @@ from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.readings import Cuff, Numerics, Wave, WaveBlock
+from appraise_rt.simulator.bedside import USUAL_WAVES
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.screen import Screen
 
@@ -36,11 +37,12 @@ def signal(times):
     return 0.8 * np.sin(2 * np.pi * 0.37 * times)
 
 
-def screen(t, rates, **changes):
-    """HR 60 + t, a wave that tells the time, and a new cuff reading at second 10."""
+def screen(t, rates, sensors=USUAL_WAVES, **changes):
+    """HR 60 + t, waves that tell the time, and a new cuff reading at second 10."""
     waves = {
         wave: signal(np.arange(math.floor((t - 1) * rate) + 1, math.floor(t * rate) + 1) / rate)
         for wave, rate in rates.items()
+        if wave in sensors
     }
     cuff = OLD_CUFF if t < 10 else Cuff(10, 100, 60, 73, 71)
     return replace(Screen(t, Numerics(t, 60 + t % 100, 14, 97, 61, 36.5), waves, cuff), **changes)

@@ -34,6 +34,7 @@ def run(pace, frames):
         pytest.param((3601, 1, 1), 1, [(3600, True)], id="set forward"),
         pytest.param((-3599, 1, 1), 1, [(-3600, True)], id="set back"),
         pytest.param((400, 1, 401.3), 400, [], id="monitor paused"),
+        pytest.param((90, 1, 30), 90, [], id="paused while the host had no power"),
         pytest.param((4000, 1, 400.2), 400, [(3600, False)], id="paused and set"),
         pytest.param((400, 7, 0), 400, [], id="restarted, in a dump"),
         pytest.param((10, 77, 400), 400, [], id="the host waited longer"),
@@ -46,6 +47,36 @@ def run(pace, frames):
 )
 def test_each_rule(frame, advance, jumps):
     assert run(STEADY, [frame, (1, 1, 1)]) == ([advance, advance + 1], jumps)
+
+
+@pytest.mark.parametrize(
+    ("pace", "frame", "broken"),
+    [
+        pytest.param(STEADY, (40, 40, 0), False, id="frames lost"),
+        pytest.param(STEADY, (300, 44, 5), False, id="the counter went round, the host restarted"),
+        pytest.param(STEADY, (3601, 1, 1), False, id="clock set"),
+        pytest.param(STEADY, (400, 1, 400), False, id="monitor paused"),
+        pytest.param(STEADY, (-18, 238, 0), False, id="a stretch repeated"),
+        pytest.param(STEADY, (-200, 56, 0), True, id="too long for a repeat"),
+        pytest.param(STEADY, (10, 77, 10), True, id="another counter, the same time of day"),
+        pytest.param(STEADY, (1, 77, 0), True, id="the same with no gap"),
+        pytest.param(STEADY, (-50, 7, 10), True, id="another counter and clock"),
+        pytest.param(STEADY, (4000, 1, 400), True, id="the clock and the host disagree"),
+        pytest.param(VARIABLE, (17, 3, 17), False, id="asked again, so out of step"),
+        pytest.param(VARIABLE, (3, 3, 3), False, id="a loss before its pace is known"),
+        pytest.param(VARIABLE, (15, 81, 15), True, id="another slow monitor"),
+        pytest.param(Pace(1, 5), (90, None, 90), False, id="left to the driver"),
+        pytest.param(Pace(1, 5, anonymous=True), (4, None, 4), False, id="lines lost"),
+        pytest.param(Pace(1, 5, anonymous=True), (10, None, 10), True, id="anonymous silence"),
+    ],
+)
+def test_what_is_a_break(pace, frame, broken):
+    clock, (moved, steps, waited) = StreamClock(), frame
+    clock.tick(pace, Tick(NOON, 1, NOON), 0)
+    readings = clock.tick(pace, Tick(NOON + moved, steps, NOON + moved), waited)
+    breaks = [each for each in readings if isinstance(each, StreamBreak)]
+    assert breaks == readings[:broken] and len(breaks) == broken
+    assert all(each.t == clock.t and not each.other_monitor for each in breaks)
 
 
 @pytest.mark.parametrize("moves", [[1, 0, 2, 1], [1, 2, 0, 1], [0, 1, 1, 2]])

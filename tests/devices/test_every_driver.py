@@ -15,7 +15,16 @@ from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import profile_names
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.errors import InputError
-from appraise_rt.readings import ClockJump, ClockTime, Cuff, Flag, Numerics, PatientLeft, WaveBlock
+from appraise_rt.readings import (
+    ClockJump,
+    ClockTime,
+    Cuff,
+    Flag,
+    Numerics,
+    PatientLeft,
+    StreamBreak,
+    WaveBlock,
+)
 from tests.devices import bench
 from tests.devices.bench import Reader, only, plain, read, seconds_of
 
@@ -52,8 +61,8 @@ def test_a_cuff_reading_comes_just_before_the_numerics_of_its_second(name):
 @pytest.mark.parametrize("name", WITH_WAVES)
 def test_waves_lie_on_the_numerics_time_axis(name):
     readings = read(name, *seconds_of(name))
-    for wave, rate in bench.monitor_for(name).rates.items():
-        blocks = bench.blocks(wave, readings)
+    for wave in bench.USUAL_WAVES:
+        blocks, rate = bench.blocks(wave, readings), bench.monitor_for(name).rates[wave]
         assert {block.rate for block in blocks} == {rate}
         assert not any(block.gap for block in blocks[1:])
         samples = np.concatenate([block.samples for block in blocks])
@@ -116,8 +125,9 @@ def test_lost_seconds_leave_a_gap_of_their_length(name, live):
             readings += reader.feed(data, host=t * live)
     assert all(each.hr == 60 + math.ceil(each.t) for each in only(Numerics, readings))
     assert not only(ClockJump, readings)
+    assert name == "text-example" or not only(StreamBreak, readings)
     assert [cuff.fresh for cuff in only(Cuff, readings)] == [False, False]
-    for wave in monitor.rates:
+    for wave in monitor.rates.keys() & bench.USUAL_WAVES:
         assert sum(block.gap for block in bench.blocks(wave, readings)) == 2
     bench.assert_orderly(readings)
 

@@ -24,7 +24,7 @@ def test_the_capture(reference):
     assert only(Numerics, readings) == [Numerics(t, 80, 35, 100, 80) for t in range(27)]
     assert only(Cuff, readings) == [Cuff(0, 121, 75, 92, 80, fresh=False)]
     assert reader.counts.unmapped == {"P1": 27}
-    rates = {wave: per_minute(bench.blocks(wave, readings)) for wave in Wave}
+    rates = {wave: per_minute(bench.blocks(wave, readings)) for wave in bench.USUAL_WAVES}
     assert rates == pytest.approx({Wave.ECG: 80, Wave.PLETH: 80, Wave.RESP: 35}, abs=1.5)
 
 

@@ -15,18 +15,31 @@ from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.ge_s5 import wire
 from appraise_rt.devices.ge_s5.driver import GeS5Driver
-from appraise_rt.devices.ge_s5.wire import Group, Record
+from appraise_rt.devices.ge_s5.selection import choose_waves
+from appraise_rt.devices.ge_s5.wire import Field, Group, Record
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.readings import Wave
-from appraise_rt.simulator.monitors.monitor import Monitor, digitise, shown, shown_wave
+from appraise_rt.readings import Flag, Wave
+from appraise_rt.simulator.monitors.monitor import (
+    Monitor,
+    digitise,
+    shown,
+    shown_co2,
+    shown_line,
+    shown_wave,
+)
 from appraise_rt.simulator.screen import Screen
 
 LEVEL = 10  # of the interface
 TRAILER = LEVEL * 16 + wire.CURRENT_VALUES  # as a real monitor marks the basic class
-HR_FROM_ECG = 9 << 3  # in the ECG's status
+HR_SOURCES = {None: 9, "pleth": wire.HR_FROM_PLETH[0], "arterial": wire.HR_FROM_LINE[0]}
 LEAD_II = 0x1200  # the ECG's label
 CUFF_AUTOMATIC = 1 << 3  # in the cuff's label
 LARGEST_SAMPLE = 32767
+LIVE = wire.PRESENT | wire.MEASURING
+LINE, LINE_LABEL = wire.LINE_WAVES[0], 1  # the first pressure channel, labelled ART
+FITTED = (wire.ECG, wire.PLETH, wire.RESP)
+PLUGGED_IN = (LINE, wire.CO2)  # only for a patient who has them
+AMBIENT_MMHG = 700  # at some height, so that a driver must not take it for 760
 
 
 class GeS5Monitor(Monitor):
@@ -36,8 +49,9 @@ class GeS5Monitor(Monitor):
         self._framer = Framer(GeS5Driver(profile))
         self._interval_s = 0  # 0 is never, and -1 once
         self._numerics_due = 0
-        self._waves: list[int] = []  # all three together stay under the cap of 600 samples/s
+        self._waves: list[int] = []
         self._running: list[int] = []  # those of them that were sent last second
+        self._assumed = False
         self._records: Counter[int] = Counter()
 
     @property
@@ -46,7 +60,8 @@ class GeS5Monitor(Monitor):
 
     def assume_asked(self) -> None:
         self.receive(wire.numerics_request(int(self.profile.interval_s)))
-        self.receive(wire.wave_request(wire.CHANNELS))
+        self.receive(wire.wave_request(choose_waves(self.profile, ())))
+        self._assumed = True
 
     def receive(self, data: bytes) -> None:
         for piece in self._framer.split(data):
@@ -62,16 +77,20 @@ class GeS5Monitor(Monitor):
             elif request.kind == wire.WAVES:
                 action, ids = wire.WAVE_REQUEST.unpack_from(body)
                 wanted = ids.partition(bytes([wire.END_OF_LIST]))[0]
-                start = action == wire.START_WAVES
-                self._waves = [number for number in wire.CHANNELS if start and number in wanted]
+                self._waves = _within_cap(wanted) if action == wire.START_WAVES else []
+                self._assumed = False
 
     def send(self, screen: Screen) -> bytes:
         clock = (self.epoch + screen.t) % 2**32
         sent = b""
-        if self._waves:
-            blocks = [(number, self._block(number, screen)) for number in self._waves]
+        extras = [number for number in PLUGGED_IN if wire.CHANNELS[number].wave in screen.waves]
+        if self._assumed and extras:
+            self._waves = choose_waves(self.profile, extras)
+        waves = [number for number in self._waves if number in FITTED or number in extras]
+        if waves:
+            blocks = [(number, self._block(number, screen)) for number in waves]
             sent += self._frame(wire.WAVES, blocks, clock)
-        self._running = self._waves
+        self._running = waves
         if self._interval_s and screen.t >= self._numerics_due:
             self._interval_s = max(self._interval_s, 0)
             self._numerics_due = screen.t + self._interval_s
@@ -88,6 +107,8 @@ class GeS5Monitor(Monitor):
     def _block(self, number: int, screen: Screen) -> bytes:
         wave, rate, per_unit = wire.CHANNELS[number]
         samples = shown_wave(screen, wave, rate) * per_unit
+        if wave == Wave.CO2:
+            samples *= 100 / AMBIENT_MMHG
         status = 0 if number in self._running else wire.SAMPLES_LOST
         if wave == Wave.ECG and np.isnan(samples).all():
             status |= wire.LEAD_OFF
@@ -95,20 +116,41 @@ class GeS5Monitor(Monitor):
         return wire.BLOCK.pack(len(samples), status) + counts
 
 
+def _within_cap(wanted: bytes) -> list[int]:
+    waves: list[int] = []
+    for number in dict.fromkeys(number for number in wanted if number in wire.CHANNELS):
+        if sum(wire.CHANNELS[each].rate for each in (*waves, number)) <= wire.MAX_SAMPLES_PER_S:
+            waves.append(number)
+    return waves
+
+
 def _basic_class(screen: Screen) -> bytes:
     data = bytearray(struct.pack("<h", wire.INVALID) * (wire.CLASS_BYTES // 2))
     used = {where.group for where in wire.FIELDS.values()}
     for group in Group:
-        wire.GROUP.pack_into(data, group, wire.PRESENT | wire.MEASURING if group in used else 0, 0)
-    status = wire.PRESENT | wire.MEASURING
+        wire.GROUP.pack_into(data, group, LIVE if group in used else 0, 0)
     flags = sum(wire.ECG_FLAGS.get(flag, 0) for flag in screen.numerics.flags)
-    wire.GROUP.pack_into(data, Group.ECG, status | HR_FROM_ECG | flags, LEAD_II)
-    wire.GROUP.pack_into(data, Group.CUFF, status, _cuff_label(screen))
+    source = HR_SOURCES[screen.numerics.hr_source] << wire.HR_SOURCE_SHIFT
+    wire.GROUP.pack_into(data, Group.ECG, LIVE | source | flags, LEAD_II)
+    wire.GROUP.pack_into(data, Group.CUFF, LIVE, _cuff_label(screen))
     for name, value in shown(screen).items():
-        if value is not None:
-            where = wire.FIELDS[name]
-            struct.pack_into("<h", data, where.offset, round(value * where.per_unit))
+        _put(data, wire.FIELDS[name], value)
+    if line := shown_line(screen):
+        zeroing = wire.ZEROING * (Flag.ARTERIAL_UNREADY in screen.numerics.flags)
+        wire.GROUP.pack_into(data, wire.LINES[LINE], LIVE | zeroing, LINE_LABEL)
+        for name, where in wire.line_fields(wire.LINES[LINE]).items():
+            _put(data, where, line[name])
+    if co2 := shown_co2(screen):
+        wire.GROUP.pack_into(data, Group.CO2, LIVE, wire.RR_FROM_CO2)
+        _put(data, wire.END_TIDAL, co2["etco2"] and 100 * co2["etco2"] / AMBIENT_MMHG)
+        _put(data, wire.CO2_RATE, co2["co2_rr"])
+        _put(data, wire.AMBIENT, AMBIENT_MMHG)
     return bytes(data)
+
+
+def _put(data: bytearray, where: Field, value: float | None) -> None:
+    if value is not None:
+        struct.pack_into("<h", data, where.offset, round(value * where.per_unit))
 
 
 def _cuff_label(screen: Screen) -> int:

@@ -1,6 +1,5 @@
 """What every simulated monitor offers."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -10,7 +9,7 @@ import numpy as np
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.units import Unit, from_ours
 from appraise_rt.readings import Arterial, Cuff, Numerics, Samples, Wave
-from appraise_rt.simulator.screen import Screen
+from appraise_rt.simulator.screen import Screen, no_signal
 
 
 class Monitor(ABC):
@@ -92,7 +91,7 @@ def shown_wave(screen: Screen, wave: Wave, rate: float) -> Samples:
     """A wave's samples for this second, all NaN off a patient, for a monitor that sends on."""
     if screen.mode == "monitoring" and wave in screen.waves:
         return screen.waves[wave]
-    return np.full(math.floor(screen.t * rate) - math.floor((screen.t - 1) * rate), np.nan)
+    return no_signal(screen.t, rate)
 
 
 def digitise(samples: Samples, low: int, high: int, missing: int, dtype: str) -> bytes:
