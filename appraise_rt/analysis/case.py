@@ -4,15 +4,19 @@ All that is known of a patient lives in their `Case`, so dropping it leaves noth
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from operator import attrgetter
 
 from appraise_rt.analysis.conditions import CASE_CODES, Conditions, follow
 from appraise_rt.analysis.settings import Settings
+from appraise_rt.analysis.signals import ARREST, showed_patient, shows_patient
+from appraise_rt.analysis.zones import read_zone
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.ward.alarms import WardAlarms
+from appraise_rt.detection.ward.settings import WardSettings
 from appraise_rt.events import (
     CaseClock,
     CaseEnded,
@@ -23,7 +27,7 @@ from appraise_rt.events import (
     Result,
     Vitals,
 )
-from appraise_rt.readings import Cuff, Flag, Numerics, Reading, WaveBlock
+from appraise_rt.readings import Cuff, Flag, Numerics, WaveBlock
 from appraise_rt.reliability.gate import Gate
 from appraise_rt.version import VERSION
 
@@ -45,18 +49,10 @@ def whole_second(t: float) -> int:
     return math.ceil(t - 1e-6)
 
 
-def shows_patient(reading: Reading) -> bool:
-    """Temperature does not count: a probe lying on the stretcher has one too."""
-    if isinstance(reading, Numerics):
-        return bool(reading.hr or reading.rr or reading.spo2 or reading.pulse)
-    return isinstance(reading, Cuff) and reading.fresh and bool(reading.sbp or reading.map)
-
-
 class Case:
     def __init__(self, clock: CaseClock, source: Source, model: Model, settings: Settings) -> None:
         self.clock = clock
-        self.t = -1  # the last second that was closed
-        self.conditions = Conditions(clock, settings, source.spacing, source.serial)
+        self._source, self._model, self._settings = source, model, settings
         self._edge = {
             "software": VERSION,
             "profile": source.name,
@@ -66,8 +62,18 @@ class Case:
         self._hold = max(LINK_HOLD_S, 2 * source.spacing) if source.serial else math.inf
         self._gated = settings.gate
         self._gate = Gate(derive=source.derive, spacing=source.spacing)
+        self._cuff: Cuff | None = None  # waiting for its second to close
+        self._absorbed_cuff: tuple[float, float | None] | None = None
+        self.agrees = True  # the test is in the state that the journal taken up last gave it
+        self._begin()
+
+    def _begin(self) -> None:
+        """Set up all that follows from the checked vitals alone."""
+        clock, source, settings = self.clock, self._source, self._settings
+        self.t = -1  # the last second that was closed
+        self.conditions = Conditions(clock, settings, source.spacing, source.serial)
         self._detector = Detector(
-            model,
+            self._model,
             clock,
             continuous_stale_s=settings.continuous_stale_s,
             cuff_stale_s=settings.cuff_stale_s,
@@ -75,12 +81,26 @@ class Case:
         )
         self._deciders: list[Detector | WardAlarms] = [self._detector]
         if settings.ward.strategies:
-            self._deciders.append(WardAlarms(settings.ward, clock, source.spacing))
-        self._cuff: Cuff | None = None  # waiting for its second to close
-        self._absorbed_cuff: tuple[float, float | None] | None = None
+            self._deciders.append(WardAlarms(self._ward(), clock, source.spacing))
 
-    def started(self, blinded: bool = True) -> CaseStarted:
-        return CaseStarted.model_validate({**self.clock.at(0), **self._edge, "blinded": blinded})
+    def _ward(self) -> WardSettings:
+        """With the monitor's zone known, the case's start is true UTC and no longer ward time."""
+        ward, zone, start = self._settings.ward, self._settings.monitor_time_zone, self.clock.start
+        if zone is None or start is None or not self._source.serial:
+            return ward
+        if ward.time_zone is not None:
+            return ward.for_tables_in(ward.time_zone)
+        return ward.starting_at(self.clock.case, start.astimezone(read_zone(zone)))
+
+    def started(
+        self,
+        blinded: bool = True,
+        unit: str | None = None,
+        host_time: datetime | None = None,
+        follows: str | None = None,
+    ) -> CaseStarted:
+        own = {"blinded": blinded, "unit": unit, "host_time": host_time, "follows": follows}
+        return CaseStarted.model_validate({**self.clock.at(0), **self._edge, **own})
 
     def ended(self, reason: str) -> CaseEnded:
         stamp = self.clock.at(max(self.t, 0))
@@ -103,32 +123,59 @@ class Case:
 
         Returns them, and then any results that follow from them and that they stop short of.
         """
-        made: list[Event] = []
-        journaled = dict(self.conditions.active)
+        owed = self._follow(events)
+        for event in events:  # the driver never saw such a reading, and will call it new
+            if isinstance(event, Vitals) and event.sbp is not None and event.sbp.source is None:
+                self._absorbed_cuff = (event.sbp.value, event.dbp.value if event.dbp else None)
+        return [*events, *owed]
+
+    def retrace(self, journal: Iterable[Event]) -> list[Event]:
+        """Go on from the case's whole journal, in place of what this analysis made of its input.
+
+        Another release wrote that journal, and its verdicts stand. Returns what is due after it.
+        """
+        reached, last_signal = self.t, self.conditions.last_signal
+        self._begin()
+        owed = self._follow(journal)
+        self.conditions.last_signal = max(self.conditions.last_signal, last_signal)
+        if reached > self.t:
+            owed += self._wait_until(reached)
+            self.t = reached
+        return owed
+
+    def _follow(self, events: Iterable[Event]) -> list[Event]:
+        """Feed the tests with journaled vitals. Returns the last second's results, if cut off."""
+        owed: list[Event] = []
+        journaled, last = dict(self.conditions.active), self.t
+        self.agrees = True
         for event in events:
             follow(journaled, event, CASE_CODES)
+            last = max(last, event.t or 0)
             if isinstance(event, Vitals) and event.t > self.t:
-                made += self._close(event.t, event, frozenset(), signal=True)
-                if event.sbp is not None:  # the driver never saw this one, and will call it new
-                    self._absorbed_cuff = (event.sbp.value, event.dbp.value if event.dbp else None)
+                owed = self._close(event.t, event, frozenset(), showed_patient(event))
             elif isinstance(event, Decision) and event.t > self.t:
-                made += self._close(event.t, None, frozenset(), signal=False)
+                owed = self._close(event.t, None, frozenset(), signal=False)
+            if isinstance(event, Result):
+                made = next((each for each in owed if _is_same_result(each, event)), None)
+                owed = [each for each in owed if each is not made]
+                if isinstance(event, Decision) and event.state != "no_data":
+                    self.agrees = isinstance(made, Decision) and made.state == event.state
         self.conditions.active = journaled
-        self.t = max([self.t, *(event.t or 0 for event in events)])  # seconds with no numbers
-        return [*events, *(e for e in made if isinstance(e, Result) and e not in events)]
+        self.t = last  # seconds with no numbers
+        return [each for each in owed if isinstance(each, Result) and each.t >= last]
 
     def _judge(self, numerics: Numerics) -> list[Event]:
         second, cuff, self._cuff = int(numerics.t), self._cuff, None
         checked = self._gate.judge(numerics, cuff)
-        if not self._gated:
-            checked = {name: _trusted(verdict) for name, verdict in checked.items()}
-        vitals = Vitals.model_validate({**self.clock.at(second), **checked}) if checked else None
         signal = (
             shows_patient(numerics)
             or (cuff is not None and shows_patient(cuff))
-            or Flag.ASYSTOLE in numerics.flags
-            or any(verdict.derived for verdict in checked.values())
+            or not ARREST.isdisjoint(numerics.flags)
+            or any(each.derived or (each.source and each.reliable) for each in checked.values())
         )
+        if not self._gated:
+            checked = {name: _trusted(verdict) for name, verdict in checked.items()}
+        vitals = Vitals.model_validate({**self.clock.at(second), **checked}) if checked else None
         return self._close(second, vitals, numerics.flags, signal)
 
     def _close(
@@ -153,6 +200,12 @@ class Case:
         for decider in self._deciders:
             events += decider.decide_until(t)
         return sorted(events, key=attrgetter("t"))
+
+
+def _is_same_result(made: Event, journaled: Event) -> bool:
+    """Whatever its numbers, which another release may have rounded or named differently."""
+    names = ("type", "t", "vital", "kind")
+    return all(getattr(made, name, None) == getattr(journaled, name, None) for name in names)
 
 
 def _trusted(verdict: Checked) -> Checked:

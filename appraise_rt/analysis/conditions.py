@@ -4,7 +4,8 @@
 |---|---|---|
 | each `Flag` | the monitor reports it | the monitor stops |
 | `possible_patient_change` | no signal for `sensors_off_s` | a signal |
-| `no_reliable_data` | HR, RR and the cuff have all gone stale | one is reliable |
+| `no_reliable_data` | HR, RR and the pressure have all gone stale | one is reliable |
+| `no_pressure` | no reliable systolic for 15 min, or in the case's first 5 | there is one |
 | those given to `pulse` | at once | with the next second |
 """
 
@@ -17,9 +18,15 @@ from appraise_rt.readings import Flag
 
 PATIENT_CHANGE = "possible_patient_change"
 NO_RELIABLE_DATA = "no_reliable_data"
+NO_PRESSURE = "no_pressure"
 CLOCK_JUMP = "clock_jump"
 ANALYSIS_FAULT = "analysis_fault"
-CASE_CODES = frozenset({*Flag, PATIENT_CHANGE, NO_RELIABLE_DATA, CLOCK_JUMP, ANALYSIS_FAULT})
+CASE_CODES = frozenset(
+    {*Flag, PATIENT_CHANGE, NO_RELIABLE_DATA, NO_PRESSURE, CLOCK_JUMP, ANALYSIS_FAULT}
+)
+
+FIRST_PRESSURE_S = 5 * 60
+NEXT_PRESSURE_S = 15 * 60
 
 
 def follow(active: dict[str, str], event: Event, codes: Container[str]) -> None:
@@ -34,13 +41,22 @@ def follow(active: dict[str, str], event: Event, codes: Container[str]) -> None:
 class Conditions:
     def __init__(self, clock: CaseClock, settings: Settings, spacing: float, serial: bool) -> None:
         self._clock = clock
-        self._continuous_s = math.ceil(max(settings.continuous_stale_s, 2 * spacing))
-        self._cuff_s = math.ceil(max(settings.cuff_stale_s, 2 * spacing))
-        self._sensors_off_s = math.ceil(max(settings.sensors_off_s, 2 * spacing))
+
+        def stretched(seconds: float) -> int:
+            """In a sparse table nothing is overdue until a whole row has been missed."""
+            return math.ceil(max(seconds, 2 * spacing))
+
+        self._continuous_s = stretched(settings.continuous_stale_s)
+        self._cuff_s = stretched(settings.cuff_stale_s)
+        self._sensors_off_s = stretched(settings.sensors_off_s)
+        self._pressure_s = stretched(NEXT_PRESSURE_S)
         # In a sparse table a missing row says nothing about the sensors.
         self._watch_sensors = serial or 2 * spacing <= settings.sensors_off_s
         self._stale_at = self._continuous_s
+        self._pressure_due = stretched(FIRST_PRESSURE_S)
         self._latest: Vitals | None = None
+        self._refused: str | None = None  # why the last pressure was not reliable
+        self._observed = 0
         self.last_signal = 0
         self.active: dict[str, str] = {}  # by code, the detail
 
@@ -53,21 +69,27 @@ class Conditions:
             events.append(self._start(PATIENT_CHANGE, off_at, detail))
         if self._stale_at <= t and NO_RELIABLE_DATA not in self.active:
             events.append(self._start(NO_RELIABLE_DATA, self._stale_at, self._why_no_data()))
+        if self._pressure_due <= t and NO_PRESSURE not in self.active:
+            events.append(self._start(NO_PRESSURE, self._pressure_due, self._why_no_pressure()))
         return events
 
     def observe(
         self, t: int, vitals: Vitals | None, flags: frozenset[Flag], signal: bool
     ) -> list[Technical]:
-        self._latest = vitals
+        self._latest, self._observed = vitals, t
         if signal:
             self.last_signal = t
         if vitals is not None:
             self._refresh(vitals)
+        if not self.active and not flags:
+            return self.wait_until(t)
         lasting: set[str] = {*flags}
         if not signal:
             lasting.add(PATIENT_CHANGE)
         if self._stale_at <= t:
             lasting.add(NO_RELIABLE_DATA)
+        if self._pressure_due <= t:
+            lasting.add(NO_PRESSURE)
         events = [self._clear(code, t) for code in list(self.active) if code not in lasting]
         events += [self._start(f.value, t, "") for f in sorted(flags) if f not in self.active]
         return events + self.wait_until(t)
@@ -78,8 +100,11 @@ class Conditions:
     def _refresh(self, vitals: Vitals) -> None:
         if vitals.reliable("hr") is not None or vitals.reliable("rr") is not None:
             self._stale_at = max(self._stale_at, vitals.t + self._continuous_s)
-        if vitals.reliable("sbp") is not None:
-            self._stale_at = max(self._stale_at, vitals.t + self._cuff_s)
+        if (sbp := vitals.sbp) is not None:
+            self._refused = None if sbp.reliable else sbp.reason
+            if sbp.reliable:
+                self._stale_at = max(self._stale_at, vitals.t + self._cuff_s)
+                self._pressure_due = vitals.t + self._pressure_s
 
     def _why_no_data(self) -> str:
         def why(vital: str) -> str:
@@ -88,8 +113,13 @@ class Conditions:
 
         return f"HR: {why('hr')}; RR: {why('rr')}; cuff: no recent reliable reading"
 
+    def _why_no_pressure(self) -> str:
+        found = f"the last was refused ({self._refused})" if self._refused else "none has come"
+        return f"a blood pressure is overdue and {found}; run the cuff, or check the arterial line"
+
     def _start(self, code: str, t: int, detail: str) -> Technical:
         self.active[code] = detail
+        t = max(t, self._observed)  # a resumed journal may lack one that was due earlier
         return Technical(**self._clock.at(t), code=code, active=True, detail=detail or None)
 
     def _clear(self, code: str, t: int) -> Technical:

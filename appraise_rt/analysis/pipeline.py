@@ -1,43 +1,59 @@
-"""Readings in, events out: where a case starts and ends.
+"""Readings in, events out: where a case starts, and what it leaves for the next.
 
-A file's `Recording` is one case from end to end. On a serial stream:
+A file's `Recording` is one case from end to end. On a serial stream, a frame that shows a patient
+starts a case, with that frame as its second 0, and `watch` says where it ends. The frame that ends
+a case never starts the next, so each frame belongs to one case at most.
 
-| state | a frame brings | then |
-|---|---|---|
-| no case | a patient's signal | a case starts, with that frame as its second 0 |
-| case | standby or discharge | it ends |
-| case | a time over `case_gap_s` after the last signal | it ends: `no_signal` |
-| case | a break in the frames, and a clock over a minute off | it ends: `clock_jump` |
+Two things that look like a patient start no case:
 
-A cuff reading alone is a signal only if it was seen to appear: one found on the screen with every
-other sensor off was left there. The frame that ends a case never starts the next, so each
-frame belongs to one case at most.
+- A cuff reading that was not seen to appear. With every other sensor off, it was left there.
+- The frames that waited in a buffer while the laptop stalled for longer than the case gap. They
+  come at once as it wakes, and go on from the case that the stall ended.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from appraise_rt.analysis.case import Case, Source, shows_patient, whole_second
-from appraise_rt.analysis.conditions import CLOCK_JUMP, PATIENT_CHANGE
+from appraise_rt.analysis.case import Case, Source, whole_second
+from appraise_rt.analysis.continuity import levels_of, runs_on
+from appraise_rt.analysis.memory import Memory, Previous
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Settings, Setup
+from appraise_rt.analysis.signals import shows_patient
+from appraise_rt.analysis.watch import OnReading as OnReading
+from appraise_rt.analysis.watch import Watch
+from appraise_rt.analysis.zones import read_zone, true_time
 from appraise_rt.detection.model import Model
 from appraise_rt.events import CaseClock, Event
 from appraise_rt.readings import (
-    ClockJump,
     ClockTime,
     Cuff,
     Numerics,
     PatientLeft,
     Reading,
     Recording,
+    StreamBreak,
     WaveBlock,
 )
 
-OnReading = Callable[[str, Numerics | Cuff | WaveBlock], None]
+# Their frames carry a count, or a time since the monitor was switched on, that no other monitor
+# shares. With any other protocol, a moved cable shows only as a pause and a jump in the vitals.
+NUMBERED = ("propaq-style", "ge-s5", "philips-intellivue")
+PAUSE_S = 1.5  # beyond the usual time between numerics: the least in which a cable can be moved
+DRAINS_S = 2.0  # the longest that a buffer takes to empty
 
-# Damage can repeat a short stretch of one patient's frames. A larger step is another stream.
-SAME_STREAM_JUMP_S = 60
+_MEASURED = (Numerics, Cuff, WaveBlock)
+
+
+class Opening(NamedTuple):
+    """What the service knows of the next case, which its stream does not."""
+
+    name: str
+    start: datetime | None = None  # for a monitor with no clock
+    unit: str | None = None
+    host_time: datetime | None = None
 
 
 def analyse(
@@ -51,7 +67,7 @@ def analyse(
     case = Case(CaseClock(recording.name, recording.start), source, model, settings or Settings())
     yield case.started()
     for reading in recording.readings:
-        if isinstance(reading, Numerics | Cuff | WaveBlock):
+        if isinstance(reading, _MEASURED):
             if on_reading is not None:
                 on_reading(recording.name, reading)
             yield from case.take(reading)
@@ -59,42 +75,125 @@ def analyse(
 
 
 class Pipeline:
-    """The cases of one serial stream."""
+    """The cases of one serial stream. `host` is the host's time, which stands still in a dump."""
 
     def __init__(self, setup: Setup, prefix: str = "case") -> None:
         self.setup = setup  # to be changed only while no case is open
-        self.case: Case | None = None
-        self.monitor_time: ClockTime | None = None
-        self.last_numerics: float | None = None  # in stream time
-        # The next case's name, and its start if the monitor has no clock. Else it is numbered.
-        self.upcoming: CaseClock | None = None
+        self.memory = Memory()
+        self.upcoming: Opening | None = None  # without one, the next case is numbered
         self.on_reading: OnReading | None = None
+        self.signal_host = 0.0  # the host's time at the last reading that showed a patient
+        self._reading_host = 0.0  # and at the last of any kind
+        self._watch: Watch | None = None
         self._prefix = prefix
         self._cases = 0
-        self._origin = 0  # the open case's second 0, in stream time
 
-    def take(self, frame: Sequence[Reading]) -> Iterator[Event]:
+    @property
+    def case(self) -> Case | None:
+        return None if self._watch is None else self._watch.case
+
+    @property
+    def keeps_time(self) -> bool:
+        """Whether the monitor's frames say how long a gap between them was."""
+        return self._numbered or self.memory.monitor_time is not None
+
+    @property
+    def _numbered(self) -> bool:
+        return self.setup.profile.protocol in NUMBERED
+
+    def take(self, frame: Sequence[Reading], host: float = 0.0) -> Iterator[Event]:
         """Take the readings of one frame."""
-        watched_until = self.last_numerics
+        watched_until, self._reading_host = self.memory.last_numerics, host
         for reading in frame:
-            if isinstance(reading, ClockTime):
-                self.monitor_time = reading
-            elif isinstance(reading, Numerics):
-                self.last_numerics = reading.t
-        if (case := self.case) is None:
-            yield from self._start(frame, watched_until)
-            return
-        for reading in frame:
-            if reason := self._reason_to_end(case, reading):
-                yield from self.end(reason)
+            if isinstance(reading, Numerics):
+                self._note_numerics(reading, host)
+            elif isinstance(reading, ClockTime):
+                self._note_time(reading)
+        if (watch := self._watch) is None:
+            frame = self._less_leftovers(frame, watched_until, host)
+            if (signal := self._first_signal(frame, watched_until)) is None:
                 return
-            yield from self._pass_on(case, reading)
+            watch, started, frame = self._start(signal, frame, host)
+            yield started
+        for reading in frame:
+            yield from watch.take(reading)
+            if watch.over is not None:
+                yield from self._end(watch, watch.over, self._cuff_of_the_next(watch, frame))
+                return
+        if watch.case.conditions.last_signal >= watch.case.t:
+            self.signal_host = host
 
     def end(self, reason: str) -> list[Event]:
-        case, self.case = self.case, None
-        return [] if case is None else [case.ended(reason)]
+        return [] if self._watch is None else self._end(self._watch, reason)
 
-    def _start(self, frame: Sequence[Reading], watched_until: float | None) -> Iterator[Event]:
+    def overdue(self, host: float) -> Reason | None:
+        """Why the case is over, if its gap has passed in a silence that the stream cannot show."""
+        if (
+            self._watch is not None
+            and host - self.signal_host > self.setup.settings.case_gap_s
+            and host - self._reading_host > self.setup.profile.silence_s
+        ):
+            return self._watch.silence
+        return None
+
+    def back_from(self, absence: str, host: float) -> list[Event]:
+        """The service was not listening until `host`. `absence` is the reason, if that ends it."""
+        if self._watch is None:
+            return []
+        if self.overdue(host) is None:
+            if absence == Reason.HOST_RESTARTED:
+                self._watch.host_restarted()
+            return []
+        stalled = absence == Reason.HOST_PAUSED  # otherwise the port was closed, and kept nothing
+        return self._end(self._watch, absence, draining_until=host + DRAINS_S if stalled else None)
+
+    def _note_numerics(self, numerics: Numerics, host: float) -> None:
+        monitor_time, last, last_host, backlog_until, previous = self.memory
+        if not self._numbered and last is not None and last_host is not None:
+            profile = self.setup.profile
+            if host - last_host > profile.silence_s:
+                # What was held up comes at once, so a hole in it shows as no pause at all.
+                backlog_until = host + profile.interval_s + PAUSE_S
+            elif backlog_until is not None and host > backlog_until:
+                backlog_until = None
+            extra_s = max(numerics.t - last, host - last_host) - profile.interval_s
+            paused = extra_s > max(PAUSE_S, profile.interval_s / 2)
+            if self._watch is not None and (paused or backlog_until is not None):
+                self._watch.suspect(grave=False)
+        self.memory = Memory(monitor_time, numerics.t, host, backlog_until, previous)
+
+    def _note_time(self, tie: ClockTime) -> None:
+        if self._watch is not None and self.memory.monitor_time is not None:
+            self._watch.clock_moved(self.memory.monitor_time, tie)
+        self.memory = self.memory._replace(monitor_time=tie)
+
+    def _less_leftovers(
+        self, frame: Sequence[Reading], watched_until: float | None, host: float
+    ) -> Sequence[Reading]:
+        """`frame`, less what may be the last patient's and have waited out a stall."""
+        previous = self.memory.previous
+        if previous is None or previous.draining_until is None:
+            return frame
+        signal = next((r for r in frame if isinstance(r, Numerics) and shows_patient(r)), None)
+        if self.keeps_time:
+            latest = (watched_until or 0) + self.setup.profile.silence_s
+            left = not any(isinstance(r, StreamBreak) or r.t > latest for r in frame)
+        else:
+            left = signal is None or runs_on(previous.levels or {}, signal, gap_s=0)
+        if left and host <= previous.draining_until:
+            if signal is not None:
+                levels = (previous.levels or {}) | levels_of(signal)
+                self.memory = self.memory._replace(previous=replace(previous, levels=levels))
+            return ()
+        self.memory = self.memory._replace(previous=replace(previous, draining_until=None))
+        if self.keeps_time:
+            return frame
+        # The driver saw no gap just here, so it takes a reading from during the stall for new.
+        return [replace(r, fresh=False) if isinstance(r, Cuff) else r for r in frame]
+
+    def _first_signal(
+        self, frame: Sequence[Reading], watched_until: float | None
+    ) -> Reading | None:
         def seen_to_appear(cuff: Cuff) -> bool:
             silence_s = self.setup.profile.silence_s
             return watched_until is not None and cuff.t - watched_until <= silence_s
@@ -102,42 +201,61 @@ class Pipeline:
         signals = filter(shows_patient, frame)
         signal = next((s for s in signals if not isinstance(s, Cuff) or seen_to_appear(s)), None)
         if signal is None or any(isinstance(reading, PatientLeft) for reading in frame):
-            return
-        self.case = self._new_case(whole_second(signal.t))
-        yield self.case.started(self.setup.blinded)
-        for reading in frame:
-            if not isinstance(reading, ClockJump):
-                yield from self._pass_on(self.case, reading)
+            return None
+        return signal
 
-    def _new_case(self, origin: int) -> Case:
+    def _start(
+        self, signal: Reading, frame: Sequence[Reading], host: float
+    ) -> tuple[Watch, Event, list[Reading]]:
+        """Returns the new case, its first event, and the readings that are its first."""
         self._cases += 1
-        self._origin = origin
-        clock, self.upcoming = self.upcoming or CaseClock(f"{self._prefix}-{self._cases}"), None
-        if (tie := self.monitor_time) is not None:
-            clock = replace(clock, start=tie.time + timedelta(seconds=round(origin - tie.t)))
-        profile = self.setup.profile
-        source = Source(profile.name, profile.interval_s, serial=True)
-        return Case(clock, source, self.setup.model, self.setup.settings)
+        opening, self.upcoming = self.upcoming or Opening(f"{self._prefix}-{self._cases}"), None
+        setup, origin = self.setup, whole_second(signal.t)
+        clock = CaseClock(opening.name, self._time_at(origin, opening))
+        source = Source(setup.profile.name, setup.profile.interval_s, serial=True)
+        case = Case(clock, source, setup.model, setup.settings)
+        self._watch = Watch(case, origin, setup.settings.case_gap_s, self.on_reading)
+        readings: list[Reading] = [each for each in frame if isinstance(each, _MEASURED)]
+        follows = None
+        if (previous := self.memory.previous) is not None:
+            shown = next((each for each in readings if isinstance(each, Numerics)), signal)
+            if previous.may_be(shown, host, setup.settings.case_gap_s):
+                follows = previous.case
+            if cuff := previous.cuff_for(signal):
+                readings.insert(0, replace(cuff, t=signal.t))
+        started = case.started(setup.blinded, opening.unit, opening.host_time, follows)
+        return self._watch, started, readings
 
-    def _reason_to_end(self, case: Case, reading: Reading) -> str | None:
-        if isinstance(reading, PatientLeft):
-            return reading.reason
-        if reading.t - self._origin - case.conditions.last_signal > self.setup.settings.case_gap_s:
-            return "no_signal"
-        if isinstance(reading, ClockJump) and not reading.unbroken:
-            return "clock_jump" if abs(reading.by) > SAME_STREAM_JUMP_S else None
-        return None
+    def _time_at(self, t: int, opening: Opening) -> datetime | None:
+        if (tie := self.memory.monitor_time) is None:
+            return opening.start
+        shown = tie.time + timedelta(seconds=round(t - tie.t))
+        zone = self.setup.settings.monitor_time_zone
+        return shown if zone is None else true_time(shown, read_zone(zone), opening.host_time)
 
-    def _pass_on(self, case: Case, reading: Reading) -> Iterator[Event]:
-        if isinstance(reading, ClockJump):
-            t, detail = max(case.t, 0), f"the monitor's clock moved by {reading.by:+.0f} s"
-            yield from case.conditions.pulse(CLOCK_JUMP, t, detail)
-            if not reading.unbroken:
-                yield from case.conditions.pulse(
-                    PATIENT_CHANGE, t, f"frames were lost and {detail}"
-                )
-        elif isinstance(reading, Numerics | Cuff | WaveBlock):
-            reading = replace(reading, t=reading.t - self._origin)
-            if self.on_reading is not None:
-                self.on_reading(case.clock.case, reading)
-            yield from case.take(reading)
+    def _cuff_of_the_next(self, watch: Watch, frame: Sequence[Reading]) -> Cuff | None:
+        """A driver gives a reading once. Only the numbered protocols say whether it is recent."""
+        if not self._numbered or any(isinstance(reading, PatientLeft) for reading in frame):
+            return None
+        held = watch.doubt.cuff if watch.doubt else None
+        return next((reading for reading in frame if isinstance(reading, Cuff)), held)
+
+    def _end(
+        self,
+        watch: Watch,
+        reason: str,
+        cuff: Cuff | None = None,
+        draining_until: float | None = None,
+    ) -> list[Event]:
+        case, self._watch = watch.case, None
+        previous = Previous(
+            case.clock.case,
+            str(reason),
+            self.signal_host,
+            watch.last_signal,
+            watch.recent.levels(),
+            cuff,
+            draining_until,
+        )
+        self.memory = self.memory._replace(previous=previous)
+        return [case.ended(str(reason))]

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from appraise_rt.analysis.conditions import ANALYSIS_FAULT
+from appraise_rt.analysis.memory import Memory, Previous
 from appraise_rt.analysis.pipeline import Pipeline
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.devices.framing import Framer, Piece
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.events import CaseEnded, Event, Technical
 from appraise_rt.readings import ClockTime
+
+TRAIL_FRAMES = 64  # between two snapshots of the driver, while no case is open
 
 
 class Handover(BaseModel):
@@ -22,8 +25,12 @@ class Handover(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     driver: dict[str, Any]
+    # The rest is a `Memory`.
     monitor_time: ClockTime | None
     last_numerics: float | None
+    last_numerics_host: float | None = None
+    backlog_until: float | None = None
+    previous: Previous | None = None
 
 
 class Step(NamedTuple):
@@ -34,68 +41,89 @@ class Step(NamedTuple):
     before: Handover | None  # if the piece started a case, what was known before it
 
 
+class _Trail(NamedTuple):
+    """The driver as it was a little while ago, and the frames that it has had since.
+
+    Any frame may start a case, whose capture needs the driver as it was just before. Working that
+    out once is cheaper than a snapshot at every frame.
+    """
+
+    snapshot: dict[str, Any]
+    frames: list[tuple[bytes, float]]
+
+
 class Session:
     def __init__(self, setup: Setup, prefix: str = "case", start: Handover | None = None) -> None:
         self.driver = make_driver(setup.profile)
         self.pipeline = Pipeline(setup, prefix)
-        self._reading_host = 0.0  # the host's time at the last reading
-        self._signal_host = 0.0  # and at the last that showed a patient
         self._framer = Framer(self.driver)
+        self._trail: _Trail | None = None
         if start is not None:
             self.driver.restore(start.driver)
-            self.pipeline.monitor_time = start.monitor_time
-            self.pipeline.last_numerics = start.last_numerics
+            self.pipeline.memory = Memory(*(getattr(start, name) for name in Memory._fields))
 
     def handover(self) -> Handover:
-        return Handover(
-            driver=self.driver.snapshot(),
-            monitor_time=self.pipeline.monitor_time,
-            last_numerics=self.pipeline.last_numerics,
-        )
+        return Handover(driver=self.driver.snapshot(), **self.pipeline.memory._asdict())
 
-    def abandoned(self, host: float) -> bool:
-        """Whether the case gap has passed in silence, which the stream's own time cannot show."""
-        setup = self.pipeline.setup
-        return (
-            host - self._signal_host > setup.settings.case_gap_s
-            and host - self._reading_host > setup.profile.silence_s
-        )
+    def adopt(self, setup: Setup) -> None:
+        """Between cases, change to another setup for the same protocol."""
+        if setup.profile != self.pipeline.setup.profile:
+            old, self.driver = self.driver, make_driver(setup.profile)
+            self.driver.restore(old.snapshot())
+            self.driver.counts, self._trail = old.counts, None
+        self.pipeline.setup = setup
 
     def absorb(self, events: Sequence[Event]) -> list[Event]:
         """See `Case.absorb`. The host's time of those events is lost, so the stream's stands in."""
         case = self.pipeline.case
-        if case is None or any(isinstance(event, CaseEnded) for event in events):
-            self.pipeline.case = None
+        ended = next((event for event in events if isinstance(event, CaseEnded)), None)
+        if ended is not None:
+            self.pipeline.end(ended.reason)
+        if case is None or ended is not None:
             return list(events)
         before = case.conditions.last_signal
         absorbed = case.absorb(events)
-        self._signal_host += case.conditions.last_signal - before
+        self.pipeline.signal_host += case.conditions.last_signal - before
         return absorbed
 
     def feed(self, chunk: bytes, host: float) -> Iterator[Step]:
         """Take the bytes that arrived at `host`, a frame at a time."""
+        pipeline = self.pipeline
         for piece in self._framer.split(chunk):
-            before = self.handover() if self.pipeline.case is None else None
+            trail = self._extend_trail(piece, host) if pipeline.case is None else None
+            memory = pipeline.memory
             events: list[Event] = []
             try:
-                for event in self._take(piece, host):
-                    events.append(event)  # one by one, to keep those before a fault
+                if readings := self.driver.decode(piece.body, host):
+                    for event in pipeline.take(readings, host):
+                        events.append(event)  # one by one, to keep those before a fault
             except Exception as error:  # a bug must not stop the recording, nor pass unsaid
                 events += self._fault(error)
             if events:
-                yield Step(piece, events, before if self.pipeline.case else None)
+                started = trail is not None and pipeline.case is not None
+                yield Step(piece, events, self._look_back(memory) if started else None)
 
-    def _take(self, piece: Piece, host: float) -> Iterator[Event]:
-        if readings := self.driver.decode(piece.body, host):
-            self._reading_host = host
-            yield from self.pipeline.take(readings)
-            if (case := self.pipeline.case) and case.conditions.last_signal >= case.t:
-                self._signal_host = host
+    def _extend_trail(self, piece: Piece, host: float) -> _Trail:
+        if self._trail is None or len(self._trail.frames) >= TRAIL_FRAMES:
+            self._trail = _Trail(self.driver.snapshot(), [])
+        self._trail.frames.append((piece.body, host))
+        return self._trail
+
+    def _look_back(self, memory: Memory) -> Handover:
+        """What was known before the trail's last frame."""
+        trail, self._trail = self._trail, None
+        assert trail is not None
+        driver = make_driver(self.pipeline.setup.profile)
+        driver.restore(trail.snapshot)
+        for body, host in trail.frames[:-1]:
+            driver.decode(body, host)
+        return Handover(driver=driver.snapshot(), **memory._asdict())
 
     def _fault(self, error: Exception) -> list[Technical]:
         case = self.pipeline.case
         if case is None:  # then it counts as one more frame that did not decode
             self.driver.counts.bad_frames += 1
+            self._trail = None  # so that `_look_back` does not meet the same fault
             return []
         where = traceback.extract_tb(error.__traceback__)[-1]
         detail = f"{type(error).__name__} at {PurePath(where.filename).name}:{where.lineno}"

@@ -2,8 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from appraise_rt.analysis.zones import read_zone
 from appraise_rt.detection.model import Model
 from appraise_rt.detection.ward.settings import WardSettings
 from appraise_rt.devices.profiles import Profile
@@ -21,7 +22,16 @@ class Settings(BaseModel):
     continuous_stale_s: Seconds = 60
     cuff_stale_s: Seconds = 360
     gate: bool = True  # False trusts every number, to show what the gate is worth
+    # Of a serial monitor's clock. Without it, events carry that clock's time as if it were UTC.
+    monitor_time_zone: str | None = Field(default=None, exclude_if=lambda zone: zone is None)
     ward: WardSettings = Field(default_factory=WardSettings)
+
+    @field_validator("monitor_time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            read_zone(name)
+        return name
 
 
 class Setup(BaseModel):

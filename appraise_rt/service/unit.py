@@ -7,6 +7,7 @@ takes that up, and `catch_up` feeds the inbox through. From then on input goes s
 from pathlib import Path
 from typing import NamedTuple
 
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.mqtt.status import BatteryState, Status
 from appraise_rt.service.codes import Code
@@ -116,7 +117,7 @@ class Unit:
         self._take(Held(Kind.SENT, chunk, now))
 
     def end_case(self, now: Moment) -> None:
-        self._take(Held(Kind.END, b"by_hand", now))
+        self._take(Held(Kind.END, Reason.BY_HAND.encode(), now))
 
     def tick(self, now: Moment) -> None:
         self._notice_the_clock(now)
@@ -162,6 +163,8 @@ class Unit:
             self.recorder.sent(held.payload, held.moment)
         elif held.kind == Kind.END:
             self.recorder.end_case(held.payload.decode(), held.moment)
+        elif held.kind == Kind.ABSENT:
+            self.recorder.back_from(held.payload.decode(), held.moment)
 
     def _route(self, entry: Entry, blinded: bool, arrived: Moment | None) -> None:
         if fields := for_the_log(entry.event):
@@ -172,6 +175,7 @@ class Unit:
         before, self._now = self._now, now
         if now.uptime - before.uptime > PAUSE_S:
             self._pulse(Code.HOST_PAUSED, "the laptop slept or stalled; keep it from suspending")
+            self._take(Held(Kind.ABSENT, Reason.HOST_PAUSED.encode(), now))
         if not now.follows(before):
             self._pulse(Code.HOST_CLOCK_STEPPED, "the laptop's clock was set")
 

@@ -43,6 +43,12 @@ class Kind(IntEnum):
     CONDITION = 6  # a technical event of the service's own
     RECOVERED = 7  # journaled events, one a line, whose raw input a crash lost
     LOST = 8  # raw input was dropped here, the disk having failed for too long
+    ABSENT = 9  # the service had not been listening; why, as the reason if that ends the case
+    UPGRADED = 10  # another build took up the case; see `upgrade`
+
+
+# These hold what one analysis made of the input, which means nothing to another.
+JOURNALED = (Kind.RECOVERED, Kind.UPGRADED)
 
 
 class _Versioned(BaseModel):
@@ -60,6 +66,7 @@ class Header(_Versioned):
     number: int  # orders it after the captures still open when it began, whatever the clock did
     case: str | None  # null for the bytes between cases
     start: datetime | None
+    host_time: datetime | None = None  # the laptop's clock as the case began
     setup: Setup
     handover: Handover | None
 

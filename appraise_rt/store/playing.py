@@ -4,11 +4,13 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from appraise_rt.analysis.pipeline import Opening
 from appraise_rt.analysis.session import Session
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.errors import explain
-from appraise_rt.events import EVENT, CaseClock, Event
+from appraise_rt.events import EVENT, Event
 from appraise_rt.store.capture import Header, Kind, Record, read_header
+from appraise_rt.store.upgrade import Upgrade
 
 
 def kept_setup(path: Path) -> Setup:
@@ -22,7 +24,8 @@ def session_of(header: Header, setup: Setup | None = None, prefix: str = "case")
     same_driver = (given.protocol, given.text) == (kept.protocol, kept.text)
     session = Session(setup, prefix, header.handover if same_driver else None)
     if header.case is not None:
-        session.pipeline.upcoming = CaseClock(header.case, header.start)
+        unit = header.unit if header.host_time else None  # release 0.1.0 journaled neither
+        session.pipeline.upcoming = Opening(header.case, header.start, unit, header.host_time)
     return session
 
 
@@ -37,6 +40,11 @@ def play(session: Session, record: Record) -> list[Event]:
             return _events_in(record)
         case Kind.RECOVERED:
             return session.absorb(_events_in(record))
+        case Kind.ABSENT:
+            return session.pipeline.back_from(record.payload.decode(errors="replace"), record.host)
+        case Kind.UPGRADED:
+            upgrade, case = Upgrade.decode(record.payload), session.pipeline.case
+            return case.retrace(upgrade.events()) if case and upgrade.journal else []
     return []
 
 

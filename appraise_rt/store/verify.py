@@ -1,16 +1,21 @@
-"""Audits a volume. Is it intact? And does its capture still give its vitals and results?"""
+"""Audits a volume. Is it intact? And does its capture still give its vitals and results?
 
+Only the build that recorded a stretch is bound to reproduce it. A case that was open during an
+upgrade has a stretch of each build, and the answer says how far each holds.
+"""
+
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from appraise_rt.errors import InputError
 from appraise_rt.events import Event, Result, Vitals
 from appraise_rt.files import parse_json
 from appraise_rt.store import capture, journal
-from appraise_rt.store.capture import CaptureReader, Kind, read_header
+from appraise_rt.store.capture import CaptureReader, Header, Kind, Record, read_header
 from appraise_rt.store.chain import ChainReader, Flaw, Tip
 from appraise_rt.store.fingerprint import build
 from appraise_rt.store.journal import JournalReader
@@ -24,6 +29,7 @@ from appraise_rt.store.layout import (
     volumes,
 )
 from appraise_rt.store.playing import play, session_of
+from appraise_rt.store.upgrade import Upgrade
 
 TORN_BYTES = 4096  # a drive that lies about syncing can lose a block even after the seal
 MAX_NAMED = 5
@@ -97,49 +103,100 @@ def _flaws(reader: ChainReader[Any], sealed: Tip | None, size: int) -> list[Flaw
     return [Flaw(f"records {tip.records + 1} to {sealed.records}, at its end, are missing")]
 
 
+class _Difference(NamedTuple):
+    made: Event | None
+    kept: Event | None
+
+    def __str__(self) -> str:
+        """Says where, but not what: a result's type would be a result."""
+        t = min(event.t or 0 for event in self if event is not None)
+        if self.made is None or self.kept is None:
+            return f"the {'capture' if self.made is None else 'journal'} stops short at t = {t}"
+        return f"replay differs from the journal at t = {t}"
+
+
+class _History(NamedTuple):
+    last: Upgrade  # names the build that wrote the capture's end
+    carried: Upgrade | None  # the last that carries the journal
+    before_carried: int  # records
+
+
 def check_reproduced(folder: Path) -> Answer:
-    path = folder / capture.FILE_NAME
     try:
-        header = read_header(path)
-        records, events = CaptureReader(path), JournalReader(folder / journal.FILE_NAME)
-        session, lost = session_of(header), []
-
-        def replayed() -> Iterator[Event]:
-            for record in records:
-                if record.kind == Kind.LOST:
-                    lost.append(record)
-                    return
-                yield from play(session, record)
-
-        made, kept = _first_difference(replayed(), events)
+        return _Replay(folder).answer()
     except InputError as error:
         return Answer("unknown", (str(error),))
-    if made is None and kept is None:
-        return Answer("yes")
-    where = _describe(made, kept)
-    if lost:
-        return Answer("unknown", (f"the disk failed and raw input was lost; {where}",))
-    seal = read_seal(folder)
-    shorter = records if made is None else events if kept is None else None
-    if shorter is not None and (seal is None or any(flaw.torn for flaw in shorter.flaws)):
-        return Answer("yes", (f"as far as both files go; {where}",))
-    if header.build != build():
-        return Answer("unknown", (f"another build ({header.software}) recorded it; {where}",))
-    return Answer("no", (where,))
 
 
-def _first_difference(
-    replayed: Iterable[Event], journaled: Iterable[Event]
-) -> tuple[Event | None, Event | None]:
+class _Replay:
+    def __init__(self, folder: Path) -> None:
+        path = folder / capture.FILE_NAME
+        self._folder = folder
+        self._header = read_header(path)
+        self._history = _history(path, self._header)
+        self._capture = CaptureReader(path)
+        self._journal = JournalReader(folder / journal.FILE_NAME)
+        self._session = session_of(self._header)
+        self._lost = False
+
+    def answer(self) -> Answer:
+        records, events = iter(self._capture), iter(self._journal)
+        last, carried, before_carried = self._history
+        earlier = None
+        if carried is not None:
+            replayed = self._play(islice(records, before_carried))
+            earlier = _first_difference(replayed, carried.events())
+            deque(replayed, maxlen=0)  # the driver and the gate must see the rest of it
+            t = 0
+            for given in carried.events():
+                t = given.t or 0
+                if given != next(events, None):
+                    where = f"the journal differs at t = {t} from the copy made at an upgrade"
+                    return Answer("no", (where,))
+        answer = self._judge(_first_difference(self._play(records), events), last)
+        if earlier is None or answer.verdict == "no":
+            return answer
+        remark = f"another build ({self._header.software}) recorded it up to t = {t}; {earlier}"
+        if answer.verdict == "yes":
+            remark += "; all that follows the upgrade is reproduced"
+        return Answer("unknown", (remark, *answer.remarks))
+
+    def _play(self, records: Iterable[Record]) -> Iterator[Event]:
+        for record in records:
+            self._lost |= record.kind == Kind.LOST
+            if self._lost:
+                return
+            yield from play(self._session, record)
+
+    def _judge(self, difference: _Difference | None, writer: Upgrade) -> Answer:
+        if difference is None:
+            return Answer("yes")
+        if self._lost:
+            return Answer("unknown", (f"the disk failed and raw input was lost; {difference}",))
+        made, kept = difference
+        shorter = self._capture if made is None else self._journal if kept is None else None
+        if shorter is not None and (
+            read_seal(self._folder) is None or any(flaw.torn for flaw in shorter.flaws)
+        ):
+            return Answer("yes", (f"as far as both files go; {difference}",))
+        if writer.build != build():
+            remark = f"another build ({writer.software}) recorded it; {difference}"
+            return Answer("unknown", (remark,))
+        return Answer("no", (str(difference),))
+
+
+def _history(path: Path, header: Header) -> _History:
+    last, carried, before_carried = Upgrade(header.software, header.build), None, 0
+    for count, record in enumerate(CaptureReader(path)):
+        if record.kind == Kind.UPGRADED:
+            last = Upgrade.decode(record.payload)
+            if last.journal:
+                carried, before_carried = last, count
+    return _History(last, carried, before_carried)
+
+
+def _first_difference(replayed: Iterable[Event], journaled: Iterable[Event]) -> _Difference | None:
     made, kept = (
         (e for e in side if isinstance(e, Vitals | Result)) for side in (replayed, journaled)
     )
-    return next((pair for pair in zip_longest(made, kept) if pair[0] != pair[1]), (None, None))
-
-
-def _describe(made: Event | None, kept: Event | None) -> str:
-    """Says where, but not what: a result's type would be a result."""
-    t = min(event.t or 0 for event in (made, kept) if event is not None)
-    if made is None or kept is None:
-        return f"the {'capture' if made is None else 'journal'} stops short at t = {t}"
-    return f"replay differs from the journal at t = {t}"
+    return next((_Difference(a, b) for a, b in zip_longest(made, kept) if a != b), None)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 STEP_S = 2.0  # a wall clock that moves this far against uptime was set, not slewed
-UNKNOWN_ABSENCE_S = 365 * 86400.0  # taken when no clock can say: it ends any case
 
 
 class Moment(NamedTuple):
@@ -50,7 +49,7 @@ def now() -> Moment:
 
 @dataclass
 class Timeline:
-    """Host time: uptime, carried over a reboot by the wall clock. It never runs backwards."""
+    """Host time: uptime, carried on over reboots. It never runs backwards."""
 
     tie: Moment
     tie_host: float = 0.0
@@ -61,16 +60,23 @@ class Timeline:
         """The clocks at `last`."""
         return self.tie.later(self.last - self.tie_host)
 
-    def _host(self, moment: Moment) -> float:
-        if moment.boot == self.tie.boot:
-            return self.tie_host + moment.uptime - self.tie.uptime
-        away = moment.wall - self.moment.wall
-        # The laptop was away for at least as long as it has been up; else its clock is wrong.
-        return self.last + (away if away > max(0, moment.uptime - STEP_S) else UNKNOWN_ABSENCE_S)
+    def away_s(self, moment: Moment) -> float | None:
+        """How long a reboot took, by the wall clock; None if that clock is plainly wrong.
 
-    def advance(self, moment: Moment) -> bool:
-        """Move `last` to `moment`. Says whether that needed a new tie, which captures must keep."""
-        host = self._host(moment)
+        The laptop was away for at least as long as it has been up.
+        """
+        away = moment.wall - self.moment.wall
+        return away if away > max(0, moment.uptime - STEP_S) else None
+
+    def advance(self, moment: Moment, by_wall: bool = True) -> bool:
+        """Move `last` to `moment`. Says whether that needed a new tie, which captures must keep.
+
+        A reboot counts as the least that it can have taken, unless the wall clock is to be asked.
+        """
+        if moment.boot == self.tie.boot:
+            host = self.tie_host + moment.uptime - self.tie.uptime
+        else:
+            host = self.last + ((by_wall and self.away_s(moment)) or moment.uptime)
         retied = host >= self.last and not moment.follows(self.tie)
         self.last = max(self.last, host)
         if retied:

@@ -6,6 +6,7 @@ Each event is journaled after the capture record that gives it on replay.
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.session import Session
 from appraise_rt.events import Event, Technical
 from appraise_rt.service.host.clock import MOMENT, Moment, Timeline
@@ -32,9 +33,21 @@ class Logbook:
     checkpointed: int = 0  # the capture's size at the last checkpoint
 
     def advance(self, now: Moment) -> None:
+        """Move on to `now`, which ends the case if a reboot has lasted too long, or may have."""
         self.now = now
-        if self.timeline.advance(now):
+        if now.boot != self.timeline.tie.boot:
+            self._advance_over_a_reboot(now)
+        elif self.timeline.advance(now):
             self.record(Kind.CLOCK, MOMENT.dump_json(now))
+
+    def _advance_over_a_reboot(self, now: Moment) -> None:
+        """A laptop may boot with any time on its clock, so the monitor's is preferred."""
+        pipeline = self.session.pipeline
+        knowable = pipeline.keeps_time or self.timeline.away_s(now) is not None
+        self.timeline.advance(now, by_wall=not pipeline.keeps_time)
+        self.record(Kind.CLOCK, MOMENT.dump_json(now))
+        if pipeline.case is not None:
+            self.play(Kind.ABSENT if knowable else Kind.END, Reason.HOST_RESTARTED.encode())
 
     def record(self, kind: Kind, payload: bytes) -> None:
         if payload:

@@ -7,9 +7,11 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
+from appraise_rt.analysis.pipeline import Opening
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.session import Handover, Session
 from appraise_rt.analysis.settings import Setup
-from appraise_rt.events import CaseClock, CaseEnded
+from appraise_rt.events import CaseEnded
 from appraise_rt.service.codes import Code
 from appraise_rt.service.host.clock import MOMENT, Moment
 from appraise_rt.service.storage.disk import Disk
@@ -41,6 +43,8 @@ class Recorder:
         self._setup = setup
         self._disk = disk
         self._on_entry = on_entry
+        self._opening: Opening | None = None  # the last that was offered to the pipeline
+        self._named_at: int | None = None  # the second of the wall clock that it names
         if isinstance(start, Afresh):
             start = self._begin_volume(start, start.session.handover(), now)
         self._book = start
@@ -81,33 +85,34 @@ class Recorder:
         self._keep_recovery_short()
 
     def sent(self, chunk: bytes, now: Moment) -> None:
-        self._book.advance(now)
+        self._advance(now)
         self._book.record(Kind.SENT, chunk)
 
     def tick(self, now: Moment) -> None:
+        self._advance(now)
         book = self._book
-        book.advance(now)
-        if self.case is not None and self.session.abandoned(book.timeline.last):
-            self.end_case("no_signal", now)
+        if reason := book.session.pipeline.overdue(book.timeline.last):
+            self.end_case(reason, now)
         elif self._disk.removed == book.volume.folder:  # what follows needs a header of its own
             if self.case is not None:
-                book.play(Kind.END, b"recording_removed")
+                book.play(Kind.END, Reason.RECORDING_REMOVED.encode())
             self._go_idle()
 
     def end_case(self, reason: str, now: Moment) -> None:
-        self._book.advance(now)
-        if self.case is not None:
-            self._book.play(Kind.END, reason.encode())
-            self._go_idle()
+        self._tell_the_case(Kind.END, reason, now)
+
+    def back_from(self, absence: str, now: Moment) -> None:
+        """The service had not been listening; see `Pipeline.back_from`."""
+        self._tell_the_case(Kind.ABSENT, absence, now)
 
     def report(self, conditions: Mapping[str, str], now: Moment) -> None:
         """Journal how the service's own conditions differ from those last reported."""
-        self._book.advance(now)
+        self._advance(now)
         self._book.announce(conditions)
 
     def pulse(self, code: str, detail: str, now: Moment) -> None:
         """Journal something that is over as soon as it happens."""
-        self._book.advance(now)
+        self._advance(now)
         self._book.pulse(code, detail)
 
     def stop(self, now: Moment) -> None:
@@ -116,9 +121,25 @@ class Recorder:
         self._book.checkpoint()
         self._book.volume.seal(closed=False)
 
+    def _advance(self, now: Moment) -> None:
+        pipeline = self._book.session.pipeline
+        was_open = pipeline.case is not None
+        self._book.advance(now)
+        if was_open and pipeline.case is None:
+            self._go_idle()
+
+    def _tell_the_case(self, kind: Kind, reason: str, now: Moment) -> None:
+        self._advance(now)
+        if self.case is not None:
+            self._book.play(kind, reason.encode())
+            if self.case is None:
+                self._go_idle()
+
     def _name_next_case(self, now: Moment) -> None:
-        if self.case is None:
-            self.session.pipeline.upcoming = CaseClock(_new_name(now), now.time)
+        pipeline = self.session.pipeline
+        if pipeline.case is None and (pipeline.upcoming is None or self._named_at != int(now.wall)):
+            pipeline.upcoming = Opening(_new_name(now), now.time, self._unit, now.time)
+            self._opening, self._named_at = pipeline.upcoming, int(now.wall)
 
     def _go_idle(self) -> None:
         ongoing = self._change_volume(self.session.handover())
@@ -136,7 +157,7 @@ class Recorder:
         pipeline, moment = start.session.pipeline, start.timeline.moment
         clock = pipeline.case.clock if pipeline.case else None
         if clock is None:
-            pipeline.setup = self._setup  # a resumed case kept its own to its end
+            start.session.adopt(self._setup)  # a resumed case kept its own to its end
         header = Header(
             software=VERSION,
             build=build(),
@@ -144,6 +165,7 @@ class Recorder:
             number=start.last_number + 1,
             case=clock.case if clock else None,
             start=clock.start if clock else None,
+            host_time=self._opening.host_time if clock and self._opening else None,
             setup=pipeline.setup,
             handover=handover,
         )

@@ -2,28 +2,36 @@
 
 Every event in a journal follows from a record in its capture. So replaying the capture beside the
 journal restores the analysis, and shows which of the two a crash cut shorter.
+
+After an upgrade the replay may differ, since the drivers or the gate have changed. The journal is
+then the truth of what was decided, and the case goes on from it: see `_take_over`.
 """
 
 import os
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from pathlib import Path
 
 from appraise_rt.analysis.conditions import follow
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.errors import InputError
 from appraise_rt.events import CaseEnded, CaseStarted, Event
 from appraise_rt.service.codes import SERVICE_CODES
 from appraise_rt.service.host.clock import MOMENT, Moment, Timeline
 from appraise_rt.service.storage.checkpoint import Checkpoint, load_checkpoint
 from appraise_rt.store import capture, journal
-from appraise_rt.store.capture import CaptureReader, Header, Kind, read_header
+from appraise_rt.store.capture import CaptureReader, Header, Kind, Record, read_header
 from appraise_rt.store.chain import Tip
+from appraise_rt.store.fingerprint import build
 from appraise_rt.store.journal import JournalReader
 from appraise_rt.store.layout import is_closed, volumes
 from appraise_rt.store.playing import play, session_of
+from appraise_rt.store.upgrade import Upgrade
 
 MAX_UNCAPTURED = 3600  # events: they must fit one record, and no crash loses more than a few
+MAX_JOURNAL_LEAD_S = 10  # over the replay of another build's capture; a crash explains no more
 
 
 @dataclass
@@ -33,6 +41,7 @@ class Resumable:
     state: Checkpoint
     unjournaled: list[Event] = field(default_factory=list)  # the capture went further
     uncaptured: list[Event] = field(default_factory=list)  # the journal went further
+    upgrade: Upgrade | None = None  # to be captured, if another build wrote the files
 
 
 @dataclass
@@ -43,6 +52,7 @@ class Stranded:
     capture: Tip
     journal: Tip
     ending: CaseEnded | None
+    timeline: Timeline
 
 
 @dataclass
@@ -86,41 +96,100 @@ def _replay(folder: Path) -> Resumable | None:
         header = read_header(folder / capture.FILE_NAME)
     except InputError:
         return None
-    no_clock = Timeline(Moment("", 0, float("inf")))  # stands until the capture's first CLOCK
-    state = load_checkpoint(folder) or Checkpoint(session_of(header), no_clock)
-    found = Resumable(folder, header, state)
-    journaled = JournalReader(folder / journal.FILE_NAME, state.journal)
-    for made, kept in zip_longest(_events(folder, state), journaled):
+    point = load_checkpoint(folder)  # only this build's, and it has said so in the capture
+    state = point or Checkpoint(session_of(header), _no_clock())
+    builds = [build() if point else header.build]
+    replayed = _events(folder, state, builds)
+    found = _match(Resumable(folder, header, state), replayed)
+    if found is None and header.case and set(builds) != {build()}:
+        deque(replayed, maxlen=0)
+        return _take_over(Resumable(folder, header, state))
+    if found is not None and header.case and builds[-1] != build():
+        found.upgrade = Upgrade.to_this_build()
+    return found
+
+
+def _match(found: Resumable, replayed: Iterator[Event]) -> Resumable | None:
+    """Returns `found`, filled in, if one of the replay and the journal begins with the other."""
+    state, name = found.state, found.header.case
+    journaled = JournalReader(found.folder / journal.FILE_NAME, state.journal)
+    for made, kept in zip_longest(replayed, journaled):
         if kept is None:
             found.unjournaled.append(made)
         elif made is None:
             found.uncaptured.append(kept)
-        elif made != kept:
+        elif made != kept and not _differ_in_version_only(made, kept):
             return None
         follow(state.conditions, made or kept, SERVICE_CODES)
     state.journal = journaled.tip
     if len(found.uncaptured) > MAX_UNCAPTURED:
         return None
-    if state.session.pipeline.case is None:
-        return None if header.case and found.uncaptured else found
-    return found if header.case else None
+    if (case := state.session.pipeline.case) is None:
+        return None if name and found.uncaptured else found
+    return found if case.clock.case == name else None
 
 
-def _events(folder: Path, state: Checkpoint) -> Iterator[Event]:
-    """Replay from `state` on, keeping it up to date."""
+def _differ_in_version_only(made: Event, kept: Event) -> bool:
+    return made.model_dump(exclude={"software"}) == kept.model_dump(exclude={"software"})
+
+
+def _take_over(found: Resumable) -> Resumable | None:
+    """Give the replayed case the journal's verdicts, in place of its own.
+
+    That is sound only if this build, too, finds one open case in the capture, keeps the same time,
+    and comes from the journal's vitals to the journal's last decision.
+    """
+    state, case = found.state, found.state.session.pipeline.case
+    path = found.folder / journal.FILE_NAME
+    journaled, first, last = JournalReader(path), None, None
+    state.conditions = {}
+    for last in journaled:
+        first = first or last
+        follow(state.conditions, last, SERVICE_CODES)
+    if (
+        case is None
+        or first is None
+        or last is None
+        or isinstance(last, CaseEnded)
+        or (first.case, first.time) != (case.clock.case, case.clock.start)
+        or (last.t or 0) - case.t > MAX_JOURNAL_LEAD_S
+        or not all(flaw.torn for flaw in journaled.flaws)
+    ):
+        return None
+    state.journal = journaled.tip
+    found.upgrade = Upgrade.to_this_build(JournalReader(path))
+    found.unjournaled = case.retrace(found.upgrade.events())
+    return found if case.agrees and len(found.upgrade.encode()) <= capture.MAX_PAYLOAD else None
+
+
+def _events(folder: Path, state: Checkpoint, builds: list[str]) -> Iterator[Event]:
+    """Replay from `state` on, keeping it up to date, and adding each build that took over."""
     records = CaptureReader(folder / capture.FILE_NAME, state.capture)
     for record in records:
-        if record.kind == Kind.CLOCK:
-            state.timeline = Timeline(MOMENT.validate_json(record.payload), record.host)
-        state.timeline.last = record.host
+        state.timeline = _timeline_at(record, state.timeline)
+        if record.kind == Kind.UPGRADED:
+            builds.append(Upgrade.decode(record.payload).build)
         yield from play(state.session, record)
     state.capture = records.tip
 
 
+def _no_clock() -> Timeline:
+    """Stands until a capture's first CLOCK."""
+    return Timeline(Moment("", 0, float("inf")))
+
+
+def _timeline_at(record: Record, timeline: Timeline) -> Timeline:
+    if record.kind == Kind.CLOCK:
+        timeline = Timeline(MOMENT.validate_json(record.payload), record.host)
+    timeline.last = record.host
+    return timeline
+
+
 def _strand(folder: Path) -> Stranded:
     records = CaptureReader(folder / capture.FILE_NAME)
-    for _ in records:
-        pass
+    timeline = _no_clock()
+    for record in records:
+        timeline = _timeline_at(record, timeline)
     events = JournalReader(folder / journal.FILE_NAME)
     started = last = None
     for last in events:
@@ -129,6 +198,6 @@ def _strand(folder: Path) -> Stranded:
     if started is not None and last is not None and not isinstance(last, CaseEnded):
         kept = started.model_dump(exclude={"type"})
         ending = CaseEnded.model_validate(
-            {**kept, "t": last.t, "time": last.time, "reason": "not_resumable"}
+            {**kept, "t": last.t, "time": last.time, "reason": Reason.NOT_RESUMABLE.value}
         )
-    return Stranded(folder, records.tip, events.tip, ending)
+    return Stranded(folder, records.tip, events.tip, ending, timeline)

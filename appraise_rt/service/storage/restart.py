@@ -3,10 +3,14 @@
 The newest stays open if its case can go on.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from appraise_rt.analysis.memory import Memory, Previous
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.session import Session
 from appraise_rt.analysis.settings import Setup
+from appraise_rt.devices.profiles import Profile
 from appraise_rt.service.codes import Code
 from appraise_rt.service.host.clock import Moment, Timeline
 from appraise_rt.service.storage.disk import Disk
@@ -32,22 +36,46 @@ def restart(
     for stranded in leftovers.stranded:
         _close_stranded(stranded, disk, on_entry)
     if not leftovers.resumable:
-        return Afresh(Session(setup), Timeline(now), 0)
+        return _after_stranded(leftovers.stranded, setup, now)
     *older, newest = leftovers.resumable
     for found in older:
-        _reopen(found, setup, disk, on_entry).close("interrupted")
+        _reopen(found, setup, disk, on_entry).close(Reason.INTERRUPTED)
     book = _reopen(newest, setup, disk, on_entry)
     book.advance(now)
-    session = book.session
-    if session.pipeline.setup.profile != setup.profile:
-        book.close("profile_changed")
-        return Afresh(Session(setup), book.timeline, book.number)
-    if session.pipeline.case is None or session.abandoned(book.timeline.last):
-        book.close("no_signal")
-        return Afresh(session, book.timeline, book.number)
+    pipeline = book.session.pipeline
+    if not _same_monitor(pipeline.setup.profile, setup.profile):
+        book.close(Reason.PROFILE_CHANGED)
+        return Afresh(_new_stream(setup, pipeline.memory.previous), book.timeline, book.number)
+    if pipeline.case is None or pipeline.overdue(book.timeline.last):
+        book.close(Reason.INTERRUPTED)
+        return Afresh(book.session, book.timeline, book.number)
     book.announce({})  # what the last run knew; this one will report for itself
-    book.pulse(Code.SERVICE_RESTARTED, "the case was resumed from its capture")
+    upgraded = f", after an upgrade to {newest.upgrade.software}" if newest.upgrade else ""
+    book.pulse(Code.SERVICE_RESTARTED, f"the case was resumed from its capture{upgraded}")
+    if newest.upgrade is not None:
+        book.checkpoint()  # so that the next restart need not take it over again
     return book
+
+
+def _same_monitor(kept: Profile, given: Profile) -> bool:
+    """A new release may reword or retune a profile that it ships. The case keeps its own."""
+    return (kept.name, kept.protocol, kept.text) == (given.name, given.protocol, given.text)
+
+
+def _new_stream(setup: Setup, previous: Previous | None) -> Session:
+    session = Session(setup)
+    session.pipeline.memory = Memory(previous=previous and replace(previous, t=None, cuff=None))
+    return session
+
+
+def _after_stranded(stranded: list[Stranded], setup: Setup, now: Moment) -> Afresh:
+    """The patient of a case that could not be resumed may well be there still."""
+    if not stranded or (ending := stranded[-1].ending) is None:
+        return Afresh(Session(setup), Timeline(now), 0)
+    timeline = stranded[-1].timeline
+    previous = Previous(ending.case, ending.reason, timeline.last)
+    timeline.advance(now)
+    return Afresh(_new_stream(setup, previous), timeline, 0)
 
 
 def _reopen(found: Resumable, setup: Setup, disk: Disk, on_entry: OnEntry) -> Logbook:
@@ -65,6 +93,8 @@ def _reopen(found: Resumable, setup: Setup, disk: Disk, on_entry: OnEntry) -> Lo
     disk.remove(folder / SEAL)
     disk.truncate(folder / capture.FILE_NAME, state.capture.size)
     disk.truncate(folder / journal.FILE_NAME, state.journal.size)
+    if found.upgrade is not None:
+        book.record(Kind.UPGRADED, found.upgrade.encode())
     book.write(found.unjournaled)
     if found.uncaptured:
         lines = "\n".join(event.model_dump_json() for event in found.uncaptured)

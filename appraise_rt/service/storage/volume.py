@@ -34,6 +34,10 @@ class Volume:
     journal: Tip = field(default_factory=Tip)
     _dropping: bool = False
 
+    def __post_init__(self) -> None:
+        self._capture_path = self.folder / capture.FILE_NAME
+        self._journal_path = self.folder / journal.FILE_NAME
+
     def record(self, record: Record) -> None:
         if record.kind != Kind.HEADER and self.disk.backlog > MAX_BACKLOG:
             if self._dropping:
@@ -42,7 +46,7 @@ class Volume:
         self._dropping = record.kind == Kind.LOST
         offset = self.capture.size
         data, self.capture = capture.encode(self.capture, record)
-        self.disk.append(self.folder / capture.FILE_NAME, offset, data)
+        self.disk.append(self._capture_path, offset, data)
 
     def write(self, event: Event) -> Entry:
         if (isinstance(event, Vitals) and self._dropping) or (
@@ -51,7 +55,7 @@ class Volume:
             return Entry(self.folder, event, b"", self.journal.size, 0)
         offset = self.journal.size
         line, self.journal = journal.encode(self.journal, event)
-        ticket = self.disk.append(self.folder / journal.FILE_NAME, offset, line)
+        ticket = self.disk.append(self._journal_path, offset, line)
         self.disk.hurry()
         return Entry(self.folder, event, line, self.journal.size, ticket)
 
