@@ -14,13 +14,13 @@ app = typer.Typer()
 
 def _volumes(data_dir: Path) -> list[Path]:
     from appraise_rt.store import capture, journal
-    from appraise_rt.store.layout import volumes
+    from appraise_rt.store.layout import awaited, is_awaited, volumes
 
     if data_dir.exists() and not os.access(data_dir, os.R_OK | os.X_OK):
         raise InputError(f"you may not read {data_dir}. Run this with sudo.")
     if any((data_dir / name).exists() for name in (capture.FILE_NAME, journal.FILE_NAME)):
         return [data_dir.resolve()]
-    if not (found := volumes(data_dir)):
+    if not (found := volumes(data_dir)) and not is_awaited(data_dir) and not awaited(data_dir):
         raise InputError(f"{data_dir} holds no recordings. Give the folder that has cases/ in it.")
     return found
 
@@ -30,7 +30,7 @@ def verify(
     data_dir: Annotated[Path, typer.Argument(help="A data folder, a copy of one, or one case.")],
 ) -> None:
     """Check that each case is intact, and that its capture still gives its vitals and results."""
-    from appraise_rt.store.layout import IDLE
+    from appraise_rt.store.layout import IDLE, awaited, is_awaited
     from appraise_rt.store.verify import check_intact, check_reproduced
 
     cases = failures = 0
@@ -45,6 +45,8 @@ def verify(
             for question, answer in answers.items():
                 remarks = f" ({'; '.join(answer.remarks)})" if answer.remarks else ""
                 print(f"{'':8}{question}: {answer.verdict}{remarks}")
+    for folder in [data_dir.resolve()] if is_awaited(data_dir) else awaited(data_dir):
+        print(f"waiting {folder.parent.name}/{folder.name}: only its research events have arrived")
     print(f"Cases checked: {cases}. Problems: {failures}.")
     if failures:
         raise typer.Exit(1)

@@ -4,6 +4,7 @@ The service is always writing one *volume*: a folder with a capture and a journa
 under `cases/`, or holds what came between cases, under `idle/`.
 """
 
+import os
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -20,6 +21,7 @@ SEAL = "seal.json"
 CHECKPOINT = "checkpoint.bin"
 PUBLISHED = "published"  # how many of the journal's bytes the broker has acknowledged
 COPIED = "copied"  # a verified copy was made
+RESEARCH = "research.jsonl"  # in an archive: the case's research events
 
 
 class Seal(BaseModel):
@@ -38,6 +40,21 @@ def default_data_dir() -> Path:
 
 def volumes(data_dir: Path) -> list[Path]:
     """Every volume, by name, which begins with the host's time."""
+    return [folder for folder in _folders(data_dir) if not is_awaited(folder)]
+
+
+def awaited(data_dir: Path) -> list[Path]:
+    return [folder for folder in _folders(data_dir) if is_awaited(folder)]
+
+
+def is_awaited(folder: Path) -> bool:
+    """Whether this is an archive's case of which only the research events have arrived."""
+    own = (folder / "capture.bin", folder / "events.jsonl")
+    exists = os.path.exists  # unlike Path's, it does not raise for another user's folder
+    return exists(folder / RESEARCH) and not any(map(exists, own))
+
+
+def _folders(data_dir: Path) -> list[Path]:
     parents = [data_dir / kind for kind in (CASES, IDLE) if (data_dir / kind).is_dir()]
     found = [folder for parent in parents for folder in parent.iterdir() if folder.is_dir()]
     return sorted(found, key=lambda folder: folder.name)

@@ -154,6 +154,13 @@ def test_a_folder_without_recordings_is_an_error(tmp_path):
     assert "holds no recordings" in cli("verify", tmp_path, status=2).stderr
 
 
+def test_an_archived_case_whose_files_have_yet_to_arrive_is_no_problem(tmp_path):
+    (folder := tmp_path / "cases" / "awaited").mkdir(parents=True)
+    (folder / "research.jsonl").touch()
+    for given in (tmp_path, folder):
+        assert cli("verify", given).stdout.startswith("waiting cases/awaited: only its research")
+
+
 def test_copy_takes_finished_cases_once_and_overwrites_nothing(data, tmp_path):
     drive, (closed, still_open) = tmp_path / "drive", data.cases()
     command = ("copy", drive, "--data-dir", data.data_dir)
