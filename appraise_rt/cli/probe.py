@@ -16,7 +16,9 @@ app = typer.Typer()
 
 @app.command()
 def probe(
-    port: Annotated[str, typer.Argument(metavar="PORT", help="A serial port, or a raw dump.")],
+    port: Annotated[
+        str, typer.Argument(metavar="PORT", help="A port, as `run` takes it, or a raw dump.")
+    ],
     ask: Annotated[
         bool,
         typer.Option(
@@ -32,7 +34,8 @@ def probe(
 ) -> None:
     """Find a monitor's profile and line settings. Writes to the port only with --ask.
 
-    Exits with 1 if no profile fits.
+    Exits with 1 if no profile fits, or if the monitor would give the service no numbers to
+    analyse: it refuses us, sends none, or is in its demonstration mode.
     """
     from appraise_rt.devices.identify import shipped_profiles
     from appraise_rt.devices.profiles import load_profile
@@ -47,6 +50,10 @@ def probe(
         print(_advice(finding, is_dump, ask), file=sys.stderr)
         raise typer.Exit(1)
     print(_describe(finding.trial, finding.line))
+    for code, detail in finding.troubles.items():
+        print(f"{code}: {detail}", file=sys.stderr)
+    if not finding.is_usable:
+        raise typer.Exit(1)
 
 
 def _progress(step: str) -> None:

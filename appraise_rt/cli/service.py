@@ -36,7 +36,10 @@ def run(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file; flags override it.")
     ] = None,
-    port: Annotated[str | None, typer.Option(help="A device, socket:// or rfc2217://.")] = None,
+    port: Annotated[
+        str | None,
+        typer.Option(help="A device, socket://HOST:PORT, rfc2217://HOST:PORT or udp://HOST."),
+    ] = None,
     profile: Annotated[str | None, typer.Option(help="A profile's name or path.")] = None,
     data_dir: DataDir = None,
     mqtt: Annotated[
@@ -52,11 +55,17 @@ def run(
         bool, typer.Option("--listen-only", help="Never write to the port.")
     ] = False,
     log_level: Annotated[str | None, typer.Option(help="debug, info, warning or error.")] = None,
-    check: Annotated[bool, typer.Option("--check", help="Check the settings and exit.")] = False,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check",
+            help="Check the settings, and that the service can read their files; then exit.",
+        ),
+    ] = False,
 ) -> None:
     """Record a monitor, analyse it and publish, until stopped. Blinded unless told otherwise."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the service takes over
-    from appraise_rt.service import daemon
+    from appraise_rt.service import checking, daemon
     from appraise_rt.service.config import load_config
 
     flags = {
@@ -71,11 +80,10 @@ def run(
         "log_level": log_level,
     }
     loaded = load_config(config, flags)
-    setup = daemon.prepare(loaded)
     if check:
-        print("The settings are valid.")
+        print("The settings are valid.", *checking.check(loaded, config), sep="\n")
     else:
-        daemon.run(loaded, setup)
+        daemon.run(loaded, checking.prepare(loaded))
 
 
 @app.command()
@@ -83,7 +91,10 @@ def status(
     data_dir: DataDir = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
 ) -> None:
-    """Say whether the link, recording, disk, battery and broker are well. Exits with 1 if not."""
+    """Say whether the monitor is being recorded and analysed, and if not, why.
+
+    Exits with 1 if the link, recording, analysis, disk, battery or broker has a fault.
+    """
     from appraise_rt.mqtt.status import Status
     from appraise_rt.service.host import control
     from appraise_rt.store.layout import default_data_dir

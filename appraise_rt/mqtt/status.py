@@ -5,10 +5,28 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+# A subscriber of an earlier release refuses a state that it does not know, so these never grow.
+# A link that brings no numbers is `silent`, and the conditions tell the reasons apart.
 LinkState = Literal["up", "silent", "garbled", "no_port"]
 DiskState = Literal["ok", "low", "failed"]
 BatteryState = Literal["mains", "battery", "low", "unknown"]
 BrokerState = Literal["connected", "disconnected", "none"]
+
+# By part, the conditions under which it is not well, and what to call each. The first is shown.
+FAULTS = {
+    "link": {
+        "port_busy": "port in use by another program",
+        "monitor_refused": "refused by the monitor",
+        "link_no_data": "no numbers",
+    },
+    "analysis": {
+        "catching_up": "catching up",
+        "analysis_fault": "failing",
+        "analysis_stalled": "stalled",
+        "monitor_demo_mode": "demonstration data",
+    },
+    "disk": {"disk_failed": "failed", "data_disk_missing": "data disk missing"},
+}
 
 
 class Status(BaseModel):
@@ -36,17 +54,26 @@ class Status(BaseModel):
 
     def checks(self) -> dict[str, tuple[bool, str]]:
         """By part: whether it is well, and how it is."""
-        return {
+        analysis = "no input" if self.link != "up" else "running" if self.case else "no patient"
+        checks = {
             "link": (self.link == "up", self.link.replace("_", " ")),
             "recording": (self.recording, "yes" if self.recording else "no"),
+            "analysis": (self.link == "up", analysis),
             "disk": (self.disk == "ok", self.disk),
             "battery": (self.battery != "low", self.battery),
             "broker": (self.broker != "disconnected", self.broker),
         }
+        for part, faults in FAULTS.items():
+            if found := [how for code, how in faults.items() if code in self.conditions]:
+                checks[part] = (False, found[0])
+        return checks
 
     def summary(self) -> str:
         return ", ".join(f"{part}: {how}" for part, (_, how) in self.checks().items())
 
     @property
     def well(self) -> bool:
+        """Whether the monitor's numbers, blank as they are with no patient, are being analysed
+        and recorded, and nothing needs the technician.
+        """
         return self.online and all(well for well, _ in self.checks().values())

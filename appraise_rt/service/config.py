@@ -4,12 +4,20 @@ import os
 import re
 import socket
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from appraise_rt.analysis.settings import Settings, Setup
-from appraise_rt.detection.model import load_model
+from appraise_rt.detection.model import NUMBERED, SHIPPED, load_model
 from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.errors import InputError, explain
 from appraise_rt.files import read_toml
@@ -27,6 +35,11 @@ def _host_name() -> str:
     return name if _UNIT.fullmatch(name) else "unit"
 
 
+def _fallback_dir() -> Path | None:
+    """The systemd unit names one, so that a config from an earlier release needs no change."""
+    return Path(folder) if (folder := os.environ.get("APPRAISE_FALLBACK_DIR")) else None
+
+
 class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -37,6 +50,7 @@ class Config(BaseModel):
     listen_only: StrictBool = False
     model: str = "default"
     data_dir: Path = Field(default_factory=default_data_dir)
+    fallback_dir: Path | None = Field(default_factory=_fallback_dir)
     unblinded: StrictBool = False
     retention_days: float | None = Field(default=None, gt=0, strict=True)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -54,6 +68,20 @@ class Config(BaseModel):
     @classmethod
     def _in_any_case(cls, level: object) -> object:
         return level.lower() if isinstance(level, str) else level
+
+    @model_validator(mode="after")
+    def _folders_are_apart(self) -> Self:
+        if self.fallback_dir is not None:
+            home, spare = (Path(os.path.realpath(f)) for f in (self.data_dir, self.fallback_dir))
+            if home.is_relative_to(spare) or spare.is_relative_to(home):
+                raise ValueError("fallback_dir must lie apart from data_dir, and on another disk")
+        return self
+
+    def files(self) -> list[Path]:
+        """The files that these settings name."""
+        shipped = {*profile_names(), *SHIPPED, *NUMBERED}
+        own = [Path(name) for name in (self.profile, self.model) if name not in shipped]
+        return own + [path for key in _MQTT_FILES if (path := getattr(self.mqtt, key, None))]
 
     def setup(self) -> Setup:
         profile = load_profile(self.profile)
@@ -91,7 +119,7 @@ def _beside(folder: Path, table: dict[str, Any]) -> dict[str, Any]:
     for key in ("profile", "model"):
         if isinstance(name := table.get(key), str) and (folder / name).is_file():
             table[key] = str(folder / name)
-    for holder, keys in ((table, ("data_dir",)), (table.get("mqtt"), _MQTT_FILES)):
+    for holder, keys in ((table, ("data_dir", "fallback_dir")), (table.get("mqtt"), _MQTT_FILES)):
         for key in keys:
             if isinstance(holder, dict) and isinstance(holder.get(key), str):
                 holder[key] = folder / os.path.expanduser(holder[key])  # noqa: PTH111 (never raises)

@@ -2,24 +2,30 @@
 
 import asyncio
 import gc
+import os
 import signal
 import socket
+import sys
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
 
 from appraise_rt.analysis.settings import Setup
-from appraise_rt.errors import InputError
 from appraise_rt.mqtt.broker import EMBEDDED, BrokerSettings
 from appraise_rt.mqtt.embedded import embedded_broker
+from appraise_rt.service.codes import Code
 from appraise_rt.service.config import Config
 from appraise_rt.service.host import clock, control, machine
-from appraise_rt.service.host.claims import claim_data_dir, claim_port
-from appraise_rt.service.host.log import configure_log, log
+from appraise_rt.service.host.claims import claim_data_dir, claim_port, lock_folder
+from appraise_rt.service.host.log import configure_log, log, log_without_waiting
 from appraise_rt.service.host.systemd import Systemd
 from appraise_rt.service.host.waiting import DetachedThreads, at_most
+from appraise_rt.service.oversight import Oversight
 from appraise_rt.service.port.link import keep_link
-from appraise_rt.service.port.opening import check_port_name
 from appraise_rt.service.publishing.publisher import Publisher
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
+from appraise_rt.service.storage.fallback import Place
+from appraise_rt.service.storage.fallback_return import bring_home
 from appraise_rt.service.storage.retention import delete_old
 from appraise_rt.service.unit import Unit
 from appraise_rt.version import VERSION
@@ -27,30 +33,28 @@ from appraise_rt.version import VERSION
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 TICK_S = 1.0
 MACHINE_CHECK_S = 30
+HOME_CHECK_S = 2
 RETENTION_CHECK_S = 3600
+RETRY_S = 30  # for a job that failed
 GOODBYE_S = 2.0  # for the broker, at a stop
-
-
-def prepare(config: Config) -> Setup:
-    """Read every file that the config names, so that a wrong one shows at once."""
-    check_port_name(config.port)
-    if config.data_dir.is_file():
-        raise InputError(f"the data folder {config.data_dir} is a file. Give a folder.")
-    if config.mqtt is not None:
-        config.mqtt.password()
-        config.mqtt.tls()
-    return config.setup()
 
 
 def run(config: Config, setup: Setup) -> None:
     configure_log(config.log_level)
     gc.freeze()  # what start-up made stays for good, so a collection need not look at it
+    place = Place(config.data_dir, config.fallback_dir)
     with (
+        log_without_waiting(),
         claim_port(config.port),
         claim_data_dir(config.data_dir) as listener,
         closing(Systemd()) as systemd,
     ):
-        asyncio.run(_Daemon(config, setup, systemd).serve(listener))
+        place.choose()
+        with lock_folder(place.folder):
+            daemon = _Daemon(config, setup, place, systemd)
+            asyncio.run(daemon.serve(listener))
+    if daemon.going_home:  # the same process to systemd, with nothing left of the other folder
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
 def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
@@ -59,46 +63,67 @@ def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, object]) -
 
 
 class _Daemon:
-    def __init__(self, config: Config, setup: Setup, systemd: Systemd) -> None:
-        self._config = config
-        self._line = setup.profile.line
+    def __init__(self, config: Config, setup: Setup, place: Place, systemd: Systemd) -> None:
+        self._config = config.model_copy(update={"data_dir": place.folder})
+        self._profile = setup.profile
+        self._place = place
         self._systemd = systemd
-        self._unit = Unit(config, setup, Disk(), clock.now())
+        self._started = clock.now()
+        self._unit = Unit(self._config, setup, Disk(), self._started)
+        self._oversight = Oversight(self._unit, self._started.uptime)
+        self._failed: dict[str, str] = {}  # by job, the kind of error
+        self._stop = asyncio.Event()
+        self.going_home = False  # the stop is only to change to the data folder
         self._publisher: Publisher | None = None
 
     async def serve(self, listener: socket.socket) -> None:
-        loop, stop, unit = asyncio.get_running_loop(), asyncio.Event(), self._unit
+        loop, unit, profile = asyncio.get_running_loop(), self._unit, self._profile
         loop.set_default_executor(DetachedThreads())
         loop.set_exception_handler(_log_stray_error)
         for number in STOP_SIGNALS:
-            loop.add_signal_handler(number, stop.set)
+            loop.add_signal_handler(number, self._stop_for_good)
         async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:
+            answer = partial(control.serve, listener, unit.status, self._end_case)
             jobs = {
                 "disk": asyncio.to_thread(unit.disk.work, lambda: self._from_thread(loop)),
                 "ticks": self._tick(),
                 "recovery": self._recover(),
-                "machine": self._watch_machine(),
-                "control": control.serve(listener, unit.status, self._end_case),
+                "machine": self._keep("watching the laptop", self._watch_machine),
+                "control": self._keep("answering commands", answer),
             }
             if broker := await self._broker(stack):
                 self._publisher = Publisher(unit, broker)
                 unit.post.on_message = self._publisher.wake
-                jobs["publisher"] = self._publisher.run()
+                jobs["publisher"] = self._keep("publishing", self._publisher.run)
             running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
-            link = tasks.create_task(keep_link(unit, self._line), name="link")
+            link = tasks.create_task(keep_link(unit, profile.line, profile.silence_s), name="link")
             self._announce()
-            await stop.wait()
-            for number in STOP_SIGNALS:  # stopping is bounded, so a second signal adds nothing
-                loop.remove_signal_handler(number)
-                signal.signal(number, signal.SIG_IGN)
-            self._systemd.notify("STOPPING=1")
+            await self._stop.wait()
             for task in (link, running["recovery"], running["ticks"], running["control"]):
                 task.cancel()
             await asyncio.wait([link])
             await self._wind_down()
             for task in running.values():
                 task.cancel()
-        log.info("stopped")
+        log.info("changing_to_the_data_folder" if self.going_home else "stopped")
+
+    def _stop_for_good(self) -> None:
+        for number in STOP_SIGNALS:  # stopping is bounded, so a second signal adds nothing
+            asyncio.get_running_loop().remove_signal_handler(number)
+            signal.signal(number, signal.SIG_IGN)
+        self._systemd.notify("STOPPING=1")
+        self.going_home = False
+        self._stop.set()
+
+    async def _keep(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
+        """Run a job that recording can do without, so that a bug in it stops nothing else."""
+        while True:
+            try:
+                return await job()
+            except Exception as error:
+                self._failed[name] = type(error).__name__  # its text could tell of a result
+            await asyncio.sleep(RETRY_S)
+            del self._failed[name]
 
     async def _broker(self, stack: AsyncExitStack) -> BrokerSettings | None:
         settings = self._config.mqtt
@@ -127,6 +152,7 @@ class _Daemon:
         """The watchdog is fed only here, so it starves if the loop, or a tick, is stuck."""
         period, said = min(TICK_S, self._systemd.watchdog_s / 4 or TICK_S), None
         while True:
+            self._note_conditions()
             self._unit.tick(clock.now())
             status = self._unit.status()
             if self._publisher is not None:
@@ -138,13 +164,47 @@ class _Daemon:
                 self._systemd.notify(f"STATUS={(said := summary)}")
             await asyncio.sleep(period)
 
+    def _note_conditions(self) -> None:
+        active = self._place.conditions() | self._oversight.conditions(clock.now().uptime)
+        if failed := ", ".join(f"{job} ({kind})" for job, kind in self._failed.items()):
+            active[Code.SERVICE_FAULT] = f"{failed} failed and will be tried again; report this"
+        self._unit.host_conditions = active
+
     async def _recover(self) -> None:
+        place = self._place
+        if not place.away and not place.trouble:  # first, so that their events are published too
+            await asyncio.to_thread(self._bring_home)
         past = await asyncio.to_thread(self._unit.look_back)
         self._unit.resume(past, clock.now())
         del past
+        if not place.away and place.was_away:  # other patients may have come since its last second
+            self._unit.recorder.end_case("interrupted", self._started)
+            if await self._synced():
+                await asyncio.to_thread(place.settle)
         while self._unit.catch_up():  # noqa: ASYNC110 (each turn does work)
             await asyncio.sleep(0)
+        self._note_conditions()
+        self._unit.tick(clock.now())
         log.info("caught_up")
+        if place.away:
+            await self._wait_to_go_home()
+        else:
+            await self._keep("deleting old cases", self._delete_old)
+
+    def _bring_home(self) -> None:
+        if (spare := self._place.spare) is not None:
+            moved, self._place.stuck = bring_home(spare, self._place.home)
+            if moved:
+                log.info("brought_home", volumes=moved)
+
+    async def _wait_to_go_home(self) -> None:
+        while self._place.trouble or self._unit.case is not None:
+            await asyncio.sleep(HOME_CHECK_S)
+            await asyncio.to_thread(self._place.look_at_home)
+        self.going_home = not self._stop.is_set()
+        self._stop.set()
+
+    async def _delete_old(self) -> None:
         while days := self._config.retention_days:
             with suppress(OSError):
                 folder, wall = self._config.data_dir, clock.now().wall
@@ -177,6 +237,8 @@ class _Daemon:
             self._unit.post.outbox.tidy()
         if not await self._synced():
             log.error("recording_incomplete", detail="the disk did not take the last of it")
+        if self.going_home and self._unit.case is None:  # the last frame may have begun one
+            self._place.leave()
 
     async def _synced(self) -> bool:
         disk, deadline = self._unit.disk, clock.now().uptime + PATIENCE_S

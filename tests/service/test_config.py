@@ -1,8 +1,8 @@
 import pytest
 
 from appraise_rt.errors import InputError
+from appraise_rt.service.checking import check, prepare
 from appraise_rt.service.config import load_config
-from appraise_rt.service.daemon import prepare
 from tests.helpers import cli
 
 
@@ -53,7 +53,7 @@ def test_a_misspelt_key_gets_one_message(tmp_path):
 )
 def test_bad_settings_are_refused_before_anything_starts(tmp_path, text, message):
     with pytest.raises(InputError, match=message) as refusal:
-        prepare(load(tmp_path, text))
+        check(load(tmp_path, text), None)
     assert "secret" not in str(refusal.value).replace(str(tmp_path), "")
 
 

@@ -58,25 +58,33 @@ def claim_device(port: str) -> socket.socket | None:
 
 @contextmanager
 def claim_data_dir(data_dir: Path) -> Iterator[socket.socket]:
-    """Make and hold the folder. Yields the socket on which to listen for commands."""
-    taken = InputError(
-        f"another appraise-rt is already using the folder {data_dir}. Stop it first."
-    )
+    """Hold the folder's name. Yields the socket on which to listen for commands."""
     claim = try_claim(data_address(data_dir))
     if claim is None:
-        raise taken
-    with claim, ExitStack() as stack:
+        raise _taken(data_dir)
+    with claim:
+        claim.listen()  # from now a command waits for its answer, and is not refused
+        yield claim
+
+
+@contextmanager
+def lock_folder(folder: Path) -> Iterator[None]:
+    """Make the folder, and hold it against an instance that knows it by another name."""
+    with ExitStack() as stack:
         try:
-            data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = os.open(data_dir, os.O_RDONLY)
-            stack.callback(os.close, folder)
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)  # against one in a container
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise taken from None
+            raise _taken(folder) from None
         except OSError as error:
             if error.errno not in _DISK_FAULTS:  # with those the service runs, and reports them
                 raise InputError(
-                    f"cannot use {data_dir} as the data folder: {error.strerror}. Give another."
+                    f"cannot use {folder} as the data folder: {error.strerror}. Give another."
                 ) from None
-        claim.listen()  # from now a command waits for its answer, and is not refused
-        yield claim
+        yield
+
+
+def _taken(folder: Path) -> InputError:
+    return InputError(f"another appraise-rt is already using the folder {folder}. Stop it first.")

@@ -1,4 +1,8 @@
-"""Keeps the serial port open, and moves bytes between it and the unit."""
+"""Keeps the port open, and moves bytes between it and the unit.
+
+A port that fails is opened again as soon as it can be. So is one that stays mute for long, since
+a stuck adapter or a serial server that restarted reports no error, and works again once reopened.
+"""
 
 import asyncio
 import io
@@ -6,25 +10,32 @@ import os
 import termios
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-
-import serial
+from typing import Literal
 
 from appraise_rt.devices.profiles import Line
-from appraise_rt.service.codes import Code
 from appraise_rt.service.host import clock
 from appraise_rt.service.host.claims import claim_device
+from appraise_rt.service.host.log import log
 from appraise_rt.service.host.waiting import backoff
-from appraise_rt.service.port.opening import PortError, open_port
+from appraise_rt.service.port.opening import Port, PortError, open_port, went_away
+from appraise_rt.service.port.ports import LocalPort
+from appraise_rt.service.port.udp import UdpPort
 from appraise_rt.service.unit import Unit
 
 READ_BYTES = 4096  # so that a backlog is taken in short turns
 GATHER_S = 0.25  # the longest that the start of a frame waits for its end
 ASK_S = 0.25  # as `Driver.requests` asks
-POLL_S = 0.02  # for a port with no descriptor to wait on
+POLL_S = 0.04  # for a port with no descriptor to wait on, or one whose input trickles
+TRICKLE_BYTES = 16  # a built-in port hands over less than this at a time, and some a single byte
+INSPECT_S = 2.0
+MUTE_S = 20.0  # at least; a Philips monitor needs 10 s to forget the client that we were
 REOPEN_S = (0.2, 2.0)
 
+Ending = Literal["failed", "mute"]
 
-async def keep_link(unit: Unit, line: Line) -> None:
+
+async def keep_link(unit: Unit, line: Line, silence_s: float = 0.0) -> None:
+    """`silence_s` is the longest that the monitor is silent when all is well."""
     name = unit.config.port
     delays = backoff(*REOPEN_S)
     while True:
@@ -34,11 +45,13 @@ async def keep_link(unit: Unit, line: Line) -> None:
             unit.conversation.lost(error)
         else:
             opened = clock.now().uptime
-            unit.conversation.opened(opened)
+            unit.conversation.opened(opened, name)
             with claim_device(name) or nullcontext():
-                await _Link(unit, port).serve()
-            detail = f"{name} went away; check the adapter and its cable"
-            unit.conversation.lost(PortError(Code.PORT_MISSING, detail))
+                ending = await _Link(unit, port, max(MUTE_S, 2 * silence_s)).serve()
+            if ending == "mute":
+                log.debug("reopening_mute_port", port=name)
+                continue
+            unit.conversation.lost(went_away(name))
             if clock.now().uptime - opened > REOPEN_S[1]:
                 delays = backoff(*REOPEN_S)
         unit.tick(clock.now())
@@ -52,12 +65,14 @@ class _Link:
     cost more than the analysis does.
     """
 
-    def __init__(self, unit: Unit, port: serial.Serial) -> None:
+    def __init__(self, unit: Unit, port: Port, mute_s: float) -> None:
         self._unit = unit
         self._port = port
+        self._mute_s = mute_s
+        self._quiet_s = 0.0  # counted, so that a laptop's sleep adds nothing
         self._driver = unit.conversation.driver
         self._loop = asyncio.get_running_loop()
-        self._ended: asyncio.Future[None] = self._loop.create_future()
+        self._ended: asyncio.Future[Ending] = self._loop.create_future()
         self._gathered = b""
         self._timers: dict[Callable[[], None], asyncio.TimerHandle] = {}
         try:
@@ -65,13 +80,13 @@ class _Link:
         except io.UnsupportedOperation:
             self._descriptor = None
 
-    async def serve(self) -> None:
-        """Returns when the port fails."""
+    async def serve(self) -> Ending:
         try:
             self._listen()
+            self._after(INSPECT_S, self._inspect)
             if self._ask():
                 self._after(ASK_S, self._keep_asking)
-            await self._ended
+            return await self._ended
         except asyncio.CancelledError:
             self._send(self._driver.farewell())
             raise
@@ -95,26 +110,45 @@ class _Link:
 
     def _listen(self) -> None:
         if self._descriptor is None:
-            self._read()
-            self._after(POLL_S, self._listen)
+            self._after(0 if len(self._read()) >= READ_BYTES else POLL_S, self._listen)
         else:
-            self._loop.add_reader(self._descriptor, self._call, self._read)
+            self._loop.add_reader(self._descriptor, self._call, self._woken)
 
     def _stop_listening(self) -> None:
         if self._descriptor is not None:
             self._loop.remove_reader(self._descriptor)
 
-    def _read(self) -> None:
+    def _woken(self) -> None:
+        wanted = self._unit.wants_input
+        data = self._read()
+        if wanted and not data and isinstance(self._port, LocalPort) and not self._ended.done():
+            self._unit.conversation.robbed(clock.now().uptime)  # there was input a moment ago
+        if not data or (len(data) < TRICKLE_BYTES and self._is_mid_frame(data)):
+            self._stop_listening()
+            self._after(POLL_S, self._sip)
+
+    def _sip(self) -> None:
+        """Until the frame ends, let its bytes collect: waking for each would cost far more."""
+        data = self._read()
+        if 0 < len(data) < READ_BYTES // 2 and self._is_mid_frame(data):
+            self._after(POLL_S, self._sip)
+        else:
+            self._listen()
+
+    def _is_mid_frame(self, data: bytes) -> bool:
+        return data[-1] not in self._driver.terminators
+
+    def _read(self) -> bytes:
         if not self._unit.wants_input:
-            if self._descriptor is not None:
-                self._stop_listening()
-                self._after(POLL_S, self._listen)
-            return
+            self._quiet_s = 0.0
+            return b""
         try:
             data = self._port.read(READ_BYTES)
         except (OSError, termios.error):
-            self._ended.set_result(None)
-            return
+            self._ended.set_result("failed")
+            return b""
+        if data:
+            self._quiet_s = 0.0
         # A few bytes at a time would swell the capture, and they are no use until a frame ends.
         first, self._gathered = not self._gathered, self._gathered + data
         if len(self._gathered) >= READ_BYTES or any(m in data for m in self._driver.terminators):
@@ -122,6 +156,21 @@ class _Link:
             self._ask()
         elif first and data:
             self._after(GATHER_S, self._hand_over)
+        return data
+
+    def _inspect(self) -> None:
+        conversation, now = self._unit.conversation, clock.now().uptime
+        if isinstance(self._port, LocalPort):
+            with suppress(OSError, termios.error, ValueError):  # it shows at the next read
+                if self._port.read_by_another():
+                    conversation.robbed(now)
+                if conversation.state(now) == "garbled":
+                    self._port.restore_settings()
+        self._quiet_s += INSPECT_S
+        if self._quiet_s > self._mute_s:
+            self._ended.set_result("mute")
+        else:
+            self._after(INSPECT_S, self._inspect)
 
     def _hand_over(self) -> None:
         if timer := self._timers.pop(self._hand_over, None):
@@ -144,15 +193,16 @@ class _Link:
         if not data:
             return
         with suppress(OSError):  # a port that is gone shows at the next read
-            if self._descriptor is None:
+            if self._descriptor is None or isinstance(self._port, UdpPort):
                 self._port.write(data)
             else:  # pyserial's write waits, or spins, while the line is blocked
                 data = data[: os.write(self._descriptor, data)]
             self._unit.sent(data, clock.now())
 
     async def _close(self) -> None:
-        with suppress(OSError, termios.error, AttributeError):  # a socket has no `out_waiting`
-            if self._port.out_waiting:  # the kernel would wait 30 s for a blocked line to drain
+        with suppress(OSError, termios.error):
+            # The kernel would wait 30 s for a blocked line to drain.
+            if isinstance(self._port, LocalPort) and self._port.out_waiting:
                 await asyncio.sleep(GATHER_S)
                 self._port.reset_output_buffer()
         with suppress(OSError):

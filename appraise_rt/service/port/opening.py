@@ -1,15 +1,20 @@
-"""Opens a serial port, or says why it cannot be opened."""
+"""Opens a port of any kind, or says why it cannot be opened."""
 
 import errno
 import os
 import re
 import termios
 
-import serial
-
-from appraise_rt.devices.profiles import Line
+from appraise_rt.devices.profiles import Line, Profile
 from appraise_rt.errors import InputError
 from appraise_rt.service.codes import Code
+from appraise_rt.service.port.ports import LocalPort, Rfc2217Port, SocketPort, is_pseudo_terminal
+from appraise_rt.service.port.udp import UdpPort, check_udp, is_udp
+
+Port = LocalPort | SocketPort | Rfc2217Port | UdpPort
+
+_SERVER = re.compile(r"(socket|rfc2217)://[^/]+:(?P<number>\d+)/?(\?.*)?")
+_CHECK_SERVER = "check the serial server, its address and the network"
 
 
 class PortError(Exception):
@@ -21,26 +26,27 @@ class PortError(Exception):
         self.detail = detail
 
 
-class _KeepingSerial(serial.Serial):
-    def _reset_input_buffer(self) -> None:
-        """pyserial discards waiting input as it opens a port. A recorder wants it."""
-
-
-def check_port_name(port: str) -> None:
+def check_port_name(port: str, profile: Profile | None = None) -> None:
     """Refuse a name that no amount of waiting would make a port."""
-    if os.path.isfile(port) or os.path.isdir(port):  # noqa: PTH112, PTH113 (it may be a URL)
+    if is_udp(port):
+        check_udp(port, profile)
+    elif os.path.isfile(port) or os.path.isdir(port):  # noqa: PTH112, PTH113 (it may be a URL)
         raise InputError(f"{port} is not a serial port. To analyse a file, use appraise-rt replay.")
-    if "://" in port and not re.match(r"(socket|rfc2217)://[^/]+:\d+", port):
-        raise InputError(f"cannot open {port}: give a device, socket://HOST:PORT or rfc2217://...")
+    elif "://" in port and not (
+        (server := _SERVER.fullmatch(port)) and 0 < int(server["number"]) < 1 << 16
+    ):
+        raise InputError(
+            f"cannot open {port}. "
+            "Give a device, socket://HOST:PORT, rfc2217://HOST:PORT or udp://HOST."
+        )
 
 
-def open_port(port: str, line: Line) -> serial.Serial:
+def open_port(port: str, line: Line) -> Port:
     """Open `port` for this process alone. Reads return at once."""
-    link = serial.serial_for_url(port, do_not_open=True) if "://" in port else _KeepingSerial()
+    link = _unopened(port)
     link.port, link.timeout, link.exclusive = port, 0, True
     link.baudrate = line.baud
-    # A pseudo-terminal has no wire, and Linux refuses to reopen one with parity.
-    if not os.path.realpath(port).startswith("/dev/pts/"):
+    if not is_pseudo_terminal(port):  # it has no wire, and Linux refuses to reopen one with parity
         link.bytesize, link.parity, link.stopbits = line.data_bits, line.parity, line.stop_bits
         link.rtscts = line.rtscts
     try:
@@ -50,12 +56,34 @@ def open_port(port: str, line: Line) -> serial.Serial:
     return link
 
 
+def went_away(port: str) -> PortError:
+    cure = _CHECK_SERVER if "://" in port else "check the adapter and its cable"
+    return PortError(Code.PORT_MISSING, f"{port} went away; {cure}")
+
+
+def _unopened(port: str) -> Port:
+    if is_udp(port):
+        return UdpPort(port)
+    if port.startswith("rfc2217://"):
+        return Rfc2217Port()
+    return SocketPort() if "://" in port else LocalPort()
+
+
 def _explain(port: str, error: Exception) -> PortError:
+    if is_udp(port):
+        detail = f"no network leads to {port}; check the cable and the laptop's address"
+        return PortError(Code.PORT_MISSING, detail)
+    if "://" in port and str(error).startswith("Could not open port"):
+        cause = str(error).removeprefix(f"Could not open port {port}: ")
+        return PortError(Code.PORT_MISSING, f"cannot reach {port} ({cause}); {_CHECK_SERVER}")
+    if "://" in port:
+        detail = f"{port} does not accept the line settings by RFC 2217"
+        return PortError(Code.PORT_UNUSABLE, f"{detail}; set them on the server, and use socket://")
     number = getattr(error, "errno", None)
     if number in (errno.EBUSY, errno.EAGAIN):
         return PortError(Code.PORT_BUSY, f"another program holds {port}; stop it")
     if number in (errno.EACCES, errno.EPERM):
         return PortError(Code.PORT_UNUSABLE, f"no permission to open {port}; join its group")
-    if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO) or "://" in port:
+    if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO):
         return PortError(Code.PORT_MISSING, f"{port} is not there; check the adapter and its cable")
     return PortError(Code.PORT_UNUSABLE, f"{port} refuses the profile's line settings: {error}")

@@ -1,7 +1,8 @@
 """Finds which monitor is on a port, and at which line settings.
 
 Every setting is listened to first. Requests are another monitor's noise, so they go out only when
-the user allows them, and only after listening has found nothing.
+the user allows them, and only after listening has found nothing. Once a monitor is known, the
+service's own judge of a link says whether its numbers would come.
 """
 
 import re
@@ -15,15 +16,23 @@ from pathlib import Path
 
 import serial
 
+from appraise_rt.devices.codes import MonitorCode
 from appraise_rt.devices.driver import Driver
 from appraise_rt.devices.identify import CHUNK_BYTES, Trial, best_trial, leader
+from appraise_rt.devices.philips import lan
 from appraise_rt.devices.profiles import Line, Profile
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.errors import InputError
-from appraise_rt.service.port.opening import PortError, check_port_name, open_port
+from appraise_rt.readings import Flag
+from appraise_rt.service.codes import Code
+from appraise_rt.service.port.conversation import DEMONSTRATION, NO_DATA, Conversation
+from appraise_rt.service.port.opening import Port, PortError, check_port_name, open_port, went_away
+from appraise_rt.service.port.udp import is_udp
 
 COMMON_BAUDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 GLANCE_S = 0.02  # between reads
+REFUSAL_S = 4.0  # a monitor may refuse only until it has let go of its last client
+NUMBERS_S = 12.0  # the longest wait for numbers, once frames decode
 WRITE_S = 0.5  # flow control holds a write for ever when no monitor answers it
 FAREWELL_S = 0.1  # for our last bytes to leave before the port closes
 SURVEY_CHUNKS = 16  # of a file, read on once its profile is known, to list what it holds
@@ -43,6 +52,12 @@ class Finding:
     asked: bool = False  # requests were sent
     heard: int = 0  # bytes
     text: list[str] = field(default_factory=list)  # its first lines, if no profile read them
+    troubles: dict[str, str] = field(default_factory=dict)  # by technical code, cause and cure
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether the service would get the monitor's numbers."""
+        return self.trial is not None and self.troubles.keys() <= {MonitorCode.WAVES_REFUSED}
 
 
 def probe_file(path: Path, profiles: Sequence[Profile]) -> Finding:
@@ -70,12 +85,27 @@ class PortProbe:
     def run(self, may_ask: bool) -> Finding:
         """The first finding that a profile reads; else the most telling of the others."""
         check_port_name(self.port)
+        if is_udp(self.port):
+            return self._on_a_network(may_ask)
         findings = []
         for finding in self._findings(may_ask):
-            if finding.trial is not None:
-                return self._at_usual_line(finding, finding.trial.profile)
-            findings.append(finding)
+            if finding.trial is None:
+                findings.append(finding)
+                continue
+            profile = finding.trial.profile
+            if finding.line and finding.troubles and may_ask and not finding.asked:
+                finding = self._listen(finding.line, [profile], ask=True)
+            return self._at_usual_line(finding, profile)
         return max(findings, key=lambda finding: (len(finding.text), finding.heard))
+
+    def _on_a_network(self, may_ask: bool) -> Finding:
+        profile = next((p for p in self.profiles if p.protocol == lan.PROTOCOL), self.profiles[0])
+        check_port_name(self.port, profile)
+        if not may_ask:
+            raise InputError(f"the monitor at {self.port} sends nothing until asked. Add --ask.")
+        finding = self._listen(profile.line, [profile], ask=True)
+        finding.line = None
+        return finding
 
     def _findings(self, may_ask: bool) -> Iterator[Finding]:
         lines = list(dict.fromkeys(line for each in self.profiles for line in _lines(each)))
@@ -96,30 +126,49 @@ class PortProbe:
         """Prefer the profile's own settings: a network or virtual port works at any."""
         if finding.line != profile.line:
             usual = self._listen(profile.line, [profile], finding.asked)
-            if usual.trial is not None:
+            if usual.is_usable or (usual.trial is not None and not finding.is_usable):
                 return usual
             if not usual.heard and not finding.asked:  # a wrong speed gives noise, not silence
                 finding.line = profile.line
         return finding
 
     def _listen(self, line: Line, profiles: Sequence[Profile], ask: bool = False) -> Finding:
-        self.progress(f"asking as {profiles[0].name} at {line}" if ask else f"listening at {line}")
-        trials = [Trial(profile) for profile in profiles]
-        heard, head = 0, b""
-        for data in self._exchange(line, trials[0].driver if ask else None):
-            heard, head = heard + len(data), (head + data)[:KEPT_BYTES]
-            for trial in trials:
-                trial.feed(data, time.monotonic())
+        at = self.port if is_udp(self.port) else line
+        self.progress(f"asking as {profiles[0].name} at {at}" if ask else f"listening at {at}")
+        began = time.monotonic()
+        trials = {Trial(profile): Conversation(profile, began) for profile in profiles}
+        for conversation in trials.values():
+            conversation.opened(began, self.port)
+
+        def is_done(waited: float) -> bool:
+            best = leader(trials)
+            if waited < self.seconds or best is None:
+                return waited >= self.seconds
+            troubles = _troubles(trials[best], time.monotonic())
+            if MonitorCode.REFUSED in troubles:
+                return waited >= REFUSAL_S
+            patience_s = max(NUMBERS_S, best.profile.silence_s)
+            return Code.LINK_NO_DATA not in troubles or waited >= patience_s
+
+        heard, head, ended = 0, b"", began
+        asker = next(iter(trials.values())).driver if ask else None
+        for data in self._exchange(line, asker, is_done):
+            heard, head, ended = heard + len(data), (head + data)[:KEPT_BYTES], time.monotonic()
+            for trial, conversation in trials.items():
+                trial.feed(data, ended)
+                conversation.hear(data, ended)
         if best := leader(trials):
-            return Finding(best, line, ask, heard)
+            return Finding(best, line, ask, heard, troubles=_troubles(trials[best], ended))
         return Finding(None, _with_parity_of(head, line), ask, heard, _printed_lines(head))
 
-    def _exchange(self, line: Line, asker: Driver | None) -> Iterator[bytes]:
-        """What arrives in the time allowed. Only `asker` is ever written for."""
+    def _exchange(
+        self, line: Line, asker: Driver | None, is_done: Callable[[float], bool]
+    ) -> Iterator[bytes]:
+        """What arrives until `is_done(seconds open)`. Only `asker` is ever written for."""
         with self._open(line) as link:
-            deadline = time.monotonic() + self.seconds
+            opened = time.monotonic()
             try:
-                while (now := time.monotonic()) < deadline:
+                while not is_done((now := time.monotonic()) - opened):
                     if asker is not None:
                         _write(link, asker.requests(now))
                     time.sleep(GLANCE_S)
@@ -130,7 +179,7 @@ class PortProbe:
                     time.sleep(FAREWELL_S)
 
     @contextmanager
-    def _open(self, line: Line) -> Iterator[serial.Serial]:
+    def _open(self, line: Line) -> Iterator[Port]:
         try:
             with open_port(self.port, line) as link:
                 may_block = link.rtscts and "://" not in self.port
@@ -142,7 +191,16 @@ class PortProbe:
         except PortError as error:
             raise InputError(f"{error.detail}.") from None
         except OSError:
-            raise InputError(f"{self.port} went away. Check the adapter and its cable.") from None
+            raise InputError(f"{went_away(self.port).detail}.") from None
+
+
+def _troubles(conversation: Conversation, now: float) -> dict[str, str]:
+    troubles = dict(conversation.driver.troubles(now))
+    if conversation.flow.demonstration:
+        troubles[Flag.DEMO_MODE] = DEMONSTRATION
+    elif not conversation.flow.is_flowing(now) and MonitorCode.REFUSED not in troubles:
+        troubles[Code.LINK_NO_DATA] = NO_DATA
+    return troubles
 
 
 def _lines(profile: Profile) -> list[Line]:
@@ -150,7 +208,7 @@ def _lines(profile: Profile) -> list[Line]:
     return [profile.line, *others]
 
 
-def _write(link: serial.Serial, data: bytes) -> None:
+def _write(link: Port, data: bytes) -> None:
     with suppress(serial.SerialTimeoutException):
         link.write(data)
 

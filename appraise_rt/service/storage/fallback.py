@@ -1,0 +1,138 @@
+"""Where to record when the data folder cannot be used, as when its disk is missing.
+
+A run of the service records to one folder, which it chooses as it starts:
+
+| the data folder | the fallback folder | records to | and then |
+|---|---|---|---|
+| usable | no case left open | the data folder | brings home what the fallback holds |
+| usable | a case left open | the fallback | starts afresh once no case is open |
+| not usable | usable | the fallback | starts afresh once it is usable and no case is open |
+| not usable | none, or not usable | the data folder | reports the failing disk |
+
+So a case is never cut in two by the disk's return. A file in the fallback folder says that the
+last run recorded there. A case left open in the data folder before that is then out of date.
+"""
+
+import os
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from appraise_rt.service.codes import Code
+from appraise_rt.service.host.mounts import missing_disk
+from appraise_rt.service.host.waiting import DetachedThreads
+from appraise_rt.store.layout import IDLE, INBOX, is_closed, volumes
+
+MOUNT_WAIT_S = 10.0  # at a boot, the service may start before the disk is mounted
+ANSWER_S = 10.0  # for a disk to take one small file
+
+_MARK = "last-run"
+_RECORDING, _LEFT = "recorded here\n", "left for the data folder\n"
+_TRIAL = ".trial"
+
+
+@dataclass
+class Place:
+    home: Path  # the data folder
+    spare: Path | None  # the fallback folder
+    away: bool = False  # this run records to the fallback
+    trouble: str | None = None  # why the data folder cannot be used
+    stuck: str | None = None  # why recordings could not be brought home
+    _trial: Future[str | None] | None = None
+
+    @property
+    def folder(self) -> Path:
+        return self.spare if self.away and self.spare else self.home
+
+    @property
+    def was_away(self) -> bool:
+        return self._mark() is not None
+
+    def choose(self) -> None:
+        if self.spare is None:
+            return
+        deadline = time.monotonic() + (0 if self.was_away else MOUNT_WAIT_S)
+        while missing_disk(self.home) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        self.look_at_home()
+        if self.trouble or (self._mark() == _RECORDING and _is_unfinished(self.spare)):
+            self.away = _try_writing(self.spare) is None
+            if self.away:
+                self._set_mark(_RECORDING)
+
+    def look_at_home(self) -> None:
+        """It writes to the disk, so call it in a thread."""
+        if at := missing_disk(self.home):
+            self.trouble = f"no disk is mounted at {at}"
+            return
+        if self._trial is None or self._trial.done():  # a hung disk must not collect threads
+            self._trial = DetachedThreads().submit(_try_writing, self.home)
+        try:
+            self.trouble = self._trial.result(ANSWER_S)
+        except TimeoutError:
+            self.trouble = f"the disk of {self.home} does not answer"
+
+    def leave(self) -> None:
+        """The next run is to record to the data folder, whatever is left open here."""
+        self._set_mark(_LEFT)
+
+    def settle(self) -> None:
+        """The data folder holds no case that is out of date."""
+        if self.spare is not None:
+            with suppress(OSError):
+                (self.spare / _MARK).unlink()
+
+    def conditions(self) -> dict[str, str]:
+        there = f"{self.spare}, which may not be encrypted"
+        if self.away and self.trouble:
+            detail = f"{self.trouble}; recording to {there}; connect or mend the data disk"
+            return {Code.DATA_DISK_MISSING: detail}
+        if self.away:
+            detail = f"recording to {there}, until this case ends; it then moves to {self.home}"
+            return {Code.FALLBACK_IN_USE: detail}
+        if self.stuck:
+            detail = f"recordings stay in {there} ({self.stuck}); mend that and restart the service"
+            return {Code.FALLBACK_IN_USE: detail}
+        if self.trouble and missing_disk(self.home):
+            detail = f"{self.trouble}, and {self.spare} cannot be written either; mend them"
+            return {Code.DATA_DISK_MISSING: f"{detail} and restart the service"}
+        return {}
+
+    def _mark(self) -> str | None:
+        try:
+            return None if self.spare is None else (self.spare / _MARK).read_text(errors="replace")
+        except OSError:
+            return None
+
+    def _set_mark(self, text: str) -> None:
+        if self.spare is not None:
+            with suppress(OSError):
+                _write_through(self.spare / _MARK, text)
+
+
+def _is_unfinished(folder: Path) -> bool:
+    try:
+        cases = [volume for volume in volumes(folder) if volume.parent.name != IDLE]
+        return any((folder / INBOX).glob("*.bin")) or not all(map(is_closed, cases))
+    except OSError:
+        return False
+
+
+def _try_writing(folder: Path) -> str | None:
+    """Why nothing can be recorded to `folder`, if that is so."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        _write_through(folder / _TRIAL, "\n")
+        (folder / _TRIAL).unlink()
+    except OSError as error:
+        return f"cannot write to {folder} ({error.strerror})"
+    return None
+
+
+def _write_through(path: Path, text: str) -> None:
+    with path.open("w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
