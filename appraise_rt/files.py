@@ -35,10 +35,10 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
 
 
-def parse_json(text: str | bytes) -> Any:
+def parse_json(text: str | bytes, **options: Any) -> Any:
     """As `json.loads`, but that endless nesting is a `ValueError` like any other damage."""
     try:
-        return json.loads(text)
+        return json.loads(text, **options)
     except RecursionError:
         raise json.JSONDecodeError(TOO_DEEP, "", 0) from None
 

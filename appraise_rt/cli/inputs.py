@@ -29,7 +29,8 @@ Inputs = Annotated[
     typer.Argument(
         metavar="INPUT...",
         readable=False,  # one unreadable input must not stop the others
-        help="Case folders, captures, raw serial dumps, WFDB headers (.hea), CSV or TSV tables.",
+        help="Case folders, serial dumps, tables, WFDB headers (.hea), or ZOLL, LIFEPAK, .vital or "
+        "EDF files. Any of them may be compressed.",
     ),
 ]
 

@@ -18,9 +18,10 @@ from appraise_rt.errors import InputError, explain
 from appraise_rt.events import Event
 from appraise_rt.files import read_toml
 from appraise_rt.readings import Recording
+from appraise_rt.recordings.formats import Kind, locate, unpacked
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.names import Glossary
-from appraise_rt.recordings.replay import Kind, locate, replay
+from appraise_rt.recordings.replay import replay
 from appraise_rt.recordings.summary import elapsed, printable
 from appraise_rt.store.playing import kept_setup
 
@@ -90,19 +91,21 @@ class Request:
 
     def kept(self, path: Path) -> Setup | None:
         """What a capture kept; None for any other input."""
-        kind, file = self._locate(path)
-        return kept_setup(file) if kind is Kind.CAPTURE else None
+        return self._look_inside(path)[1]
 
-    def _locate(self, path: Path) -> tuple[Kind, Path]:
-        return locate(path, serial=self.profile is not None, columns=self.columns)
+    def _look_inside(self, path: Path) -> tuple[Kind, Setup | None]:
+        with unpacked(path) as inner:
+            kind, file = locate(inner, serial=self.profile is not None, columns=self.columns)
+            return kind, kept_setup(file) if kind is Kind.CAPTURE else None
 
     def _settings(self, path: Path) -> Settings | None:
         zone = self.hints.timezone
         if self.strategies is None and self.gate is None and zone is None:
             return self.settings
-        base = self.settings or (kept.settings if (kept := self.kept(path)) else Settings())
+        kind, kept = self._look_inside(path)
+        base = self.settings or (kept.settings if kept else Settings())
         fields = base.model_dump()
-        if zone is not None and self._locate(path)[0] in (Kind.TABLE, Kind.RECORD):
+        if zone is not None and not kind.is_serial:
             fields["ward"] = base.ward.for_tables_in(zone).model_dump()
         if self.strategies is not None:
             fields["ward"]["strategies"] = self.strategies

@@ -14,6 +14,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from appraise_rt.errors import InputError
+from appraise_rt.readings import Wave
+from appraise_rt.recordings.timeline import MIN_WAVE_HZ
+from appraise_rt.recordings.unpacking import plain_name
 
 MAX_LABEL = 80  # characters; anything longer is a sentence
 
@@ -92,6 +95,8 @@ _NAMES = (
     ("co2", r"co2(wave(form)?)?|capno(gram|graphy)?|nomawayco2", _GAS),
     ("ignore", r"ignore", _NONE),
 )
+_WAVES = frozenset(Wave)
+_NO_UNIT = ("mv", "nu", "none", "n/a", "-")  # a WFDB header that gives none reads as millivolts
 _BARE_TIME_UNIT = r"ms|milliseconds|s|secs?|seconds?|mins?|minutes?|hours?|hrs"
 _DEVICE = re.compile(r"^([a-z]+\d{2,}\w*|intellivue)/", re.I)  # Vital Recorder: Solar8000/HR
 _T_IN_DEGREES = re.compile(r"^t(?=[ _(\[]+(°|℃|℉|deg|[cf]\b))", re.I)  # not TOF, nor TC
@@ -171,6 +176,14 @@ class Glossary:
             )
         return tuple(Meaning(meaning.field, meaning.unit) for meaning in found)
 
+    def signal(self, name: str, unit: str, rate: float) -> Meaning | None:
+        """What a sampled signal is. A wave needs no fitting unit: MIMIC gives RESP a rate's."""
+        options = self.meanings(name, "" if unit.strip().lower() in _NO_UNIT else unit)
+        waves = [each for each in (*options, *self.meanings(name)) if each.field in _WAVES]
+        if waves and rate >= MIN_WAVE_HZ:
+            return waves[0]
+        return next((each for each in options if each.field not in _WAVES), None)
+
 
 def _key(label: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
@@ -183,7 +196,7 @@ def _split_unit(label: str) -> tuple[str, str]:
 
 def case_name(path: Path) -> str:
     """A file's stem as text that JSON can hold, whatever the locale made of its bytes."""
-    return os.fsencode(path.stem).decode("utf-8", "replace")
+    return os.fsencode(Path(plain_name(path)).stem).decode("utf-8", "replace")
 
 
 def not_understood(kind: str, labels: list[str]) -> str:

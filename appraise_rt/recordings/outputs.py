@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from appraise_rt.errors import InputError
+from appraise_rt.recordings.unpacking import plain_name
 from appraise_rt.store import capture, journal
 
 MAX_STEM = 120  # characters; file systems allow 255 bytes
@@ -57,7 +58,7 @@ def safe_stem(name: str) -> str:
 def output_stems(inputs: Sequence[Path]) -> list[str]:
     """Each input's stem; where several share one, their folder's name goes in front."""
     paths = [Path(os.path.abspath(path)) for path in inputs]  # noqa: PTH100 - a link keeps its name
-    plain = [path.name if path.is_dir() else path.stem for path in paths]
+    plain = [path.name if path.is_dir() else Path(plain_name(path)).stem for path in paths]
     counts, stems = Counter(stem.casefold() for stem in plain), Stems()
     alone = {stem: stems.claim(stem) for stem in plain if counts[stem.casefold()] == 1}
     return [

@@ -51,12 +51,12 @@ def _closing(numbers: Iterable[Second], last: int, every_second: bool) -> Iterat
 def _by_second(blocks: Iterable[WaveBlock]) -> Iterator[Timed]:
     for block in blocks:
         origin, wave, rate, samples = block.t, block.wave, block.rate, block.samples
-        for t, first, stop in _second_spans(origin, rate, len(samples)):
+        for t, first, stop in second_spans(origin, rate, len(samples)):
             gap = block.gap and first == 0
             yield t, WaveBlock(origin + first / rate, wave, rate, samples[first:stop], gap)
 
 
-def _second_spans(origin: float, rate: float, count: int) -> Iterator[tuple[int, int, int]]:
+def second_spans(origin: float, rate: float, count: int) -> Iterator[tuple[int, int, int]]:
     """Each second that evenly spaced samples touch, and the slice of them that it holds."""
     if count:
         ticks = second_of(origin + np.arange(count) / rate)
@@ -89,7 +89,7 @@ def _choose_leads(t: float, rate: float, leads: list[Samples]) -> Iterator[tuple
     if len(leads) == 1 or not np.isnan(leads[0]).any():
         yield 0, 0, count
         return
-    spans = list(_second_spans(t, rate, count))
+    spans = list(second_spans(t, rate, count))
     firsts = [first for _, first, _ in spans]
     alive = np.logical_or.reduceat(np.isfinite(leads), firsts, axis=1)
     chosen = zip(alive.argmax(axis=0).tolist(), spans, strict=True)

@@ -12,14 +12,12 @@ from appraise_rt.errors import InputError
 from appraise_rt.readings import Samples, Wave
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.names import Glossary, Meaning
-from appraise_rt.recordings.timeline import MAX_LEADS, MIN_WAVE_HZ
+from appraise_rt.recordings.timeline import MAX_LEADS
 
 BLOCK_SAMPLES = 1 << 18  # of all signals together, in one read
 MAX_HEADER_BYTES = 4 << 20
 
-_WAVES = frozenset(Wave)
 _ONE_LEAD = [wave for wave in Wave if wave is not Wave.ECG]
-_NO_UNIT = ("mv", "nu", "none", "n/a", "-")  # a header that gives no unit reads as millivolts
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,7 +122,7 @@ class RecordFiles:
         signals = [
             Signal(channel, name, meaning, per_frame)
             for channel, (name, unit, per_frame) in enumerate(described)
-            if (meaning := self._meaning(name, unit, self.rate * per_frame))
+            if (meaning := self._glossary.signal(name, unit, self.rate * per_frame))
         ]
         signals.sort(key=lambda signal: signal.meaning.rank)
         waves = _best(signals, [Wave.ECG], MAX_LEADS) + _best(signals, _ONE_LEAD, 1)
@@ -137,16 +135,6 @@ class RecordFiles:
         if frames is None:
             frames = len(_read_signals(header, (0,), 0, None)[0]) // fields.samps_per_frame[0]
         return Segment(header, self.frames, frames, block, waves, numbers, self._read)
-
-    def _meaning(self, name: str, unit: str, rate: float) -> Meaning | None:
-        """A wave needs no fitting unit: MIMIC gives the RESP wave the unit of a rate."""
-        options = self._glossary.meanings(name, "" if unit.lower() in _NO_UNIT else unit)
-        waves = [
-            each for each in (*options, *self._glossary.meanings(name)) if each.field in _WAVES
-        ]
-        if waves and rate >= MIN_WAVE_HZ:
-            return waves[0]
-        return next((each for each in options if each.field not in _WAVES), None)
 
 
 def _best(signals: list[Signal], fields: Iterable[str], count: int) -> list[Signal]:

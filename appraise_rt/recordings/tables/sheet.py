@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file, in whichever way it was saved."""
+"""The rows of a table, in whichever way it was saved."""
 
 import codecs
 import csv
@@ -10,6 +10,8 @@ from pathlib import Path
 
 from appraise_rt.errors import InputError
 from appraise_rt.recordings.hints import OnNote, ignore_note
+from appraise_rt.recordings.tables.workbooks import as_csv, is_typed_table
+from appraise_rt.recordings.unpacking import Scratch, is_packed, unpack
 
 MAX_BYTES = 16 << 30  # a month of three waves at 125 Hz is about 12 GiB
 MAX_LINE = 100_000  # characters
@@ -23,11 +25,6 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive. Save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save it as CSV",
-    b"\x1f\x8b\x08": "compressed. Unpack it with gunzip",
-}
 # Spaces of every kind, stray byte-order marks, the end-of-file mark of DOS, and single quotes,
 # which are how spreadsheets mark text and how PhysioNet's tools quote it.
 _PADDING = " \t\r\n\x00\x1a'\u00a0\u202f\u2009\u3000\u200b\u200e\u200f\ufeff"
@@ -38,11 +35,13 @@ Line = tuple[int, list[str]]  # a row's line number in the file, and its trimmed
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
-    path: Path
+    path: Path  # as the user gave it
+    file: Path  # the text, which may have been unpacked or converted from that
     encoding: str
     delimiter: str
     header: tuple[str, ...] = ()
     header_line: int = 0
+    scratch: Scratch | None = None  # keeps such a file for as long as the sheet is in use
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, row {line}: {problem}")
@@ -94,7 +93,7 @@ class Sheet:
         return width > 0 and any(part.count(self.delimiter) >= width - 1 for part in rest)
 
     def _lines(self) -> Iterator[str]:
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
+        with self.file.open(encoding=self.encoding, errors="replace") as file:
             for line in itertools.count(1):
                 text = file.readline(MAX_LINE + 1)
                 if len(text) > MAX_LINE:
@@ -115,14 +114,44 @@ def open_sheet(
 ) -> Sheet:
     """Find the encoding, the delimiter and the header. `needs` says what a header must name."""
     _check_file(path)
-    known = _marked_encoding(path) or encoding or ("utf-8" if _is_utf8(path) else None)
-    candidates = [Sheet(path, known or LEGACY_ENCODING, delimiter) for delimiter in DELIMITERS]
-    found = [sheet for each in candidates if (sheet := _with_header(each, is_header))]
+    scratch = Scratch() if is_packed(path) or is_typed_table(path) else None
+    candidates, found = [], {}
+    for name, file in _texts(path, scratch).items():
+        known = (
+            "utf-8"
+            if file.parent == getattr(scratch, "folder", None)
+            else _encoding(file, encoding)
+        )
+        tried = [
+            Sheet(path, file, known or LEGACY_ENCODING, d, scratch=scratch) for d in DELIMITERS
+        ]
+        candidates += tried
+        if headed := [sheet for each in tried if (sheet := _with_header(each, is_header))]:
+            found[name] = min(headed, key=lambda sheet: (sheet.header_line, -len(sheet.header)))
+            if known is None:
+                on_note("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
     if not found:
         raise InputError(f"{path}: no row names {needs}. {_likeliest_header(candidates)}")
-    if known is None:
-        on_note("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
-    return min(found, key=lambda sheet: (sheet.header_line, -len(sheet.header)))
+    if len(found) > 1:
+        raise InputError(
+            f"{path}: the worksheets {', '.join(map(repr, found))} each name {needs}. "
+            "Put their rows on one worksheet, hide all but one, or save each as a file."
+        )
+    return found.popitem()[1]
+
+
+def _texts(path: Path, scratch: Scratch | None) -> dict[str, Path]:
+    """The file as text: itself, what it unpacks to, or its worksheets by name."""
+    if scratch is None:
+        return {"": path}
+    inner = unpack(path, scratch)
+    if inner.is_dir():
+        raise InputError(f"{path} holds several files, or none. Unpack it, and give the table.")
+    return as_csv(inner, scratch.folder, path) if is_typed_table(inner) else {"": inner}
+
+
+def _encoding(file: Path, given: str | None) -> str | None:
+    return _marked_encoding(file) or given or ("utf-8" if _is_utf8(file) else None)
 
 
 def _with_header(sheet: Sheet, is_header: Callable[[list[str]], bool]) -> Sheet | None:
@@ -160,9 +189,6 @@ def _marked_encoding(path: Path) -> str | None:
     """The encoding that the first bytes give away."""
     with path.open("rb") as file:
         head = file.read(256)
-    for magic, what in _OTHER_FORMATS.items():
-        if head.startswith(magic):
-            raise InputError(f"{path} is {what}.")
     for marks, encoding in _MARKS:
         if head.startswith(marks):
             return encoding

@@ -1,0 +1,198 @@
+"""Tells what an input holds, by its content."""
+
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from enum import Enum, auto
+from pathlib import Path
+
+from appraise_rt.devices.identify import identify
+from appraise_rt.errors import InputError
+from appraise_rt.recordings import edf, lifepak, vital
+from appraise_rt.recordings.tables import is_table
+from appraise_rt.recordings.tables.workbooks import is_typed_table
+from appraise_rt.recordings.unpacking import GZIP, Scratch, head_of, is_packed, plain_name, unpack
+from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
+from appraise_rt.store.capture import is_capture
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".psv", ".xls", ".xlsx", ".ods", ".parquet")
+SNIFF_BYTES = 1 << 16
+
+
+class Kind(Enum):
+    CAPTURE = auto()
+    DUMP = auto()
+    RECORD = auto()
+    TABLE = auto()
+    ZOLL = auto()
+    LIFEPAK = auto()
+    VITAL = auto()
+    EDF = auto()
+
+    @property
+    def is_serial(self) -> bool:
+        """A monitor's bytes, in which cases start and end as they did live."""
+        return self in (Kind.CAPTURE, Kind.DUMP)
+
+
+_TEXT = rb"(\xef\xbb\xbf)?\s*"
+_XML = _TEXT + rb"<(\?xml|!|[A-Za-z][\w:.-]*[\s>])"
+_READ = {
+    Kind.ZOLL: rb"(.{4})?" + _TEXT + rb'\{.{0,1000}"ZOLL"\s*:',
+    Kind.LIFEPAK: _XML + rb'.{0,4000}(ECGRecord\b|Report\b[^>]*Type="(Continuous|CprEventLog)")',
+    Kind.VITAL: vital.MAGIC + rb"[\0-\x09]\0\0\0",
+    Kind.EDF: rb"(%s|%s).{160}.{16} *\d+ *[^\d]" % (edf.EDF, edf.BDF),
+}
+_AS_CSV = "Export its vital signs as CSV, a row for each time"
+# Formats that are recognised and not read: how each begins, and what to tell the user.
+_NOT_READ = {
+    _XML + rb".*(nemsis|EMSDataSet)": f"NEMSIS XML, a patient care report. {_AS_CSV}",
+    _XML + rb".*<ZOLL\b": "a ZOLL case as XML. Export it as JSON",
+    _XML + rb".*<AnnotatedECG\b": "an HL7 annotated ECG. Convert it to EDF or WFDB",
+    _TEXT + rb"<(!doctype html|html)": "a web page. Give the recording itself",
+    _TEXT + rb"<\?xml": "XML, and not a LIFEPAK export from CODE-STAT. " + _AS_CSV,
+    _TEXT + rb'\{.{0,400}"resourceType"': f"FHIR JSON. {_AS_CSV}",
+    _TEXT + rb'\{"schema":1,': "events, not a recording. Give the case's folder",
+    _TEXT + rb'(\[\s*)?\{\s*"': f"JSON, and not a ZOLL export. {_AS_CSV}",
+    rb"\x0b?MSH\|\^~": f"HL7 version 2 messages. {_AS_CSV}",
+    rb"%PDF-": "a PDF. Give the monitor's own export",
+    rb"\x89PNG|\xff\xd8\xff[\xe0-\xef]": "a picture. Give the monitor's own export",
+    rb".{128}DICM": "a DICOM file. Convert it to EDF or WFDB",
+    rb"\x89HDF": f"an HDF5 file. {_AS_CSV}",
+    rb"MATLAB \d": f"a MATLAB file with no WFDB header beside it. {_AS_CSV}",
+    rb"SQLite format 3": f"an SQLite database. {_AS_CSV}",
+    rb"ARROW1": "an Arrow or Feather table. Save it as Parquet or CSV",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard archive. Unpack it",
+}
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Path]:
+    """What a compressed file or an archive holds, while the block lasts; else `path` itself."""
+    if not needs_unpacking(path):
+        yield path
+        return
+    scratch = Scratch()
+    try:
+        inner = unpack(path, scratch, _is_vital)
+        yield _only_recording(inner, path) if inner.is_dir() else inner
+    except InputError as error:  # the scratch folder means nothing to the user
+        where = re.escape(str(scratch.folder)) + r"/\d+/?"
+        raise InputError(re.sub(where, lambda _: f"{path}: ", str(error))) from None
+    finally:
+        scratch.delete()
+
+
+def needs_unpacking(path: Path) -> bool:
+    return is_packed(path) and not _is_vital(path)
+
+
+def locate(
+    path: Path, *, serial: bool = False, columns: Mapping[str, str] | None = None
+) -> tuple[Kind, Path]:
+    """What an `unpacked` input holds, and the file to read. `serial`: a profile was named."""
+    if path.is_dir():
+        return _in_folder(path)
+    suffix = path.suffix.lower()
+    # A WFDB record also goes by its bare name, or by its signal file.
+    header = path.parent / f"{path.stem if suffix in ('.hea', '.dat', '.mat') else path.name}.hea"
+    if header.is_file() and (suffix == ".hea" or not (serial and path.exists())):
+        return Kind.RECORD, header
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise InputError(f"{path} is not a plain file. Save the recording to one, and give that.")
+    if is_capture(path):
+        return Kind.CAPTURE, path
+    if suffix == ".jsonl":
+        raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
+    return _kind(path, serial, columns), path
+
+
+def export_kind(path: Path) -> Kind | None:
+    """Which monitor's or recorder's own format a file is in, if any."""
+    if _is_vital(path):
+        return Kind.VITAL
+    head = head_of(path, SNIFF_BYTES)
+    return next((kind for kind, mark in _READ.items() if re.match(mark, head, re.S)), None)
+
+
+def recording_name(path: Path) -> str:
+    """What a file's recording is called: `LP15` for `LP15_Continuous.xml`, `a` for `a.json.gz`."""
+    return path.name if path.is_dir() else lifepak.ENDING.sub("", Path(plain_name(path)).stem)
+
+
+def _kind(path: Path, serial: bool, columns: Mapping[str, str] | None) -> Kind:
+    """A file that was meant for a table is one, so that the message says what is wrong with it."""
+    if kind := export_kind(path):
+        return kind
+    suffix = path.suffix.lower()
+    if is_typed_table(path):
+        return Kind.TABLE
+    if serial:  # a monitor that prints lines may have been logged to a .csv
+        return Kind.TABLE if suffix in TABLE_SUFFIXES and is_table(path, columns) else Kind.DUMP
+    head = head_of(path, SNIFF_BYTES)
+    monitor = None if suffix in TABLE_SUFFIXES else identify(head)
+    if monitor is not None and monitor.text is None:  # binary frames can pass for a header row
+        return Kind.DUMP
+    for mark, what in _NOT_READ.items() if monitor is None else ():
+        if re.match(mark, head, re.S | re.I):
+            raise InputError(f"{path} is not read, since it is {what}.")
+    meant_as_table = suffix in TABLE_SUFFIXES or (monitor is None and _is_delimited(head, suffix))
+    return Kind.TABLE if meant_as_table or is_table(path, columns) else Kind.DUMP
+
+
+def _is_delimited(head: bytes, suffix: str) -> bool:
+    """Text whose lines have the same delimiter, several times each."""
+    lines = head.splitlines()[:20]
+    return suffix == ".txt" or (
+        len(lines) > 1
+        and not re.search(rb"[\0-\x08]", head)
+        and any(all(mark in line for line in lines if line) for mark in (b",", b";", b"\t", b"|"))
+    )
+
+
+def _is_vital(path: Path) -> bool:
+    head = head_of(path, 4096)
+    try:
+        plain = zlib.decompressobj(wbits=31).decompress(head, 8) if head.startswith(GZIP) else head
+    except zlib.error:
+        return False
+    return re.match(_READ[Kind.VITAL], plain) is not None
+
+
+def _in_folder(folder: Path) -> tuple[Kind, Path]:
+    if (folder / CAPTURE_NAME).is_file():
+        return Kind.CAPTURE, folder / CAPTURE_NAME
+    exports = {
+        recording_name(file).casefold(): file
+        for file in sorted(folder.iterdir())
+        if file.suffix.lower() == ".xml" and file.is_file() and export_kind(file) is Kind.LIFEPAK
+    }
+    if len(exports) == 1:
+        return Kind.LIFEPAK, exports.popitem()[1]
+    held = f"{len(exports)} LIFEPAK cases" if exports else f"no {CAPTURE_NAME}"
+    raise InputError(
+        f"{folder} is a folder with {held}. Give a case's folder, such as DATA_DIR/cases/*, "
+        "or the recordings themselves."
+    )
+
+
+def _only_recording(folder: Path, archive: Path) -> Path:
+    """An archive holds one recording, which may be several files, and perhaps its paperwork."""
+    files = sorted(file for file in folder.rglob("*") if file.is_file())
+    found = [file.parent for file in files if file.name == CAPTURE_NAME]
+    headers = [file for file in files if file.suffix == ".hea"]
+    listed = {word for each in headers for word in re.findall(rb"\n(\S+)", head_of(each, 1 << 20))}
+    parts = {f"{each.stem}n" for each in headers} | {word.decode("latin-1") for word in listed}
+    found += [header for header in headers if header.stem not in parts]
+    exports = {file.with_name(recording_name(file)): file for file in files if export_kind(file)}
+    found += exports.values()
+    found = found or [file for file in files if file.suffix.lower() in (*TABLE_SUFFIXES, ".raw")]
+    if len(found) != 1:
+        raise InputError(
+            f"{archive} holds {len(found) or 'no'} recordings that we can tell. "
+            "Unpack it, and give the recordings themselves."
+        )
+    return found[0]

@@ -1,0 +1,129 @@
+"""Workbooks and Parquet files, written out as CSV so that one reader serves every table."""
+
+import csv
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.recordings.unpacking import MAX_UNPACKED, head_of, is_workbook, too_large
+
+PARQUET, OLD_EXCEL = b"PAR1", b"\xd0\xcf\x11\xe0"
+MAX_CELLS = 50_000_000  # up to a worksheet's last one, empty or not: calamine holds them all
+
+Rows = Iterable[Sequence[Any]]
+
+
+def is_typed_table(path: Path) -> bool:
+    return head_of(path).startswith((PARQUET, OLD_EXCEL)) or is_workbook(path)
+
+
+def as_csv(path: Path, folder: Path, shown: Path) -> dict[str, Path]:
+    """A file in `folder` for each visible worksheet, by its name. A Parquet table has none."""
+    parquet = head_of(path).startswith(PARQUET)
+    need_study_extra(
+        *(("Reading Parquet", "pyarrow") if parquet else ("Reading a workbook", "python_calamine"))
+    )
+    files: dict[str, Path] = {}
+    try:
+        for name, rows in [("", _parquet(path))] if parquet else _worksheets(path, shown):
+            files[name] = folder / f"sheet-{len(files)}.csv"
+            _write(rows, files[name], shown)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # calamine reports some damage as a panic, which is no Exception
+        if isinstance(error, OSError) and error.errno:
+            raise
+        raise InputError(
+            f"{shown} is damaged, has a password, or is no {'table' if parquet else 'workbook'}. "
+            "Open it and save it again, as CSV if need be."
+        ) from None
+    return files
+
+
+def _write(rows: Rows, target: Path, shown: Path) -> None:
+    size = 0
+    with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        for row in rows:
+            size += writer.writerow(map(_text, row))
+            if size > MAX_UNPACKED:
+                raise too_large(shown)
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return " ".join(cell.splitlines())  # so that rows keep their numbers
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.15g}"
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(abs(cell).total_seconds(), 60)
+        sign = "-" if cell < timedelta() else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(
+            ".000"
+        )
+    return "" if cell is None else str(cell)
+
+
+def _worksheets(path: Path, shown: Path) -> Iterator[tuple[str, Rows]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    if is_workbook(path):
+        _check_size(path, shown)
+    with path.open("rb") as file:  # by content: the library would go by the name's ending
+        book = CalamineWorkbook.from_filelike(file)
+    for sheet in book.sheets_metadata:
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible:
+            rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            yield sheet.name, _with_midnights(rows)
+
+
+def _with_midnights(rows: list[list[Any]]) -> Rows:
+    """calamine gives midnight as a bare date, which among times would read as one with no time."""
+    timed = {place for row in rows for place, cell in enumerate(row) if isinstance(cell, datetime)}
+    for row in rows:
+        for place in timed:
+            if type(row[place]) is date:
+                row[place] = datetime.combine(row[place], time())
+    return rows
+
+
+def _check_size(path: Path, shown: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
+            raise too_large(shown)
+        for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+            rows = columns = 0
+            for cell in re.finditer(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>', archive.read(name)):
+                rows, columns = max(rows, int(cell[2])), max(columns, _column(cell[1]))
+            if rows * columns > MAX_CELLS:
+                raise InputError(
+                    f"{shown} has a worksheet of {rows:,} rows by {columns:,} columns, over the "
+                    f"limit of {MAX_CELLS:,} cells. Delete any stray cell, or save it as CSV."
+                )
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def _parquet(path: Path) -> Iterator[Sequence[Any]]:
+    import pyarrow
+    import pyarrow.parquet
+
+    def cells(column: Any) -> Any:
+        single = pyarrow.types.is_float32(column.type)  # whose 36.6 would read as 36.599998
+        return (column.cast(pyarrow.string()) if single else column).to_pylist()
+
+    def label(field: Any) -> str:
+        if not field.name.startswith("__index_level_"):  # what pandas calls an unnamed index
+            return str(field.name)
+        return "time" if pyarrow.types.is_temporal(field.type) else ""
+
+    with pyarrow.parquet.ParquetFile(path) as table:
+        yield list(map(label, table.schema_arrow))
+        for batch in table.iter_batches(batch_size=8192):
+            yield from zip(*map(cells, batch.columns), strict=True)

@@ -1,0 +1,204 @@
+"""The `.vital` files of Vital Recorder: one gzip stream of packets.
+
+The recorder's own Python library puts every track on one grid and fetches from the network when
+given an address, so the format is read here, from its published description.
+"""
+
+import gzip
+import struct
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from io import BufferedIOBase
+from pathlib import Path
+
+import numpy as np
+
+from appraise_rt.readings import Recording, Samples, Wave
+from appraise_rt.recordings import numerics
+from appraise_rt.recordings.hints import Hints, OnNote
+from appraise_rt.recordings.names import Glossary, Meaning, case_name, meanings, not_understood
+from appraise_rt.recordings.timeline import MAX_LEADS
+from appraise_rt.recordings.tracks import Lead, Tracks
+from appraise_rt.recordings.unpacking import GZIP, MAX_UNPACKED, too_large
+
+MAGIC = b"VITA"
+TRACK, RECORD = 0, 1  # kinds of packet
+WAVE, NUMBER = 1, 2  # classes of track
+SAMPLE_TYPES = dict(enumerate(("<f4", "<f8", "i1", "u1", "<i2", "<u2", "<i4", "<u4"), start=1))
+# What a track says that it is. Code 15 is any CO2 number, inspired too, so there the name decides.
+CODES = {
+    1: "ecg",
+    2: "hr",
+    4: "arterial",
+    5: "abp_sys",
+    6: "abp_dia",
+    7: "abp_mean",
+    8: "pleth",
+    9: "pulse",
+    10: "spo2",
+    11: "resp",
+    12: "rr",
+    13: "co2",
+    14: "co2_rr",
+    16: "sbp",
+    17: "dbp",
+    18: "map",
+    19: "temp",
+}
+BY_NAME = (0, 15)
+UNNAMED_RANK = 1000  # behind every track whose name says the same as its code
+STAMP_SLACK_S = 1.0  # stamps jitter by half a second, so samples are counted between gaps
+
+_HEADER = struct.Struct("<4sIH")
+_PACKET = struct.Struct("<BI")
+_TRACK = struct.Struct("<HBB")
+_SCALE = struct.Struct("<12xfddB")  # after the display range and colour: rate, gain, offset, code
+_RECORD = struct.Struct("<HdH")
+_COUNT = struct.Struct("<I")
+
+
+@dataclass
+class _Track:
+    name: str
+    meaning: Meaning | None
+    sample: np.dtype
+    is_wave: bool
+    rate: float
+    gain: float
+    offset: float
+    records: list[tuple[float, bytes]] = field(default_factory=list)
+
+    def values(self, data: bytes) -> Samples:
+        stored = np.frombuffer(data, self.sample)
+        if self.sample.kind == "f":  # stored as measured
+            return np.where(np.isfinite(stored), stored, np.nan).astype(np.float64)
+        limits = np.iinfo(self.sample)
+        gap = stored == (limits.min if self.sample.kind == "i" else limits.max)
+        return np.where(gap, np.nan, stored * self.gain + self.offset)
+
+
+def read_vital(
+    path: Path, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote
+) -> list[Recording]:
+    filled = [track for track in _read_tracks(path, Glossary(columns), on_note) if track.records]
+    chosen: dict[str, list[_Track]] = defaultdict(list)
+    unused = [track.name for track in filled if track.meaning is None]
+    known = [(track.meaning, track) for track in filled if track.meaning is not None]
+    for meaning, track in sorted(known, key=lambda pair: pair[0].rank):
+        if len(chosen[meaning.field]) < (MAX_LEADS if meaning.field == Wave.ECG else 1):
+            chosen[meaning.field].append(track)
+        elif meaning.field != "ignore":
+            unused.append(track.name)
+    chosen.pop("ignore", None)
+    if unused:
+        on_note(not_understood("tracks", unused))
+    times = (t for group in chosen.values() for track in group for t, _ in track.records)
+    origin, tracks = min(times, default=0.0), Tracks(path)
+    for name, group in chosen.items():
+        if group[0].is_wave:
+            tracks.add_leads(Wave(name), (_lead(track, origin) for track in group))
+        else:
+            _add_numbers(tracks, group[0], origin)
+    return [tracks.recording(case_name(path), "vital", datetime.fromtimestamp(origin, UTC))]
+
+
+def _lead(track: _Track, origin: float) -> Lead:
+    assert track.meaning is not None
+    lead, factor = (
+        Lead(track.meaning.rank),
+        numerics.to_mmhg(track.meaning.field, track.meaning.unit),
+    )
+    for t, data in sorted(track.records, key=lambda record: record[0]):
+        lead.add(t - origin, track.rate, track.values(data) * factor, STAMP_SLACK_S)
+    return lead
+
+
+def _add_numbers(tracks: Tracks, track: _Track, origin: float) -> None:
+    assert track.meaning is not None
+    times, data = zip(*sorted(track.records), strict=True)
+    values = np.round(track.values(b"".join(data)), 4)  # a 32-bit 36.6 is 36.599998
+    tracks.add_numbers(track.meaning.field, track.meaning.unit, np.array(times) - origin, values)
+
+
+def _read_tracks(path: Path, glossary: Glossary, on_note: OnNote) -> list[_Track]:
+    declared: list[_Track] = []
+    by_id: dict[int, _Track] = {}
+    for kind, body in _packets(path, on_note):
+        if kind == TRACK:
+            number = _TRACK.unpack_from(body)[0]
+            if (track := _track(body, glossary)) is None:
+                by_id.pop(number, None)
+            elif number not in by_id or replace(by_id[number], records=[]) != track:
+                by_id[number] = track
+                declared.append(track)
+        elif kind == RECORD:
+            header, t, number = _RECORD.unpack_from(body)
+            track = by_id.get(number)
+            if track is not None and (track.meaning or not track.records):
+                track.records.append((t, _stored(track, body, 2 + header)))
+    return declared
+
+
+def _stored(track: _Track, body: bytes, at: int) -> bytes:
+    count = 1
+    if track.is_wave:
+        count, at = _COUNT.unpack_from(body, at)[0], at + _COUNT.size
+    if len(data := body[at : at + count * track.sample.itemsize]) < count * track.sample.itemsize:
+        raise ValueError("a record does not have the samples that it declares")
+    return data
+
+
+def _track(body: bytes, glossary: Glossary) -> _Track | None:
+    _, kind, sample = _TRACK.unpack_from(body)
+    if kind not in (WAVE, NUMBER) or sample not in SAMPLE_TYPES:
+        return None
+    name, at = _text(body, _TRACK.size)
+    unit, at = _text(body, at)
+    rate, gain, offset, code = _SCALE.unpack_from(body, at)
+    meaning = _meaning(glossary.signal(name, unit, rate if kind == WAVE else 0), code, unit)
+    wanted = set(Wave) if kind == WAVE else numerics.FIELDS
+    if meaning is not None and meaning.field not in (*wanted, "ignore"):
+        meaning = None
+    return _Track(
+        name[:40], meaning, np.dtype(SAMPLE_TYPES[sample]), kind == WAVE, rate, gain, offset
+    )
+
+
+def _meaning(named: Meaning | None, code: int, unit: str) -> Meaning | None:
+    """The user's word comes first, then the track's code, and its name refines or ranks that."""
+    if code in BY_NAME or (named is not None and named.rank < 0):
+        return named
+    if (coded := CODES.get(code)) is None:
+        return None
+    if named is not None and (named.field == coded or (named.field, coded) == ("co2_rr", "rr")):
+        return named
+    options = (*meanings(f"{coded} {unit}"), *meanings(coded))
+    return replace(next(each for each in options if each.field == coded), rank=UNNAMED_RANK)
+
+
+def _text(body: bytes, at: int) -> tuple[str, int]:
+    end = at + _COUNT.size + _COUNT.unpack_from(body, at)[0]
+    return body[at + _COUNT.size : end].decode(errors="replace"), end
+
+
+def _packets(path: Path, on_note: OnNote) -> Iterator[tuple[int, bytes]]:
+    with path.open("rb") as file:
+        packed = file.read(len(GZIP)) == GZIP
+    with gzip.open(path) if packed else path.open("rb") as stream:
+        try:
+            _exactly(stream, _HEADER.unpack(_exactly(stream, _HEADER.size))[2])
+            while head := stream.read(1):
+                kind, size = _PACKET.unpack(head + _exactly(stream, _PACKET.size - 1))
+                if stream.tell() + size > MAX_UNPACKED:
+                    raise too_large(path)
+                yield kind, _exactly(stream, size)
+        except EOFError:
+            on_note("it is cut short, as when the recorder was not stopped. What it holds is read.")
+
+
+def _exactly(stream: BufferedIOBase, size: int) -> bytes:
+    if len(data := stream.read(size)) < size:
+        raise EOFError
+    return data

@@ -1,0 +1,35 @@
+"""A ZOLL export as recordings, with `t` = 0 where the monitor began the case."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from appraise_rt.errors import InputError
+from appraise_rt.readings import Recording
+from appraise_rt.recordings.hints import Hints, OnNote
+from appraise_rt.recordings.names import case_name
+from appraise_rt.recordings.tracks import Tracks
+from appraise_rt.recordings.zoll import records
+from appraise_rt.recordings.zoll.trends import read_trends
+from appraise_rt.recordings.zoll.waves import read_waves
+
+
+def read_zoll(
+    path: Path, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote
+) -> list[Recording]:
+    cases = records.read_cases(path, on_note)
+    if not cases:
+        raise InputError(f"{path} holds no trend report and no wave. Export the full disclosure.")
+    recordings = []
+    for number, case in enumerate(cases, start=1):
+        tracks = Tracks(path)
+        waves = read_waves(case.of(records.WAVES), case.of(records.SCALES), on_note)
+        for wave, leads in waves.items():
+            tracks.add_leads(wave, leads)
+        tracks.add_compressions(map(records.elapsed, case.of(records.COMPRESSION)))
+        reports = read_trends(case.of(records.TREND), columns, on_note)
+        name = case_name(path) + (f"-{number}" if len(cases) > 1 else "")
+        start = hints.in_utc(case.origin)
+        recordings.append(tracks.recording_of_reports(name, "zoll", start, reports))
+    if hints.timezone is None:
+        on_note("the monitor's clock is local time, and is taken as UTC. Give --timezone if not.")
+    return recordings

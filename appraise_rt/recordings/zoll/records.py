@@ -1,0 +1,131 @@
+"""The records of a ZOLL export, sorted into the cases that they belong to.
+
+The monitor's memory holds logs of earlier days, with elapsed times of their own. A record is
+placed by its *origin*: its clock time less its elapsed time, which is the same throughout a case.
+"""
+
+import struct
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from appraise_rt.durations import DAY_S
+from appraise_rt.errors import InputError
+from appraise_rt.files import parse_json
+from appraise_rt.recordings.hints import OnNote
+
+Json = dict[str, Any]
+
+TREND, WAVES, COMPRESSION = "TrendRpt", "ContinWaveRec", "CprCompression"
+SCALES, SETTINGS, NEW_CASE = "DataChannels", "DeviceConfiguration", "NewCase"
+MAX_BYTES = 1 << 30  # some 35 hours; it is parsed in memory
+SAME_ORIGIN_S = 5  # the two clocks agree to a second
+RUNS_ON_S = 60  # two trend reports
+
+_MEASURED = (TREND, WAVES, COMPRESSION)
+_READ = frozenset({*_MEASURED, SCALES, SETTINGS, NEW_CASE})
+_LENGTH = struct.Struct("<I")
+
+
+@dataclass
+class CaseRecords:
+    origin: datetime  # by the monitor's clock, which has no zone
+    by_kind: dict[str, list[Json]] = field(default_factory=lambda: defaultdict(list))
+
+    def of(self, kind: str) -> list[Json]:
+        return sorted(self.by_kind[kind], key=elapsed)
+
+    def measured_times(self) -> list[int]:
+        return [elapsed(record) for kind in _MEASURED for record in self.by_kind[kind]]
+
+
+def listed(value: Any) -> list[Any]:
+    """The JSON mirrors XML, so a field that may repeat is a list, a lone object, or absent."""
+    return value if isinstance(value, list) else [value] if value else []
+
+
+def elapsed(record: Json) -> int:
+    return int(record["StdHdr"]["ElapsedTime"])
+
+
+def clock_time(text: str) -> datetime:
+    return datetime.fromisoformat(text).replace(tzinfo=None)
+
+
+def seconds_between(earlier: datetime, later: datetime) -> float:
+    """By the time of day alone, since de-identifying a file may give every record one date."""
+    return ((later - earlier).total_seconds() + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+def read_cases(path: Path, on_note: OnNote) -> list[CaseRecords]:
+    disclosures = listed(_parse(path, on_note)["ZOLL"]["FullDisclosure"])
+    return [case for each in disclosures for case in _cases(each["FullDisclosureRecord"], on_note)]
+
+
+def _parse(path: Path, on_note: OnNote) -> Any:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_BYTES >> 30} GiB for a ZOLL case.")
+    data = path.read_bytes()
+    if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") or is_zol(data[:64], len(data)):
+        on_note(
+            "a .zol file is read from a description alone. Compare the result with the monitor."
+        )
+        data = data[_LENGTH.size : _LENGTH.size + _LENGTH.unpack_from(data)[0]]
+    text = data.decode("utf-8-sig", "replace")  # only names and labels can be in another code page
+    del data
+    return parse_json(text.rstrip("\0"), object_hook=_slim)
+
+
+def is_zol(head: bytes, size: int) -> bool:
+    """Whether it begins with a length that fits the file, and then the JSON."""
+    body = head[_LENGTH.size :].lstrip(b"\xef\xbb\xbf \t\r\n")
+    return body.startswith(b"{") and _LENGTH.unpack_from(head)[0] <= size - _LENGTH.size
+
+
+def _slim(found: Json) -> Json:
+    """Keeps memory low while parsing, and drops the patient's name and id at once."""
+    if len(found) == 1:
+        ((kind, body),) = found.items()
+        if kind not in _READ and isinstance(body, dict) and "StdHdr" in body:
+            return {}
+    elif "UnpackedSamples" in found:
+        found["UnpackedSamples"] = np.array(found["UnpackedSamples"] or [], np.float32, ndmin=1)
+        found["SampleStatus"] = np.array(found.get("SampleStatus") or [], np.int32, ndmin=1)
+    return found
+
+
+def _cases(records: Any, on_note: OnNote) -> list[CaseRecords]:
+    groups = _by_origin(listed(records))
+    measured = [group for group in groups if group.measured_times()]
+    cases = [group for group in measured if group.by_kind[NEW_CASE]]
+    cases = cases or sorted(measured, key=lambda group: len(group.measured_times()))[-1:]
+    others = [group for group in measured if all(group is not case for case in cases)]
+    for group in sorted(others, key=lambda group: min(group.measured_times())):
+        times = group.measured_times()
+        if len(cases) == 1 and -1 <= min(times) - max(cases[0].measured_times()) <= RUNS_ON_S:
+            on_note(f"the monitor's clock was set {min(times)} s into the case; times ignore that.")
+            for kind in _MEASURED:
+                cases[0].by_kind[kind] += group.by_kind[kind]
+        else:
+            on_note(f"{len(times)} records are left out, since their times belong to another case.")
+    for case in cases:
+        for kind in (SCALES, SETTINGS):
+            case.by_kind[kind] = case.by_kind[kind] or [r for g in groups for r in g.by_kind[kind]]
+    return cases
+
+
+def _by_origin(records: list[Json]) -> list[CaseRecords]:
+    groups: list[CaseRecords] = []
+    for kind, record in (item for each in records for item in each.items() if item[0] in _READ):
+        origin = clock_time(record["StdHdr"]["DevDateTime"]) - timedelta(seconds=elapsed(record))
+        near = (g for g in groups if abs(seconds_between(g.origin, origin)) <= SAME_ORIGIN_S)
+        if (group := next(near, None)) is None:
+            groups.append(group := CaseRecords(origin))
+        if kind == NEW_CASE and not group.by_kind[NEW_CASE]:
+            group.origin = origin
+        group.by_kind[kind].append(record)
+    return groups

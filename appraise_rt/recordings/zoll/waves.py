@@ -1,0 +1,86 @@
+"""A ZOLL's waves. A record holds 3 s of each trace that was on the screen."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from appraise_rt.readings import Samples, Wave
+from appraise_rt.recordings.hints import OnNote
+from appraise_rt.recordings.tracks import Lead
+from appraise_rt.recordings.zoll.records import Json, elapsed, listed
+
+# By `WaveType`: the wave, and its rank among that wave's leads. Lead II comes first, then the pads.
+WAVES = {
+    **{lead: (Wave.ECG, lead) for lead in range(2, 15)},
+    3: (Wave.ECG, 0),
+    1: (Wave.ECG, 1),
+    15: (Wave.CO2, 0),
+    16: (Wave.PLETH, 0),
+}
+NOT_WANTED = (22, 23)  # the ECG filtered for CPR, and the impedance across the pads
+NO_SIGNAL = 8 | 16  # bits of `SampleStatus` around lead faults and shocks; 1 marks a good beat
+NANOVOLTS, DIVISOR = 1, 2  # the kinds of `Scalar`
+STAMP_SLACK_S = 1.5  # `ElapsedTime` is in whole seconds
+LONGEST_RECORD_S = 60
+
+
+def read_waves(records: list[Json], scales: list[Json], on_note: OnNote) -> dict[Wave, list[Lead]]:
+    factors = _factors(scales)
+    traces = [(record, listed(record.get("Waveform"))) for record in records]
+    record_s = max((_seconds(each["WaveRec"]) for _, row in traces for each in row), default=0)
+    if record_s > LONGEST_RECORD_S:
+        raise ValueError("a wave record is too long")
+    leads = {kind: Lead(rank) for kind, (_, rank) in WAVES.items()}
+    unknown: set[int] = set()
+    places: dict[object, int] = {}  # what each place on the screen showed in the record before
+    running: set[int] = set()  # the traces that filled that record
+    for record, row in traces:
+        before, was_running, places, running = places, running, {}, set()
+        for trace in row:
+            block, place = trace["WaveRec"], trace.get("@WaveNum")
+            kind = places[place] = int(block["WaveType"])
+            # A place that has just changed can hold the last trace's samples under the new type.
+            if not _seconds(block) or before.get(place, kind) != kind or kind in NOT_WANTED:
+                continue
+            if kind not in WAVES or (WAVES[kind][0] is Wave.CO2 and kind not in factors):
+                unknown.add(kind)
+                continue
+            rate = 1e6 / int(block["SampleTime"])
+            samples = _samples(block) * factors.get(kind, 1)
+            missing = np.full(round(record_s * rate) - len(samples), np.nan)
+            # A short block is the end of a signal that was running, or the start of a new one.
+            whole = [samples, missing] if kind in was_running else [missing, samples]
+            leads[kind].add(elapsed(record), rate, np.concatenate(whole), STAMP_SLACK_S)
+            if not len(missing) or kind not in was_running:
+                running.add(kind)
+    if unknown:
+        on_note(f"waves not read, since their scale is not known: types {sorted(unknown)}.")
+    found = defaultdict(list)
+    for kind, lead in leads.items():
+        found[WAVES[kind][0]].append(lead)
+    return found
+
+
+def _count(block: Json) -> int:
+    """The list of samples can hold leftovers beyond `FrameSize`."""
+    return max(0, min(int(block["FrameSize"]), len(block.get("UnpackedSamples", ()))))
+
+
+def _seconds(block: Json) -> float:
+    return _count(block) * int(block["SampleTime"]) / 1e6
+
+
+def _samples(block: Json) -> Samples:
+    samples: Samples = block["UnpackedSamples"][: _count(block)].astype(np.float64)
+    samples[np.flatnonzero(block["SampleStatus"][: len(samples)] & NO_SIGNAL)] = np.nan
+    return samples
+
+
+def _factors(scales: list[Json]) -> dict[int, float]:
+    """By `WaveType`, what turns a count into millivolts or mmHg."""
+    factors = {}
+    for channel in (each for record in scales for each in listed(record.get("DataChannel"))):
+        kind, scalar = int(channel["ScalarType"]), float(channel["Scalar"])
+        if scalar > 0 and kind in (NANOVOLTS, DIVISOR):
+            factors[int(channel["ChanType"])] = scalar / 1e6 if kind == NANOVOLTS else 1 / scalar
+    return factors
