@@ -105,7 +105,9 @@ class Request:
         kind, kept = self._look_inside(path)
         base = self.settings or (kept.settings if kept else Settings())
         fields = base.model_dump()
-        if zone is not None and not kind.is_serial:
+        if zone is not None and kind.is_serial:
+            fields["monitor_time_zone"] = zone
+        elif zone is not None:
             fields["ward"] = base.ward.for_tables_in(zone).model_dump()
         if self.strategies is not None:
             fields["ward"]["strategies"] = self.strategies

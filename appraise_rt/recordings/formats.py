@@ -107,7 +107,8 @@ def locate(
         return Kind.CAPTURE, path
     if suffix == ".jsonl":
         raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
-    return _kind(path, serial, columns), path
+    kind = _kind(path, serial, columns)
+    return kind, lifepak.main_file(path) if kind is Kind.LIFEPAK else path
 
 
 def export_kind(path: Path) -> Kind | None:
@@ -171,7 +172,7 @@ def _in_folder(folder: Path) -> tuple[Kind, Path]:
         if file.suffix.lower() == ".xml" and file.is_file() and export_kind(file) is Kind.LIFEPAK
     }
     if len(exports) == 1:
-        return Kind.LIFEPAK, exports.popitem()[1]
+        return Kind.LIFEPAK, lifepak.main_file(exports.popitem()[1])
     held = f"{len(exports)} LIFEPAK cases" if exports else f"no {CAPTURE_NAME}"
     raise InputError(
         f"{folder} is a folder with {held}. Give a case's folder, such as DATA_DIR/cases/*, "

@@ -28,7 +28,7 @@ from appraise_rt.recordings.tracks import Lead, Tracks
 ENDING = re.compile(r"_(Continuous_Waveform|Continuous|CprEventLog)(?=\.xml$|$)", re.I)
 PADS = re.compile(r"paddles|.*\bpads", re.I)
 PADS_RANK = 0.5  # behind lead II, and ahead of the other leads
-NOT_WANTED = ("impedance",)  # across the pads: it is no respiration channel
+IMPEDANCE = "impedance"  # across the pads: it shows compressions, and is no respiration channel
 _CUFF = ("Systolic", "Diastolic", "Mean", "PulseRate")
 _DURATION = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
@@ -54,6 +54,11 @@ def files_of(path: Path) -> Export:
     return Export(*map(found.get, ("continuous", "continuous_waveform", "cpreventlog")))
 
 
+def main_file(path: Path) -> Path:
+    """The same one of an export's files, whichever of them is given."""
+    return next(filter(None, files_of(path)))
+
+
 def _kind_by_content(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(4096)
@@ -68,11 +73,11 @@ def read_lifepak(
     export, tracks = files_of(path), Tracks(path)
     if export.report is None and export.waves is None:
         raise InputError(f"{path} is only the CPR log. Put the case's _Continuous.xml beside it.")
-    start, reports = None, []
+    start, reports, impedance = None, [], Lead()
     if export.waves is None:
         on_note("no _Continuous_Waveform.xml lies beside it, so only its few numbers are read.")
     else:
-        start = _read_waves(export.waves, tracks, Glossary(columns), on_note)
+        start = _read_waves(export.waves, tracks, impedance, Glossary(columns), on_note)
     if export.report is None:
         on_note("no _Continuous.xml lies beside it, so only its waves are read.")
     else:
@@ -80,10 +85,7 @@ def read_lifepak(
         reports = by_second(report.read(export.report))
         report.lines.remark(on_note)
         start = report.start or start
-    if export.cpr_log is None:
-        on_note("no _CprEventLog.xml lies beside it, so chest compressions are not marked.")
-    else:
-        tracks.add_compressions(_compressions(export.cpr_log))
+    tracks.add_compressions(_compressions(export.cpr_log) if export.cpr_log else (), impedance)
     if hints.timezone is None:
         on_note("the monitor's clock is local time, and is taken as UTC. Give --timezone if not.")
     name = ENDING.sub("", case_name(path))
@@ -148,7 +150,9 @@ def _line(values: dict[str, str], line: str) -> Arterial:
     return Arterial(good("Systolic"), good("Diastolic"), good("Mean"))
 
 
-def _read_waves(path: Path, tracks: Tracks, glossary: Glossary, on_note: OnNote) -> datetime | None:
+def _read_waves(
+    path: Path, tracks: Tracks, impedance: Lead, glossary: Glossary, on_note: OnNote
+) -> datetime | None:
     """Returns the time at which the monitor was switched on."""
     start, leads, unused = None, defaultdict(list), []
     for element in elements(path, "RecordData", "Record"):
@@ -157,14 +161,14 @@ def _read_waves(path: Path, tracks: Tracks, glossary: Glossary, on_note: OnNote)
             start = datetime.fromisoformat(f"{day}T{time}") if day and time else None
             continue
         channel = element.findtext("Channel", "").strip()[:40]
-        if channel.lower() in NOT_WANTED:
+        if channel.lower() == IMPEDANCE:
+            _fill(impedance, element, IMPEDANCE)
             continue
         if (known := _wave(channel, glossary)) is None:
             unused.append(channel)
             continue
         wave, lead = known[0], Lead(known[1])
-        for t, rate, samples in sorted(_stretches(element, wave), key=lambda each: each[0]):
-            lead.add(t, rate, samples)
+        _fill(lead, element, wave)
         leads[wave].append(lead)
     for wave, found in leads.items():
         tracks.add_leads(wave, found)
@@ -182,7 +186,12 @@ def _wave(channel: str, glossary: Glossary) -> tuple[Wave, float] | None:
     return next(((Wave(each.field), each.rank) for each in waves), None)
 
 
-def _stretches(data: Element, wave: Wave) -> Iterator[tuple[float, float, Samples]]:
+def _fill(lead: Lead, data: Element, wave: str) -> None:
+    for t, rate, samples in sorted(_stretches(data, wave), key=lambda each: each[0]):
+        lead.add(t, rate, samples)
+
+
+def _stretches(data: Element, wave: str) -> Iterator[tuple[float, float, Samples]]:
     for stretch in data.iter("Waveforms"):
         text = stretch.findtext(".//Data", "")
         if not text.strip(", \t\r\n"):

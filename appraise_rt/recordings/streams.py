@@ -13,6 +13,7 @@ from appraise_rt.errors import InputError
 from appraise_rt.events import CaseStarted, Event
 from appraise_rt.recordings.hints import OnNote
 from appraise_rt.store.capture import (
+    JOURNALED,
     CaptureReader,
     Header,
     Kind,
@@ -54,7 +55,7 @@ def replay_capture(
         setup = header.setup.model_copy(update=changes)
         session = session_of(header, setup, prefix)
     if header is None or setup != header.setup:  # those events came from another analysis
-        records = (record for record in reader if record.kind != Kind.RECOVERED)
+        records = (record for record in reader if record.kind not in JOURNALED)
     yield from _replay(path, session, records, on_reading, on_note)
     if on_note is not None and reader.flaws:
         on_note(f"capture: {reader.flaws[0].text}; every sound record was replayed")

@@ -16,16 +16,13 @@ from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
 from appraise_rt.readings import Flag, Numerics, Reading, Recording, Samples, Wave, WaveBlock
 from appraise_rt.recordings import numerics
+from appraise_rt.recordings.compressions import compressed_seconds
 from appraise_rt.recordings.numerics import Second
 from appraise_rt.recordings.timeline import MIN_WAVE_HZ, Splicer, interleave, second_spans
 
 MAX_SPAN_S = 31 * DAY_S
 MAX_SILENCE_S = DAY_S  # with neither a sample nor a number; more is a damaged time stamp
 MAX_WAVE_HZ = 50_000
-
-# Chest compressions: a bump in the road sets the sensor off too, but not four times running.
-COMPRESSIONS_IN_A_RUN, RUN_S = 4, 4
-AFTER_COMPRESSIONS_S = 8  # for so long a rate is still counted from waves that hold them
 
 
 @dataclass
@@ -52,10 +49,13 @@ class Lead:
         self.stretches[-1][2].append(samples)
         self.end += len(samples) / rate
 
+    def unbroken(self) -> Iterator[tuple[float, float, Samples]]:
+        """Each stretch's first time, rate and samples."""
+        return ((origin, rate, np.concatenate(pieces)) for origin, rate, pieces in self.stretches)
+
     def signal(self) -> Iterator[tuple[int, float, float, Samples]]:
         """Each second that has a signal, with its first sample's time, the rate and the samples."""
-        for origin, rate, pieces in self.stretches:
-            samples = np.concatenate(pieces)
+        for origin, rate, samples in self.unbroken():
             alive = np.isfinite(samples)
             for second, first, stop in second_spans(origin, rate, len(samples)):
                 if alive[first:stop].any():
@@ -96,13 +96,9 @@ class Tracks:
         ):
             self._numbers[t][name] = value
 
-    def add_compressions(self, times: Iterable[float]) -> None:
-        """From each chest compression that the monitor sensed, using none that came later."""
-        ordered = sorted(times)
-        for first, last in zip(ordered, ordered[COMPRESSIONS_IN_A_RUN - 1 :], strict=False):
-            if last - first <= RUN_S:
-                second = math.ceil(last)
-                self._compressed.update(range(second, second + AFTER_COMPRESSIONS_S + 1))
+    def add_compressions(self, marks: Iterable[float], impedance: Lead) -> None:
+        """From the times at which the monitor sensed one, and the pads' impedance in ohms."""
+        self._compressed = compressed_seconds(marks, impedance.unbroken())
 
     def recording(self, name: str, source: str, start: datetime | None) -> Recording:
         """With the numbers of `add_numbers`. Rates come from the waves only if there are none."""

@@ -59,9 +59,24 @@ def test_an_invasive_pressure_must_be_named_and_have_a_good_status(tmp_path):
     assert numerics_of(read(report, columns={"IP1": "abp"})[0])[0].arterial == Arterial(68)
 
 
+@pytest.mark.parametrize(
+    ("ohms", "hz", "marks", "compressed"),
+    [(1, 1.8, False, True), (0.1, 1.8, True, False), (2, 0.25, False, False)],
+    ids=["compressions", "a heartbeat and a shaken sensor", "breathing"],
+)
+def test_the_impedance_across_the_pads_decides_on_compressions(
+    tmp_path, ohms, hz, marks, compressed
+):
+    wave = ohms * np.sin(2 * np.pi * hz * np.arange(18 * 61) / 61)
+    channels = {**CHANNELS, "Impedance": (0, 61, wave)}
+    (case,) = read(lifepak(tmp_path, EVENTS, channels, [5, 6, 7, 8] if marks else []))
+    flagged = [n.t for n in numerics_of(case) if Flag.COMPRESSIONS in n.flags]
+    assert flagged == (list(range(4, 20)) if compressed else [])
+
+
 def test_compressions_are_marked_from_the_cpr_log(tmp_path):
     (case,) = read(lifepak(tmp_path, EVENTS, CHANNELS, compressions=[3, 3.6, 4.2, 4.8, 5.4]))
-    assert [n.t for n in numerics_of(case) if Flag.COMPRESSIONS in n.flags] == list(range(5, 15))
+    assert [n.t for n in numerics_of(case) if Flag.COMPRESSIONS in n.flags] == list(range(5, 11))
 
 
 @pytest.mark.parametrize(
@@ -89,6 +104,6 @@ def test_the_real_export_gives_the_values_of_its_sheet(reference):
     rates = [(each.t, each.hr) for each in numerics_of(case) if each.hr]
     assert (rates[0][0], [hr for _, hr in rates[:6]]) == (300, [59, 57, 56, 61, 61, 63])
     assert blocks_of(readings, "ecg")[0].t == pytest.approx(3.584)
-    assert samples_of(readings, "ecg")[:5].tolist() == [0, 0, 0, 0, -0.00488]
+    assert samples_of(readings, "ecg")[:5] == pytest.approx([0, 0, 0, 0, -0.00488])
     assert {each.wave for each in readings if hasattr(each, "wave")} == {"ecg"}
     assert f"{case.start:%F %T}" == "2023-01-11 10:54:32"  # the device's clock, corrected by 1 s

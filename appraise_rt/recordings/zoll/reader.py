@@ -22,10 +22,10 @@ def read_zoll(
     recordings = []
     for number, case in enumerate(cases, start=1):
         tracks = Tracks(path)
-        waves = read_waves(case.of(records.WAVES), case.of(records.SCALES), on_note)
+        waves, impedance = read_waves(case.of(records.WAVES), case.of(records.SCALES), on_note)
         for wave, leads in waves.items():
             tracks.add_leads(wave, leads)
-        tracks.add_compressions(map(records.elapsed, case.of(records.COMPRESSION)))
+        tracks.add_compressions(map(records.elapsed, case.of(records.COMPRESSION)), impedance)
         reports = read_trends(case.of(records.TREND), columns, on_note)
         name = case_name(path) + (f"-{number}" if len(cases) > 1 else "")
         start = hints.in_utc(case.origin)

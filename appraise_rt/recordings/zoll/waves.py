@@ -17,20 +17,24 @@ WAVES = {
     15: (Wave.CO2, 0),
     16: (Wave.PLETH, 0),
 }
-NOT_WANTED = (22, 23)  # the ECG filtered for CPR, and the impedance across the pads
+FILTERED_ECG, IMPEDANCE = 22, 23  # the first is not wanted; the second shows compressions
+NEED_A_SCALE = (15, IMPEDANCE)
 NO_SIGNAL = 8 | 16  # bits of `SampleStatus` around lead faults and shocks; 1 marks a good beat
-NANOVOLTS, DIVISOR = 1, 2  # the kinds of `Scalar`
+NANOVOLTS, DIVISOR, MICRO_OHMS = 1, 2, 3  # the kinds of `Scalar`; the last is inferred
 STAMP_SLACK_S = 1.5  # `ElapsedTime` is in whole seconds
 LONGEST_RECORD_S = 60
 
 
-def read_waves(records: list[Json], scales: list[Json], on_note: OnNote) -> dict[Wave, list[Lead]]:
+def read_waves(
+    records: list[Json], scales: list[Json], on_note: OnNote
+) -> tuple[dict[Wave, list[Lead]], Lead]:
+    """The leads of each wave, and the impedance across the pads."""
     factors = _factors(scales)
     traces = [(record, listed(record.get("Waveform"))) for record in records]
     record_s = max((_seconds(each["WaveRec"]) for _, row in traces for each in row), default=0)
     if record_s > LONGEST_RECORD_S:
         raise ValueError("a wave record is too long")
-    leads = {kind: Lead(rank) for kind, (_, rank) in WAVES.items()}
+    leads = {kind: Lead(rank) for kind, (_, rank) in WAVES.items()} | {IMPEDANCE: Lead()}
     unknown: set[int] = set()
     places: dict[object, int] = {}  # what each place on the screen showed in the record before
     running: set[int] = set()  # the traces that filled that record
@@ -40,9 +44,9 @@ def read_waves(records: list[Json], scales: list[Json], on_note: OnNote) -> dict
             block, place = trace["WaveRec"], trace.get("@WaveNum")
             kind = places[place] = int(block["WaveType"])
             # A place that has just changed can hold the last trace's samples under the new type.
-            if not _seconds(block) or before.get(place, kind) != kind or kind in NOT_WANTED:
+            if not _seconds(block) or before.get(place, kind) != kind or kind == FILTERED_ECG:
                 continue
-            if kind not in WAVES or (WAVES[kind][0] is Wave.CO2 and kind not in factors):
+            if kind not in leads or (kind in NEED_A_SCALE and kind not in factors):
                 unknown.add(kind)
                 continue
             rate = 1e6 / int(block["SampleTime"])
@@ -56,9 +60,9 @@ def read_waves(records: list[Json], scales: list[Json], on_note: OnNote) -> dict
     if unknown:
         on_note(f"waves not read, since their scale is not known: types {sorted(unknown)}.")
     found = defaultdict(list)
-    for kind, lead in leads.items():
-        found[WAVES[kind][0]].append(lead)
-    return found
+    for kind, (wave, _) in WAVES.items():
+        found[wave].append(leads[kind])
+    return found, leads[IMPEDANCE]
 
 
 def _count(block: Json) -> int:
@@ -77,10 +81,10 @@ def _samples(block: Json) -> Samples:
 
 
 def _factors(scales: list[Json]) -> dict[int, float]:
-    """By `WaveType`, what turns a count into millivolts or mmHg."""
+    """By `WaveType`, what turns a count into millivolts, mmHg or ohms."""
     factors = {}
     for channel in (each for record in scales for each in listed(record.get("DataChannel"))):
         kind, scalar = int(channel["ScalarType"]), float(channel["Scalar"])
-        if scalar > 0 and kind in (NANOVOLTS, DIVISOR):
-            factors[int(channel["ChanType"])] = scalar / 1e6 if kind == NANOVOLTS else 1 / scalar
+        if scalar > 0 and kind in (NANOVOLTS, DIVISOR, MICRO_OHMS):
+            factors[int(channel["ChanType"])] = 1 / scalar if kind == DIVISOR else scalar / 1e6
     return factors

@@ -80,7 +80,8 @@ def test_mimic_segments_with_their_numerics(reference):
     assert np.isnan(placed[:25740]).all()
     assert (recording.derive, recording.spacing) == (False, 60)
     assert numerics_of(recording)[2] == Numerics(120, 89.5, 21.2, 95.7, 88.5)
-    assert "'ABP'" in notes[0]
+    assert notes == []
+    assert blocks_of(readings, Wave.ARTERIAL)
     assert_causal(readings)
 
 

@@ -170,7 +170,7 @@ def test_the_hour_that_comes_twice(tmp_path):
         (timed("2024-03-01 10:00", "2042-03-01 10:01"), "row 3.*limit of 60 days"),
         ("bed,time,hr\n" + "".join(f"1,{t},60\n2,{t},130\n" for t in range(9)), "row 3.*=case"),
         ("time,hr\n0," + "8" * sheet.MAX_LINE, "row 2.*limit of 100,000 characters"),
-        ("PK\x03\x04", "workbook"),
+        ("PK\x03\x04", "cut short or damaged"),
     ],
     ids=lambda value: value[:30],
 )

@@ -120,9 +120,9 @@ def test_the_traps_of_the_waves(path):
 
 def test_compressions_do_not_pass_for_a_heart_and_a_bump_changes_nothing(path):
     times = [18, 19, *(int(25 + 0.6 * n) for n in range(20))]
-    zoll(path, *made.zoll_ecg(54), *(made.zoll_record("CprCompression", t) for t in times))
+    zoll(path, *made.zoll_ecg(60), *(made.zoll_record("CprCompression", t) for t in times))
     rates = {e.t: e.reliable("hr") for e in replay(path) if e.type == "vitals"}
-    assert [t for t in range(18, 53) if rates.get(t) is None] == list(range(26, 45))
+    assert [t for t in range(18, 59) if rates.get(t) is None] == list(range(26, 51))
 
 
 def test_a_zol_file_is_read_and_marked(path, tmp_path):
