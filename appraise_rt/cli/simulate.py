@@ -3,7 +3,8 @@
 import math
 import signal
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,10 @@ from appraise_rt.errors import InputError
 
 app = typer.Typer()
 
-SCENARIO_HELP = "stable, hemorrhage, late-bleed, noisy, two-patients or back-to-back."
+SCENARIO_HELP = (
+    "stable, hemorrhage, late-bleed, collapse, noisy, arterial-line, arterial-shock, intubated, "
+    "two-patients, back-to-back or moved-cable."
+)
 
 
 @app.command()
@@ -32,18 +36,28 @@ def simulate(
     pty: Annotated[
         Path | None, typer.Option(metavar="LINK", help="Play to a pseudo-terminal, linked here.")
     ] = None,
+    udp: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT",
+            help="Be a Philips monitor on the network, at this address (default host 127.0.0.1).",
+        ),
+    ] = None,
     speed: Annotated[
-        float | None, typer.Option(metavar="X", help="With --pty: times real time (default 1).")
+        float | None,
+        typer.Option(metavar="X", help="With --pty or --udp: times real time (default 1)."),
     ] = None,
 ) -> None:
-    """Play a simulated patient on a simulated monitor, to a file or a pseudo-terminal."""
+    """Play a simulated patient on a simulated monitor, to a file, a terminal or the network."""
     from appraise_rt.devices.profiles import load_profile
-    from appraise_rt.simulator import stream, terminal
+    from appraise_rt.simulator import lan, stream, terminal
 
-    if (out is None) == (pty is None):
-        raise InputError("say where the bytes go: give either --out FILE or --pty LINK.")
-    if speed is not None and (pty is None or not speed > 0):
-        raise InputError("--speed goes with --pty, and takes a number above 0.")
+    if [out, pty, udp].count(None) != 2:
+        raise InputError(
+            "say where the bytes go: give either --out FILE or --pty LINK or --udp [HOST:]PORT."
+        )
+    if speed is not None and (out is not None or not speed > 0):
+        raise InputError("--speed goes with --pty or --udp, and takes a number above 0.")
     monitor = load_profile(profile)
     seconds = _seconds(scenario, minutes)
     what = f"{seconds / 60:g} min of '{scenario}' (simulated, seed {seed}) as {monitor.name}"
@@ -55,10 +69,20 @@ def simulate(
         print(f"Wrote {what} to {out}.", file=sys.stderr)
     if pty is not None:
         print(f"Playing {what} once a reader opens {pty}.", file=sys.stderr)
-        with suppress(KeyboardInterrupt):
-            for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-                signal.signal(stop, signal.default_int_handler)
+        with _until_stopped():
             terminal.play(scenario, monitor, seconds, seed, pty, speed or 1)
+    if udp is not None:
+        with lan.listen(udp, monitor) as link, _until_stopped():
+            print(f"Playing {what} once a client asks {lan.url_of(link)}.", file=sys.stderr)
+            lan.play(scenario, monitor, seconds, seed, link, speed or 1)
+
+
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    with suppress(KeyboardInterrupt):
+        for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(stop, signal.default_int_handler)
+        yield
 
 
 def _seconds(name: str, minutes: float | None) -> int:

@@ -1,26 +1,38 @@
+from itertools import pairwise
+
+import numpy as np
 import pytest
 
-from appraise_rt.devices.philips import requests, wire
+from appraise_rt.devices.codes import MonitorCode
+from appraise_rt.devices.philips import lan, parameters, requests, wire
 from appraise_rt.devices.philips.results import ObjectClass
-from appraise_rt.readings import Numerics, Wave, WaveBlock
+from appraise_rt.devices.profiles import Line
+from appraise_rt.readings import Arterial, Numerics, Wave, WaveBlock
+from appraise_rt.simulator.monitors.philips import messages
 from appraise_rt.simulator.monitors.philips.monitor import PhilipsMonitor
 from tests.devices import bench
 from tests.devices import philips_bytes as known
 from tests.devices.bench import Reader, only, plain, read, seconds_of
+from tests.devices.philips_results import NAME, h, sized
 
-NAME = "philips-intellivue"
 CONNECT = wire.frame(requests.CONNECT)
+WAVE_LIST, POLL_OF_WAVES, POLL_OF_NUMERICS = (
+    h("f23a"),
+    h("0009 0000 0001 0008"),
+    h("0006 0000 0001"),
+)
 
 
 class Cable:
     """Our driver and a simulated monitor, on a host's clock that the test turns."""
 
-    def __init__(self):
+    def __init__(self, baud=115200):
         self.host, self.t = 0.0, 0
-        self.reader = Reader(NAME)
+        self.reader = Reader(bench.profile(NAME).model_copy(update={"line": Line(baud=baud)}))
         self.monitor = PhilipsMonitor(bench.profile(NAME), bench.START, lambda: self.host)
         self.readings, self.sent = [], []
-        self.tamper = lambda data: data
+        self.tamper = lambda message: message  # on its way to the monitor; None loses it
+        self.screen = bench.screen
 
     def run(self, seconds, host_s=1.0, looks=4):
         """Until the monitor has shown `seconds` more, each taking `host_s`."""
@@ -29,21 +41,38 @@ class Cable:
             for _ in range(looks):
                 self.host += host_s / looks
                 data = self.reader.driver.requests(self.host)
-                self.sent += [(self.host, frame + wire.END) for frame in data.split(wire.END)[:-1]]
-                self.monitor.receive(self.tamper(data))
+                for message in lan.datagrams(data):
+                    self.sent.append((self.host, message))
+                    self.monitor.receive(wire.frame(self.tamper(message) or b""))
                 self.readings += self.reader.feed(self.monitor.replies(), self.host)
             if self.monitor.asked:
-                data = self.monitor.send(bench.screen(self.t, self.monitor.rates))
+                data = self.monitor.send(self.screen(self.t, self.monitor.rates))
                 self.readings += self.reader.feed(data, self.host)
                 self.t += 1
             assert self.host < 1000, "the monitor was never asked"
 
-    def times_of(self, frame):
-        return [host for host, sent in self.sent if sent == frame]
+    def times_of(self, part):
+        return [host for host, sent in self.sent if part in sent]
+
+    def refuse(self, part, code):
+        """Answer the requests that hold `part` with an error."""
+
+        def tamper(message):
+            if message[0] != wire.Kind.DATA or part not in message:
+                return message
+            error = h("e1000002") + sized(3, message[8:10] + sized(code, b""))
+            self.reader.feed(wire.frame(error), self.host)
+            return None
+
+        self.tamper = tamper
+
+    @property
+    def troubles(self):
+        return self.reader.driver.troubles(self.host)
 
 
 def test_our_messages_are_the_known_ones():
-    labels = (requests.LEAD_II, requests.PLETH, requests.RESP)
+    labels = (0x00020102, 0x00024BB4, 0x00025000)
     assert wire.frame(requests.RELEASE) == known.RELEASE == Reader(NAME).driver.farewell()
     assert wire.frame(requests.confirm(1)) == known.CONFIRM
     assert wire.frame(requests.choose_waves(2, labels)) == known.CHOOSE_WAVES
@@ -57,7 +86,7 @@ def test_our_messages_are_the_known_ones():
 def test_a_real_monitors_answers_lead_to_the_polls():
     reader = Reader(NAME)
     sent = {t / 4: data for t in range(20) if (data := reader.driver.requests(t / 4))}
-    assert sent == {0: known.RELEASE, 0.25: CONNECT, 2.25: CONNECT, 4.25: CONNECT}
+    assert sent == {0: CONNECT, 2: CONNECT, 4: CONNECT}
     reader.feed(wire.frame(known.ACCEPT), 5)
     assert reader.driver.requests(5) == b""
     reader.feed(wire.frame(known.CREATED), 5)
@@ -71,7 +100,7 @@ def test_a_real_monitors_answers_lead_to_the_polls():
 def test_one_association_lasts_and_gives_the_readings_of_a_file(host_s, looks):
     cable = Cable()
     cable.run(80, host_s, looks)
-    assert len(cable.times_of(CONNECT)) == 1
+    assert len(cable.times_of(requests.CONNECT)) == 1
     assert plain(cable.readings) == plain(read(NAME, *seconds_of(NAME, 80)))
     times = [host for host, _ in cable.sent]
     assert all(fifth - first > 0.128 for first, fifth in zip(times, times[4:], strict=False))
@@ -82,7 +111,7 @@ def test_an_abort_after_the_host_stalled_is_followed_by_a_new_association():
     cable.run(5)
     cable.host += 30
     cable.run(10)
-    assert len(cable.times_of(CONNECT)) == 2
+    assert len(cable.times_of(requests.CONNECT)) == 2
     assert only(Numerics, cable.readings)[-1].hr == 60 + 14
     bench.assert_orderly(cable.readings)
 
@@ -91,30 +120,136 @@ def test_an_association_left_by_an_earlier_run_is_released_even_if_the_first_try
     cable = Cable()
     cable.monitor.receive(CONNECT)
     cable.monitor.replies()
-    cable.tamper = lambda data: data if cable.host > 0.3 else b""
+    cable.tamper = lambda message: None if 1 < cable.host < 2 else message
     cable.run(2)
-    assert len(cable.times_of(known.RELEASE)) == 2 and only(Numerics, cable.readings)
+    assert len(cable.times_of(requests.RELEASE)) == 2 and only(Numerics, cable.readings)
+    assert not cable.troubles
 
 
-def test_a_poll_that_was_lost_is_sent_again():
+@pytest.mark.parametrize("lost", [POLL_OF_WAVES, POLL_OF_NUMERICS, WAVE_LIST, requests.CONNECT])
+def test_a_request_that_was_lost_is_sent_again(lost):
     cable = Cable()
-    poll_of_waves = bytes.fromhex("0009 0000 0001 0008")
-    cable.tamper = lambda data: data if cable.host > 2 else data.replace(poll_of_waves, b"")
+    cable.tamper = lambda message: None if cable.host < 2 and lost in message else message
     cable.run(10)
-    assert only(WaveBlock, cable.readings) and len(cable.times_of(CONNECT)) == 1
+    assert only(WaveBlock, cable.readings) and only(Numerics, cable.readings)
+    assert not cable.times_of(requests.RELEASE) and not cable.troubles
+
+
+def test_polls_are_renewed_without_the_list_of_waves():
+    cable = Cable()
+    cable.run(65)
+    assert len(cable.times_of(POLL_OF_WAVES)) == 3
+    (chosen,) = (message for _, message in cable.sent if WAVE_LIST in message[:40])
+    labels = chosen.partition(WAVE_LIST)[2][6:].hex(" ", 4).split()
+    codes = ["0102", "4bb4", "f08d", "f08c", "5000", "50ac", "4a14", "4a10"]
+    assert labels == [f"0002{code}" for code in codes]
+
+
+def test_numbers_are_not_asked_of_a_monitor_whose_event_was_lost_until_it_says_who_it_is():
+    reader = Reader(NAME)
+    reader.feed(wire.frame(known.ACCEPT))
+    sent = [data for t in range(20) if (data := reader.driver.requests(t / 4))]
+    assert [h("0c16 0008") in each for each in sent[:4]] == [True, True, True, False]
+    assert POLL_OF_NUMERICS in sent[3]
+
+
+@pytest.mark.parametrize("answer", [messages.REFUSE, known.ACCEPT, messages.RELEASED, b""])
+def test_one_association_message_a_second_whatever_the_monitor_says(answer):
+    reader, times = Reader(NAME), []
+    for host in np.arange(0, 30, 0.05):
+        if 10 < host < 12:
+            reader.driver.port_opened()
+        for message in lan.datagrams(reader.driver.requests(host)):
+            times += [host] * (message[0] != wire.Kind.DATA)
+            reader.feed(wire.frame(answer) + wire.frame(messages.ABORT), host)
+    assert len(times) > 12 and all(b - a > 1.1 for a, b in pairwise(times))
+
+
+def test_a_refusal_is_a_trouble_until_the_monitor_accepts_or_is_gone():
+    reader = Reader(NAME)
+    assert not reader.driver.troubles(0)
+    reader.feed(wire.frame(messages.REFUSE), 1)
+    assert "another system" in reader.driver.troubles(3)[MonitorCode.REFUSED]
+    assert not reader.driver.troubles(20)
+    reader.feed(wire.frame(known.ACCEPT) + wire.frame(messages.REFUSE), 4)
+    assert not reader.driver.troubles(4)
+
+
+@pytest.mark.parametrize(
+    ("part", "code"),
+    [
+        (POLL_OF_WAVES, MonitorCode.WAVES_REFUSED),
+        (WAVE_LIST, MonitorCode.WAVES_REFUSED),
+        (POLL_OF_NUMERICS, MonitorCode.REFUSED),
+    ],
+)
+def test_a_refused_request_is_a_trouble_until_it_is_granted(part, code):
+    cable = Cable()
+    cable.refuse(part, 10)
+    for _ in range(12):
+        cable.run(1)
+        assert list(cable.troubles) == [code]
+    assert "processing failure" in cable.troubles[code] and "disconnect" in cable.troubles[code]
+    cable.tamper = lambda message: message
+    cable.run(22)
+    assert not cable.troubles and only(WaveBlock, cable.readings)
+
+
+def test_waves_that_are_not_offered_or_never_come_are_a_trouble(monkeypatch):
+    silent, offered_none = Cable(), Cable()
+    for cable in (silent, offered_none):
+        cable.tamper = lambda message: None if POLL_OF_WAVES in message else message
+    silent.run(10)
+    assert not silent.troubles
+    silent.run(10)
+    monkeypatch.setattr(messages, "ACCEPT", known.ACCEPT.replace(h("00088e"), h("000886")))
+    offered_none.run(2)
+    assert list(silent.troubles) == list(offered_none.troubles) == [MonitorCode.WAVES_REFUSED]
+
+
+def test_an_error_among_good_results_is_no_trouble():
+    cable = Cable()
+    cable.run(25)
+    cable.refuse(POLL_OF_NUMERICS, 2)
+    for _ in range(10):
+        cable.run(1)
+        assert not cable.troubles
+    assert "error 2" in cable.reader.counts.unmapped
 
 
 def test_a_monitor_without_lead_ii_is_asked_for_its_three_leads():
     cable = Cable()
-    lead_ii = requests.LEAD_II.to_bytes(4)
-    cable.tamper = lambda data: b"".join(
-        wire.frame(wire.unframe(frame[1:]).replace(lead_ii, bytes(4)))
-        for frame in data.split(wire.END)[:-1]
-    )
-    cable.run(70)
+    cable.tamper = lambda message: message.replace(h("00020102"), bytes(4))
+    cable.run(40)
     ecg = bench.blocks(Wave.ECG, cable.readings)
     assert {block.rate for block in ecg} == {250}
-    assert ecg[0].t < 32 and ecg[-1].t > 67 and not any(block.gap for block in ecg[1:])
+    assert ecg[0].t < 12 and ecg[-1].t > 37 and not any(block.gap for block in ecg[1:])
+
+
+@pytest.mark.parametrize(("hr", "asked"), [(80, True), (None, False)])
+def test_and_so_is_one_that_counts_beats_while_lead_ii_is_invalid(hr, asked):
+    cable = Cable()
+    cable.screen = lambda t, rates: bench.screen(t, {}, numerics=Numerics(t, hr, pulse=80))
+    cable.run(15)
+    assert np.isnan(bench.blocks(Wave.ECG, cable.readings)[0].samples).all()
+    three_leads = parameters.wave_label(parameters.THREE_LEADS).to_bytes(4)
+    assert bool(cable.times_of(WAVE_LIST + h("0024 0008 0020") + three_leads)) == asked
+
+
+def test_at_19200_baud_what_is_asked_for_fits_and_follows_the_sensors():
+    cable, sizes = Cable(19200), []
+    cable.run(12)
+    assert {block.wave for block in only(WaveBlock, cable.readings)} == {Wave.PLETH, Wave.RESP}
+    line = Arterial(68, 46, 53, 120)
+    shown = Numerics(0, 120, 30, 97, 120, 36, etco2=24, arterial=line, rr_source="co2")
+    cable.screen = lambda t, rates: bench.screen(t, rates, sensors=Wave, numerics=shown)
+    cable.run(15)
+    feed, cable.readings = cable.reader.feed, []
+    cable.reader.feed = lambda data, host: sizes.append(len(data)) or feed(data, host)
+    cable.run(20)
+    assert sum(sizes) / 20 < 0.8 * 1920
+    assert {block.wave for block in only(WaveBlock, cable.readings)} == {Wave.ARTERIAL, Wave.CO2}
+    assert {(n.rr, n.arterial) for n in only(Numerics, cable.readings)} == {(30, line)}
 
 
 def test_the_simulated_monitor_answers_the_known_keep_alive_and_ends_a_poll_in_time():

@@ -1,51 +1,48 @@
 """Reads an IntelliVue's results, whether we asked for them or join another host's part-way.
 
-The numerics keep the time, by the monitor's relative clock, which nobody can set. An update of
-them may come in parts: it closes with the final part or, if that is lost, when the next begins.
+The numerics keep the time. An update of them may come in parts: it closes once all have come or,
+if one is lost, when the next begins.
 """
 
 from dataclasses import dataclass, field
 
 from appraise_rt.devices.base import FrameDriver
-from appraise_rt.devices.clock import LONGEST_STEP_S, SAME_TIME_S, Pace, Tick, signed
-from appraise_rt.devices.cuff import RECENT_S
-from appraise_rt.devices.philips import requests, results, wire
+from appraise_rt.devices.clock import Pace
+from appraise_rt.devices.philips import parameters, requests, results, wire
 from appraise_rt.devices.philips.conversation import Conversation
+from appraise_rt.devices.philips.numerics import NumericsReader, Shown, Update, cuff_is_recent
 from appraise_rt.devices.philips.results import Description, ObjectClass, Observation, PollResult
-from appraise_rt.devices.philips.waves import WaveReader, blocks_in
+from appraise_rt.devices.philips.timeline import Place, Timeline
+from appraise_rt.devices.philips.wave_reader import IN_MMHG, WaveReader
+from appraise_rt.devices.philips.waves import Block, blocks_in
 from appraise_rt.devices.philips.wire import Command, Kind, Message, Operation
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.devices.stream import PRESSURES, Stream
 from appraise_rt.devices.timer import Now
-from appraise_rt.devices.units import UNITS, to_ours
 from appraise_rt.readings import Flag, Reading, Wave
 
-SAME_UPDATE_S = 0.5  # results this close are one update, or its repeat as a poll is renewed
 STANDBY_HOLDS_S = 30.0  # after which a listener, who cannot ask again, believes valid numbers
+AMBIGUOUS = (parameters.AIRWAY_RATE, parameters.LINE_PULSE)  # without their labels
+MAX_LABELS = 64
 
 
 @dataclass(slots=True)
-class Update:
-    """The numerics of one update so far."""
-
-    values: dict[str, float | None] = field(default_factory=dict)
-    cuff_at: float | None = None  # seconds since 1970
-    demo: bool = False
-    stand_ins: dict[int, float] = field(default_factory=dict)  # by parameter
-
-
-@dataclass(slots=True)
-class PhilipsState(Stream):
-    ticks: int | None = None  # the relative time of the last update
+class PhilipsState(Timeline):
     update: Update | None = None  # while it is open
-    clocks: tuple[int, float] | None = None  # as in `Description`
-    demo: bool = False
+    usual_parts: int = 0  # of the last update
+    labels: dict[int, int] = field(default_factory=dict)  # by handle, those that matter
+    demo: bool = False  # by the monitor's mode
+    demo_waves: bool = False  # have come since the last update
     mode_told_at: float = 0.0
     wave_reader: WaveReader = field(default_factory=WaveReader)
 
+    @property
+    def wall(self) -> float | None:
+        return self.clocks[1] if self.clocks else None
 
-def _seconds(ticks: int, since: int) -> float:
-    return signed(ticks - since, wire.TICK_WRAP) / wire.TICK_HZ
+    def forget_handles(self) -> None:
+        """They hold for one association."""
+        self.labels, self.wave_reader = {}, WaveReader()
+        self.break_waves()
 
 
 class PhilipsDriver(FrameDriver[PhilipsState]):
@@ -56,149 +53,169 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
 
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile, PhilipsState())
-        step_s, wrap_s = results.NUMERICS_PERIOD / wire.TICK_HZ, wire.TICK_WRAP / wire.TICK_HZ
-        self._pace = Pace(step_s, profile.silence_s, clock_wrap_s=wrap_s)
-        self.port_opened()
+        self._pace = Pace(results.NUMERICS_PERIOD / wire.TICK_HZ, profile.silence_s)
+        self._numerics = NumericsReader(profile.arterial_labels, self.note_unmapped)
+        self._conversation = Conversation(profile)
 
     def port_opened(self) -> None:
-        self._conversation = Conversation(self.profile.silence_s)
+        self._conversation.start()
 
     def ask(self, host: float) -> bytes:
         return self._conversation.requests(Now(host, self.state.clock.t))
 
+    def troubles(self, host: float) -> dict[str, str]:
+        return self._conversation.troubles(host)
+
     def read(self, frame: bytes, host: float) -> list[Reading]:
         data = wire.unframe(frame)
-        self._conversation.heard(data[0], host)
+        self._conversation.heard(data, host)
         if data[0] == Kind.DATA:
             return self._read_message(wire.unpack_message(data), host)
-        if data[0] == Kind.ACCEPT:  # handles hold for one association
-            self.state.wave_reader = WaveReader()
-            self.state.break_waves()
-        return []
-
-    def _read_message(self, message: Message, host: float) -> list[Reading]:
-        if (message.operation, message.command) == (Operation.INVOKE, Command.EVENT_TO_CONFIRM):
-            attributes = results.unpack_event(message.body)
-            if attributes is not None:
-                self._conversation.heard_event(message.invoke_id, host)
-                return self._take_description(results.describe(attributes))
-        elif message.operation == Operation.ERROR:
-            self.note_unmapped(f"error {message.command}")
-        elif message.operation != Operation.INVOKE and message.command == Command.ACTION:
-            result = results.unpack_poll_result(message.body)
-            if result is not None:
-                return self._read_result(result, message.operation == Operation.RESULT, host)
-        return []
-
-    def _read_result(self, result: PollResult, final: bool, host: float) -> list[Reading]:
-        if result.object_class == ObjectClass.MONITOR:
-            told = [results.describe(attributes) for _, attributes in result.objects]
-            return [reading for each in told for reading in self._take_description(each)]
-        if result.object_class == ObjectClass.NUMERICS:
-            readings = self._read_numerics(result, final, host)
-        elif result.object_class == ObjectClass.WAVES:
-            readings = self._read_waves(result)
-        else:
+        if data[0] != Kind.ACCEPT:
             return []
-        now = Now(host, self.state.clock.t)
-        self._conversation.heard_result(ObjectClass(result.object_class), now)
+        readings = self._close_update()
+        self.state.forget_handles()
+        self.state.rejoined = True
         return readings
 
-    def _take_description(self, description: Description) -> list[Reading]:
+    def _read_message(self, message: Message, host: float) -> list[Reading]:
+        polling = self._conversation.polling
+        if message.operation == Operation.ERROR:
+            self.note_unmapped(f"error {message.command}")
+            if polling:
+                polling.heard_error(message.invoke_id, message.command)
+        elif message.operation == Operation.INVOKE:
+            is_event = message.command == Command.EVENT_TO_CONFIRM
+            if is_event and (attributes := results.unpack_event(message.body)) is not None:
+                self._conversation.heard_event(message.invoke_id, host)
+                return self._take_description(results.describe(attributes), host)
+        elif message.command == Command.SET and polling:
+            polling.heard_list(message.invoke_id)
+        elif message.command == Command.ACTION:
+            result = results.unpack_poll_result(message.body)
+            return [] if result is None else self._read_result(result, message.part, host)
+        return []
+
+    def _read_result(self, result: PollResult, part: bytes, host: float) -> list[Reading]:
+        if result.object_class == ObjectClass.MONITOR:
+            told = [results.describe(attributes) for _, attributes in result.objects]
+            return [reading for each in told for reading in self._take_description(each, host)]
+        if result.object_class == ObjectClass.NUMERICS:
+            readings, has_data = self._read_numerics(result, part, host), True
+        elif result.object_class == ObjectClass.WAVES:
+            readings, has_data = self._read_waves(result), bool(result.objects)
+        else:
+            return []
+        if polling := self._conversation.polling:
+            now = Now(host, self.state.clock.t)
+            polling.heard_result(ObjectClass(result.object_class), now, has_data)
+        return readings
+
+    def _take_description(self, description: Description, host: float) -> list[Reading]:
         state = self.state
-        state.clocks = description.clocks or state.clocks
+        if polling := self._conversation.polling:
+            polling.heard_description()
+        if state.meet(description, host):
+            state.update = None
+            state.forget_handles()
         if description.mode is None:
             return []
         state.demo = bool(description.mode & (results.DEMO | results.SERVICE))
         state.mode_told_at = state.clock.t
         return state.enter("standby" if description.mode & results.STANDBY else "monitoring")
 
-    def _read_numerics(self, result: PollResult, final: bool, host: float) -> list[Reading]:
-        state = self.state
-        seen = [
-            each for _, attributes in result.objects for each in results.observations(attributes)
-        ]
+    def _read_numerics(self, result: PollResult, part: bytes, host: float) -> list[Reading]:
+        state, seen = self.state, self._labelled(result)
+        if not seen and result.group not in (results.ALL_ATTRIBUTES, results.VALUES_ALONE):
+            return []  # another host's poll, for labels and limits
+        place = state.place(result.ticks, any(each.value is not None for each, _ in seen))
         readings = []
-        if not self._same_update(result.ticks):
-            if not seen and result.group != results.ALL_ATTRIBUTES:
-                return []  # another host's poll, for labels and limits
-            readings = self._close_update() + self._open_update(result.ticks, host)
-        if state.update is not None:
-            for observation in seen:
-                self._observe(state.update, observation)
-        return readings + self._close_update() if final else readings
+        if place == Place.NEXT_UPDATE:
+            if state.pending is not None:
+                state.update, state.wave_reader.held = None, []
+            readings = self._close_update() + state.advance(self._pace, result.ticks, host)
+            state.update = Update()
+        if place == Place.NOWHERE or state.update is None:
+            return readings
+        for observation, label in seen:
+            self._numerics.observe(state.update, observation, label, state.wall)
+        state.update.count(part)
+        whole = state.update.is_whole(state.usual_parts)
+        return readings + self._close_update() if whole else readings
 
-    def _same_update(self, ticks: int) -> bool:
-        last = self.state.ticks
-        return last is not None and -SAME_TIME_S < _seconds(ticks, last) < SAME_UPDATE_S
-
-    def _open_update(self, ticks: int, host: float) -> list[Reading]:
-        state = self.state
-        state.ticks, state.update = ticks, Update()
-        wall = None
-        if state.clocks is not None:
-            since = _seconds(ticks, state.clocks[0])
-            # Relative time runs backwards only in a restart, which unties it from the time of day.
-            wall = state.clocks[1] + since if since > -self._pace.silence_s else None
-        state.clocks = None if wall is None else (ticks, wall)
-        return state.tick(self._pace, Tick(ticks / wire.TICK_HZ, None, wall), host)
-
-    def _observe(self, update: Update, observation: Observation) -> None:
-        parameter, status, unit_code, value, measured_at = observation
-        update.demo |= bool(status & results.DEMO_DATA)
-        name = results.PARAMETERS.get(parameter) or results.STAND_INS.get(parameter)
-        unit = results.UNIT_CODES.get(unit_code)
-        if name in PRESSURES:
-            update.cuff_at = measured_at
-        if name is not None and value is None:
-            update.values.setdefault(name, None)
-        elif name is not None and value is not None and unit in UNITS[name]:
-            if parameter in results.STAND_INS:
-                update.stand_ins[parameter] = to_ours(value, unit)
+    def _labelled(self, result: PollResult) -> list[tuple[Observation, int | None]]:
+        """The observations, each with its label, which may have come in an earlier result."""
+        objects = [
+            (handle, results.label_of(attributes), results.observations(attributes))
+            for handle, attributes in result.objects
+        ]
+        known, labelled = self.state.labels, []
+        for handle, told, seen in objects:
+            ambiguous = any(each.parameter in AMBIGUOUS for each in seen)
+            if told is not None:
+                known.pop(handle, None)
+                matters = ambiguous or parameters.is_foreign(told) or not seen
+                if matters and len(known) < MAX_LABELS:
+                    known[handle] = told
+            label = known.get(handle, told)
+            if label is None and ambiguous and result.group != results.ALL_ATTRIBUTES:
+                if polling := self._conversation.polling:
+                    polling.lacks_a_label()
             else:
-                update.values[name] = to_ours(value, unit)
-        elif value is not None:
-            self.note_unmapped(f"numeric 0x{parameter:04X} in unit 0x{unit_code:04X}")
+                labelled += [(each, label) for each in seen]
+        return labelled
 
     def _close_update(self) -> list[Reading]:
         state = self.state
         update, state.update = state.update, None
         if update is None:
             return []
-        self._use_stand_ins(update)
-        live = any(update.values.get(name) is not None for name in ("hr", "spo2"))
+        state.usual_parts = max(update.parts, default=0)
+        shown = self._numerics.shown(update, state.wave_reader.line, state.cuff.last)
+        if shown.line is not None:
+            state.wave_reader.follow_line(state, shown.line)
+        self._note_sensors(update, shown)
+        live = any(shown.values.get(name) is not None for name in ("hr", "spo2"))
         if live and state.clock.t - state.mode_told_at > STANDBY_HOLDS_S:
             state.enter("monitoring")
-        flags = frozenset({Flag.DEMO_MODE} if state.demo or update.demo else ())
-        return state.close(update.values, flags, update.cuff_at, self._recent(update.cuff_at))
+        demo, state.demo_waves = state.demo or update.demo or state.demo_waves, False
+        raised = {Flag.DEMO_MODE: demo, Flag.ARTERIAL_UNREADY: shown.line_unready}
+        flags = frozenset(flag for flag, active in raised.items() if active)
+        recent = cuff_is_recent(update.cuff_at, state.wall)
+        return state.close(shown.values, flags, update.cuff_at, recent, hr_source=shown.hr_source)
 
-    def _use_stand_ins(self, update: Update) -> None:
-        for parameter, name in results.STAND_INS.items():
-            if parameter not in update.stand_ins:
-                continue
-            if update.values.get(name) is None:
-                update.values[name] = update.stand_ins[parameter]
-            else:
-                self.note_unmapped(f"numeric 0x{parameter:04X}, a second {name}")
-
-    def _recent(self, cuff_at: float | None) -> bool | None:
-        """Never False: the time of day may have been set since we last read it."""
-        if cuff_at is None or self.state.clocks is None:
-            return None
-        return -SAME_TIME_S <= self.state.clocks[1] - cuff_at <= RECENT_S or None
+    def _note_sensors(self, update: Update, shown: Shown) -> None:
+        if (polling := self._conversation.polling) is None:
+            return
+        sensors, get = polling.waves.sensors, shown.values.get
+        pleths = (wave for code, wave in parameters.PLETHS.items() if code in update.found)
+        sensors.ecg_rate = parameters.HEART_RATE in update.found
+        sensors.co2 |= bool(get("etco2") or get("co2_rr"))
+        sensors.pleth = next(pleths, sensors.pleth)
+        sensors.line = shown.line or sensors.line
 
     def _read_waves(self, result: PollResult) -> list[Reading]:
-        state, blocks = self.state, blocks_in(result)
-        state.wave_reader.learn(result, state, blocks)
-        for block in blocks:
-            if block.wave == Wave.ECG:
-                self._conversation.heard_ecg()
-            elif block.wave is None:
-                self.note_unmapped(f"wave 0x{block.label:04X}")
-        # Another host may poll the numerics as seldom as once a minute.
-        start = state.clock.locate(self._pace, result.ticks / wire.TICK_HZ, LONGEST_STEP_S)
-        if state.demo or state.mode != "monitoring":
-            state.wave_reader.held.clear()
-        elif start is not None:
-            return state.wave_reader.read(state, start, blocks)
+        state, reader = self.state, self.state.wave_reader
+        blocks, demo = blocks_in(result)
+        reader.learn(result, state, blocks)
+        blocks = [block for block in blocks if self._is_read(block)]
+        state.demo_waves |= demo
+        if (polling := self._conversation.polling) and not polling.waves.sensors.ecg_wave:
+            leads = (block for block in blocks if block.wave == Wave.ECG)
+            polling.waves.sensors.ecg_wave = any(map(reader.has_signal, leads))
+        if state.demo or demo or state.mode != "monitoring":
+            reader.held.clear()
+        elif (start := state.locate(result.ticks)) is not None:
+            return reader.read(state, start, blocks)
         return []
+
+    def _is_read(self, block: Block) -> bool:
+        known = block.wave is not None
+        if block.wave == Wave.ARTERIAL:
+            known = any(line.code == block.label for line in self._numerics.lines)
+        described = self.state.wave_reader.formats.get(block.handle)
+        if not known:
+            self.note_unmapped(f"wave 0x{block.label:04X}")
+        elif block.wave in IN_MMHG and described and described.to_mmhg() is None:
+            self.note_unmapped(f"wave 0x{block.label:04X}, which is not scaled to mmHg or kPa")
+        return known

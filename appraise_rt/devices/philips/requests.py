@@ -10,8 +10,6 @@ from appraise_rt.devices.philips.wire import U16, U32, Command, Message, Operati
 POLL = struct.Struct(">4H")  # its number, 1, the class of objects, the attribute group
 ACTION_LEAD = bytes(4)  # stands between the object and an action or a setting
 
-LEAD_II, THREE_LEADS, PLETH, RESP = 0x00020102, 0x00020100, 0x00024BB4, 0x00025000  # wave labels
-
 # The ISO session and presentation layers, which hold the length of the parameters and never vary.
 _CONNECT_PREAMBLE = bytes.fromhex(
     "0dff0128 05081301 00160102 80001402 0002c1ff 01163180 a0808001 010000a2 80a00300 0001a480"
@@ -48,8 +46,14 @@ def choose_waves(invoke_id: int, labels: Sequence[int]) -> bytes:
     return _invoke(invoke_id, Command.SET, wire.pack_list([replace + chosen]))
 
 
-def periodic_poll(invoke_id: int, number: int, object_class: ObjectClass, seconds: int) -> bytes:
-    poll = POLL.pack(number, 1, object_class, results.ALL_ATTRIBUTES)
+def periodic_poll(
+    invoke_id: int,
+    number: int,
+    object_class: ObjectClass,
+    seconds: int,
+    group: int = results.ALL_ATTRIBUTES,
+) -> bytes:
+    poll = POLL.pack(number, 1, object_class, group)
     poll += wire.pack_attributes({Attribute.POLL_DURATION: U32.pack(seconds * wire.TICK_HZ)})
     return _invoke(invoke_id, Command.ACTION, wire.tagged(results.PERIODIC_POLL, poll))
 

@@ -1,23 +1,29 @@
 """What the monitor sends: poll results, the observations in them, and its own description."""
 
 import struct
+import zlib
 from enum import IntEnum
 from typing import NamedTuple
 
 from appraise_rt.devices.philips import wire
 from appraise_rt.devices.philips.wire import PAIR, U16, U32, Attributes
-from appraise_rt.devices.units import Unit
 
 PERIODIC_POLL, SINGLE_POLL = 0xF13B, 0x0C16  # actions
 MONITOR_CREATED = 0x0D06  # the event that follows an association
-ALL_ATTRIBUTES = 0  # as an attribute group
+ALL_ATTRIBUTES, VALUES_ALONE = 0, 0x0803  # attribute groups; the second leaves out the labels
 
 RESULT_HEADER = struct.Struct(">I8s3H")  # relative and absolute time, 1, class, attribute group
 EVENT_LEAD = 4 + 4 + len(wire.WHOLE_MONITOR)  # its time, type and length, and the object again
 OBSERVATION = struct.Struct(">3H4s")  # id, state, unit, value
 
-UNUSABLE, INVALID, UNAVAILABLE, DEMO_DATA = 0xFF00, 0x8000, 0x2000, 0x0400  # in a state
+# In the state of a value or a block. Any bit of the high byte forbids its use.
+INVALID, QUESTIONABLE, UNAVAILABLE, CALIBRATING = 0x8000, 0x4000, 0x2000, 0x1000
+TEST_DATA, DEMO_DATA, UNUSABLE = 0x0800, 0x0400, 0xFF00
+PROVISIONAL, MEASURING = 0x0040, 0x0020
+TYPED_IN, INTERMITTENT = 0x4000, 0x2000  # in a value's modality
 MONITORING, DEMO, SERVICE, STANDBY = 0x4000, 0x2000, 0x1000, 0x0002  # in the operating mode
+
+OPTIONS_LEAD, WAVES_OPTION = bytes.fromhex("f0010008"), 0x08  # in an accept, and the byte after
 
 NUMERICS_PERIOD, WAVES_PERIOD = 8192, 2048  # ticks between results
 
@@ -29,6 +35,7 @@ class ObjectClass(IntEnum):
 
 
 class Attribute(IntEnum):
+    LABEL = 0x0924
     OPERATING_MODE = 0x0946
     OBSERVATIONS = 0x094B
     OBSERVATION = 0x0950
@@ -36,46 +43,16 @@ class Attribute(IntEnum):
     SAMPLE_FORMAT = 0x096D
     BLOCK = 0x096E
     SCALE = 0x096F
+    SYSTEM_ID = 0x0984
     ABSOLUTE_TIME = 0x0987
     SAMPLE_PERIOD = 0x098D
     RELATIVE_TIME = 0x098F
     MEASURED_AT = 0x0990
+    UNIT = 0x0996
     SPECIAL_SAMPLES = 0x0A16
     POLL_DURATION = 0xF13E
     WAVE_LIST = 0xF23A
-
-
-# The codes are those of ISO/IEEE 11073's nomenclature.
-PARAMETERS = {
-    0x4182: "hr",
-    0x500A: "rr",
-    0x4BB8: "spo2",
-    0x4822: "pulse",
-    0x4B48: "temp",
-    0x4A05: "sbp",
-    0x4A06: "dbp",
-    0x4A07: "map",
-}
-# What serves while the parameter above has no value, the best first. A temperature takes the code
-# of the site that its probe is labelled with; the skin's and the airway's are not the body's.
-STAND_INS = {
-    0x5012: "rr",  # from the airway
-    0x4B60: "temp",  # core
-    0x4B5C: "temp",  # body
-    0x4B64: "temp",  # oesophagus
-    0xE004: "temp",  # rectum
-    0x4B6C: "temp",  # nasopharynx
-    0x4B78: "temp",  # eardrum
-}
-UNIT_CODES: dict[int, Unit] = {
-    0x0AA0: "/min",  # beats
-    0x0AE0: "/min",  # breaths
-    0x0220: "%",
-    0x0F20: "mmHg",
-    0x0F03: "kPa",
-    0x17A0: "C",
-    0x1140: "F",
-}
+    MODALITY = 0xF294
 
 
 class PollResult(NamedTuple):
@@ -91,6 +68,7 @@ class Observation(NamedTuple):
     unit: int
     value: float | None  # None unless the state lets it be used
     measured_at: float | None  # seconds since 1970
+    modality: int
 
 
 class Description(NamedTuple):
@@ -98,6 +76,7 @@ class Description(NamedTuple):
 
     mode: int | None
     clocks: tuple[int, float] | None  # one moment in relative ticks and in seconds since 1970
+    identity: int | None  # a checksum of its system id
 
 
 def unpack_poll_result(body: bytes) -> PollResult | None:
@@ -127,12 +106,17 @@ def observations(attributes: Attributes) -> list[Observation]:
     if Attribute.OBSERVATIONS in attributes:
         data += wire.untag(attributes[Attribute.OBSERVATIONS])[1]
     at = wire.unpack_time(attributes.get(Attribute.MEASURED_AT, wire.NO_TIME))
-    return [
-        Observation(
-            parameter, state, unit, None if state & UNUSABLE else wire.unpack_float(value), at
-        )
-        for parameter, state, unit, value in OBSERVATION.iter_unpack(data)
-    ]
+    modality = int.from_bytes(attributes.get(Attribute.MODALITY, b"")[: U16.size])
+    found = []
+    for parameter, state, unit, digits in OBSERVATION.iter_unpack(data):
+        value = None if state & (UNUSABLE | PROVISIONAL) else wire.unpack_float(digits)
+        found.append(Observation(parameter, state, unit, value, at, modality))
+    return found
+
+
+def label_of(attributes: Attributes) -> int | None:
+    label = attributes.get(Attribute.LABEL)
+    return int.from_bytes(label[: U32.size]) if label else None
 
 
 def describe(attributes: Attributes) -> Description:
@@ -142,4 +126,11 @@ def describe(attributes: Attributes) -> Description:
     wall = wire.unpack_time(attributes.get(Attribute.ABSOLUTE_TIME, wire.NO_TIME))
     if wall is not None and Attribute.RELATIVE_TIME in attributes:
         clocks = (U32.unpack(attributes[Attribute.RELATIVE_TIME])[0], wall)
-    return Description(mode, clocks)
+    system_id = attributes.get(Attribute.SYSTEM_ID)
+    return Description(mode, clocks, zlib.crc32(system_id) if system_id else None)
+
+
+def grants_waves(accept: bytes) -> bool:
+    """Whether the options that the monitor agreed to include waves; True if it lists none."""
+    _, _, options = accept.partition(OPTIONS_LEAD)
+    return not options or bool(options[0] & WAVES_OPTION)

@@ -1,37 +1,37 @@
-"""Wave results to blocks of samples.
-
-A wave's rate and scale come apart from its samples, for one wave a second, so samples are held
-until they have come. Of the ECG's leads one is read, for as long as it has a signal.
-"""
+"""Blocks of samples, and how the monitor says that they are to be read."""
 
 import struct
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from appraise_rt.devices.base import BadFrame
-from appraise_rt.devices.philips import results, wire
+from appraise_rt.devices.philips import parameters, results, wire
 from appraise_rt.devices.philips.results import Attribute, PollResult
 from appraise_rt.devices.philips.wire import PAIR, U16, U32, Attributes
-from appraise_rt.devices.stream import Stream
-from appraise_rt.readings import Reading, Samples, Wave
+from appraise_rt.devices.units import MMHG_PER_KPA
+from appraise_rt.readings import Samples, Wave
 
-ECG_LEADS = range(0x0100, 0x0200)
-LEAD_II, PLETH, RESP = 0x0102, 0x4BB4, 0x5000
-OTHER_WAVES = {PLETH: Wave.PLETH, RESP: Wave.RESP}
+LINES = (*parameters.ARTERIES, *parameters.UNNAMED_LINES)
+OTHER_WAVES = {
+    **dict.fromkeys(parameters.PLETHS.values(), Wave.PLETH),
+    **{line.code: Wave.ARTERIAL for line in LINES},
+    parameters.RESP: Wave.RESP,
+    parameters.CO2: Wave.CO2,
+}
 
 SAMPLE_FORMAT = struct.Struct(">HBBH")  # samples a block, bits stored, significant bits, flags
 MASKED = 0x1000  # in those flags: the other bits are not part of the value
 SCALE = struct.Struct(">4s4sHH")  # the lowest and highest value, and their counts
 NO_SIGNAL = (1, 3, 4)  # kinds of special sample: invalid, defibrillator, saturation
+FLAG_BITS = 0xF000  # a pattern with none of these is a plain count, and no mask
+LONGEST_MARK = 4  # samples
 PERIODS = range(4, 801)  # ticks between samples that can be true: 2000 to 10 Hz
 
-TOLERANCE_S = 0.02  # stamps are exact, so this is for rounding alone
-LEAD_LOST_S = 1.0  # without a signal, before another lead is taken
-HOLD_S = 12.0  # a round of descriptions, at the most waves that a monitor sends (3 + 8)
-MAX_HELD = 200  # blocks: three waves for that long, and some over
-MAX_FORMATS = 64
+Counts = NDArray[np.uint16]
+Marks = NDArray[np.bool_]
 
 
 class Block(NamedTuple):
@@ -42,7 +42,11 @@ class Block(NamedTuple):
 
     @property
     def wave(self) -> Wave | None:
-        return Wave.ECG if self.label in ECG_LEADS else OTHER_WAVES.get(self.label)
+        return Wave.ECG if self.label in parameters.ECG_LEADS else OTHER_WAVES.get(self.label)
+
+    @property
+    def flat(self) -> bool:
+        return not self.counts.replace(self.counts[:4], "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +57,10 @@ class Format:
     mask: int = 0xFFFF
     gain: float = 1.0
     offset: float = 0.0
-    no_signal: tuple[int, ...] = ()
-    markers: tuple[int, ...] = ()  # of a pacer pulse or a beat, in a sample's place
+    no_signal: tuple[int, ...] = ()  # patterns of bits
+    markers: tuple[int, ...] = ()  # likewise, of a pacer pulse or a beat
+    scaled: bool = False  # to a unit; else the samples are bare counts
+    unit: int | None = None
 
     def updated(self, attributes: Attributes) -> "Format":
         new = self
@@ -65,26 +71,55 @@ class Format:
             _, _, bits, flags = SAMPLE_FORMAT.unpack_from(attributes[Attribute.SAMPLE_FORMAT])
             new = replace(new, mask=(1 << min(bits, 16)) - 1 if flags & MASKED else 0xFFFF)
         if Attribute.SCALE in attributes:
-            gain, offset = _scale(attributes[Attribute.SCALE])
-            new = replace(new, gain=gain, offset=offset)
+            scale = _scale(attributes[Attribute.SCALE])
+            gain, offset = scale or (1.0, 0.0)
+            new = replace(new, gain=gain, offset=offset, scaled=scale is not None)
+        if Attribute.UNIT in attributes:
+            new = replace(new, unit=int.from_bytes(attributes[Attribute.UNIT][: U16.size]))
         if Attribute.SPECIAL_SAMPLES in attributes:
             special = list(PAIR.iter_unpack(wire.untag(attributes[Attribute.SPECIAL_SAMPLES])[1]))
-            no_signal = tuple(count for kind, count in special if kind in NO_SIGNAL)
-            markers = tuple(count for kind, count in special if kind not in NO_SIGNAL)
+            no_signal = tuple(pattern for kind, pattern in special if kind in NO_SIGNAL)
+            markers = tuple(pattern for kind, pattern in special if kind not in NO_SIGNAL)
             new = replace(new, no_signal=no_signal, markers=markers)
         return new
 
+    def reads_like(self, other: "Format") -> bool:
+        """Whether it gives the same samples. Snapshots of 0.1.0 lack `scaled` and `unit`."""
+        return replace(other, scaled=self.scaled, unit=other.unit or self.unit) == self
+
+    def to_mmhg(self) -> float | None:
+        """The factor; None for bare counts, and for per cent, which depends on the altitude."""
+        unit = "mmHg" if self.unit is None else parameters.UNIT_CODES.get(self.unit, "")
+        return {"mmHg": 1.0, "kPa": MMHG_PER_KPA}.get(unit) if self.scaled else None
+
     def samples(self, block: Block) -> Samples:
         raw = np.frombuffer(bytes.fromhex(block.counts), ">u2")
-        samples = self.offset + self.gain * (raw & self.mask).astype(np.float64)
-        for marker in self.markers:  # bridged, or a paced patient would have no usable ECG
-            marked = raw == marker
-            if marked.any() and not marked.all():
-                places = np.arange(len(raw))
-                samples[marked] = np.interp(places[marked], places[~marked], samples[~marked])
-        for count in self.no_signal:
-            samples[raw == count] = np.nan
-        return samples if block.usable else np.full(len(raw), np.nan)
+        if not block.usable:
+            return np.full(len(raw), np.nan)
+        samples: Samples = self.offset + self.gain * (raw & self.mask).astype(np.float64)
+        missing, marked = self._special(raw)
+        samples[missing] = np.nan
+        # Marks are bridged, or a pacer's spikes would be counted as beats.
+        if marked.any() and not marked.all():
+            places = np.arange(len(raw))
+            samples[marked] = np.interp(places[marked], places[~marked], samples[~marked])
+        return samples
+
+    def _special(self, raw: Counts) -> tuple[Marks, Marks]:
+        """The samples that have no signal, and those that are marked.
+
+        A pacer's pattern may include that of saturation. A few such samples are the pacer's.
+        """
+        missing, marked = np.zeros((2, len(raw)), bool)
+        for pattern in self.markers:
+            marked |= _matches(raw, pattern)
+        for pattern in self.no_signal:
+            found = _matches(raw, pattern)
+            for marker in self.markers:
+                if marker & pattern == pattern and 0 < found.sum() <= LONGEST_MARK:
+                    found &= ~_matches(raw, marker)
+            missing |= found
+        return missing, marked & ~missing
 
 
 # As the captured monitor describes its ECG. Were bare counts the guess, a description that came
@@ -94,18 +129,24 @@ USUAL_ECG = Format(
 )
 
 
-def _scale(data: bytes) -> tuple[float, float]:
-    """Gain and offset; those of the bare counts for a wave without a unit."""
+def _matches(raw: Counts, pattern: int) -> Marks:
+    matches: Marks = (raw & pattern if pattern & FLAG_BITS else raw) == pattern
+    return matches
+
+
+def _scale(data: bytes) -> tuple[float, float] | None:
+    """Gain and offset; None for a wave without a unit."""
     low_bytes, high_bytes, low_count, high_count = SCALE.unpack_from(data)
     low, high = wire.unpack_float(low_bytes), wire.unpack_float(high_bytes)
     if low is None or high is None or low == high or low_count == high_count:
-        return 1.0, 0.0
+        return None
     gain = (high - low) / (high_count - low_count)
     return gain, low - gain * low_count
 
 
-def blocks_in(result: PollResult) -> list[Block]:
-    blocks = []
+def blocks_in(result: PollResult) -> tuple[list[Block], bool]:
+    """The blocks, and whether any of them is demonstration data."""
+    blocks, demo = [], False
     for handle, attributes in result.objects:
         items = []
         if Attribute.BLOCK in attributes:
@@ -116,70 +157,8 @@ def blocks_in(result: PollResult) -> list[Block]:
             state, counts, _ = wire.untag(item)
             if len(counts) % U16.size:
                 raise BadFrame
+            demo |= bool(state & results.DEMO_DATA)
             if counts:
                 usable = not state & results.UNUSABLE
                 blocks.append(Block(handle, int.from_bytes(label), usable, counts.hex()))
-    return blocks
-
-
-@dataclass(slots=True)
-class WaveReader:
-    formats: dict[int, Format] = field(default_factory=dict)  # by handle
-    held: list[tuple[float, Block]] = field(default_factory=list)  # with its stream time
-    lead: int | None = None
-    lead_good_at: float = 0.0
-
-    def learn(self, result: PollResult, stream: Stream, blocks: list[Block]) -> None:
-        """Take in any descriptions. A wave whose scale has changed does not continue."""
-        known = self.formats
-        news = {
-            handle: known.get(handle, Format()).updated(each) for handle, each in result.objects
-        }
-        for handle, new in news.items():
-            if new == known.get(handle, Format()):
-                continue
-            if len(known) >= MAX_FORMATS:
-                known.clear()
-            known[handle] = new
-            for block in blocks:
-                if block.handle == handle and block.wave is not None and self._wanted(block):
-                    stream.break_waves(block.wave)
-
-    def read(self, stream: Stream, start: float, blocks: list[Block]) -> list[Reading]:
-        self._choose_lead(stream, start, [block for block in blocks if block.wave == Wave.ECG])
-        queue = self.held + [(start, block) for block in blocks if self._wanted(block)]
-        self.held = []
-        readings: list[Reading] = []
-        for t, block in queue:
-            described = self.formats.get(block.handle, Format())
-            if described.rate is None and (start - t >= HOLD_S or len(queue) > MAX_HELD):
-                described = self._guess(block, described)
-            if described.rate is None:
-                self.held.append((t, block))
-            elif block.wave is not None:
-                samples = described.samples(block)
-                readings += stream.wave(block.wave, described.rate, samples, t, TOLERANCE_S)
-        return readings
-
-    def _wanted(self, block: Block) -> bool:
-        return block.label == self.lead or block.label in OTHER_WAVES
-
-    def _guess(self, block: Block, described: Format) -> Format:
-        """No description is coming, as when another host polls. A block lasts a fixed time."""
-        samples = len(bytes.fromhex(block.counts)) // U16.size
-        if block.wave == Wave.ECG and described == Format():
-            described = USUAL_ECG
-        guess = replace(described, rate=samples * wire.TICK_HZ / results.WAVES_PERIOD)
-        if len(self.formats) < MAX_FORMATS:
-            self.formats[block.handle] = guess
-        return guess
-
-    def _choose_lead(self, stream: Stream, start: float, leads: list[Block]) -> None:
-        if not leads:
-            return
-        best = min(leads, key=lambda lead: (not lead.usable, lead.label != LEAD_II))
-        if any(lead.usable and lead.label == self.lead for lead in leads):
-            self.lead_good_at = start
-        elif self.lead is None or (best.usable and abs(start - self.lead_good_at) > LEAD_LOST_S):
-            self.lead, self.lead_good_at = best.label, start
-            stream.break_waves(Wave.ECG)
+    return blocks, demo

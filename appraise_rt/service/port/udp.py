@@ -19,6 +19,8 @@ from appraise_rt.errors import InputError
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
+QUEUE_BYTES = 1 << 20  # for what comes while the laptop stalls; the kernel may allow less
+
 
 def is_udp(port: str) -> bool:
     return port.lower().startswith("udp://")
@@ -94,6 +96,7 @@ def _connected(host: str, port: int) -> socket.socket:
     link = socket.socket(family, kind)
     try:
         link.setblocking(False)
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, QUEUE_BYTES)
         link.connect(address)
     except OSError:
         link.close()

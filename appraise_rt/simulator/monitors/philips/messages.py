@@ -1,18 +1,16 @@
 """What a simulated IntelliVue says, as messages not yet framed."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from appraise_rt.devices.philips import requests, results, waves, wire
+from appraise_rt.devices.philips import parameters, requests, results, waves, wire
 from appraise_rt.devices.philips.results import Attribute
 from appraise_rt.devices.philips.wire import PAIR, U16, U32, Attributes, Command, Message, Operation
-from appraise_rt.devices.stream import PRESSURES
-from appraise_rt.devices.units import UNITS
-from appraise_rt.readings import Flag, Samples, Wave
-from appraise_rt.simulator.monitors.monitor import digitise, shown
-from appraise_rt.simulator.screen import Screen
+from appraise_rt.readings import Samples, Wave
+from appraise_rt.simulator.monitors.monitor import digitise
 
 # A real monitor's answer to our connect.
 ACCEPT = bytes.fromhex(
@@ -26,9 +24,9 @@ RELEASED = b"\x0a" + requests.RELEASE[1:].replace(b"\x62", b"\x63")
 REFUSE, ABORT = bytes([wire.Kind.REFUSE, 0]), bytes([wire.Kind.ABORT, 0])
 
 FIRST, MIDDLE, LAST = 1, 2, 3  # of the partial results
-BREATHS = 0x0AE0  # the unit
+MMHG = 0x0F20
 INVALID_SAMPLE = 0x8000
-THREE_LEADS = (0x0143, 0x013E, waves.LEAD_II)
+THREE_LEADS = (0x0143, 0x013E, parameters.LEAD_II)
 
 Objects = Mapping[int, Attributes]  # by handle
 
@@ -38,6 +36,7 @@ class Channel(NamedTuple):
     period: int  # ticks between samples
     bits: int
     span: float  # of the screen's units, over all counts, with 0 in the middle
+    unit: int | None = None
 
     @property
     def per_block(self) -> int:
@@ -45,9 +44,11 @@ class Channel(NamedTuple):
 
 
 CHANNELS = {
-    Wave.ECG: Channel(waves.LEAD_II, 16, 14, 81.92),
-    Wave.PLETH: Channel(waves.PLETH, 64, 12, 8.0),
-    Wave.RESP: Channel(waves.RESP, 128, 12, 8.0),
+    Wave.ECG: Channel(parameters.LEAD_II, 16, 14, 81.92),
+    Wave.PLETH: Channel(parameters.PLETH, 64, 12, 8.0),
+    Wave.RESP: Channel(parameters.RESP, 128, 12, 8.0),
+    Wave.ARTERIAL: Channel(parameters.ARTERIES[0].code, 64, 14, 819.2, MMHG),
+    Wave.CO2: Channel(parameters.CO2, 128, 12, 409.6, MMHG),
 }
 
 
@@ -58,10 +59,12 @@ class Poll(NamedTuple):
     number: int
     object_class: int
     sequence: int | None  # None for a single poll
+    group: int = results.ALL_ATTRIBUTES
 
 
-def description(mode: int, ticks: int, wall: float) -> Attributes:
+def description(serial: int, mode: int, ticks: int, wall: float) -> Attributes:
     return {
+        Attribute.SYSTEM_ID: U16.pack(6) + (serial + 1).to_bytes(6),
         Attribute.OPERATING_MODE: U16.pack(mode),
         Attribute.ABSOLUTE_TIME: wire.pack_time(wall),
         Attribute.RELATIVE_TIME: U32.pack(ticks),
@@ -79,7 +82,7 @@ def created(attributes: Attributes) -> bytes:
 def result(poll: Poll, ticks: int, objects: Objects, part: bytes = b"") -> bytes:
     periodic = poll.sequence is not None
     data = U16.pack(poll.number) + (U16.pack(poll.sequence) if periodic else b"")
-    data += results.RESULT_HEADER.pack(ticks, wire.NO_TIME, 1, poll.object_class, 0)
+    data += results.RESULT_HEADER.pack(ticks, wire.NO_TIME, 1, poll.object_class, poll.group)
     members = [U16.pack(handle) + wire.pack_attributes(each) for handle, each in objects.items()]
     data += wire.pack_list([U16.pack(0) + wire.pack_list(members)] if members else [])
     body = wire.tagged(results.PERIODIC_POLL if periodic else results.SINGLE_POLL, data)
@@ -87,31 +90,14 @@ def result(poll: Poll, ticks: int, objects: Objects, part: bytes = b"") -> bytes
     return wire.pack_message(Message(operation, poll.invoke_id, Command.ACTION, body, part))
 
 
-def numerics(poll: Poll, ticks: int, screen: Screen, cuff_stamp: bytes) -> list[bytes]:
-    """One update, as a real monitor sends it: three partial results and an empty final one."""
-    numbers, demo = shown(screen), Flag.DEMO_MODE in screen.numerics.flags
-    observed = {
-        name: _observation(parameter, name, numbers[name], demo)
-        for parameter, name in results.PARAMETERS.items()
-    }
-    cuff: dict[int, bytes] = {
-        Attribute.OBSERVATIONS: wire.pack_list([observed.pop(name) for name in PRESSURES]),
-        Attribute.MEASURED_AT: cuff_stamp,
-    }
-    singles: list[Attributes] = [{Attribute.OBSERVATION: each} for each in observed.values()]
-    objects = list(enumerate([*singles, cuff]))
+def linked(poll: Poll, ticks: int, objects: Objects) -> list[bytes]:
+    """An update of numerics, as a real monitor sends it: three parts and an empty final result."""
+    items, size = list(objects.items()), math.ceil(len(objects) / 3)
     parts = [
-        result(poll, ticks, dict(objects[2 * number : 2 * number + 2]), bytes([place, number + 1]))
-        for number, place in enumerate((FIRST, MIDDLE, LAST))
+        result(poll, ticks, dict(items[size * n : size * (n + 1)]), bytes([place, n + 1]))
+        for n, place in enumerate((FIRST, MIDDLE, LAST))
     ]
     return [*parts, result(poll, ticks, {})]
-
-
-def _observation(parameter: int, name: str, value: float | None, demo: bool) -> bytes:
-    codes = (code for code, unit in results.UNIT_CODES.items() if unit == UNITS[name][0])
-    state = (value is None) * results.UNAVAILABLE | demo * results.DEMO_DATA
-    unit = BREATHS if name == "rr" else next(codes)
-    return results.OBSERVATION.pack(parameter, state, unit, wire.pack_float(value, decimals=1))
 
 
 def wave(channel: Channel, samples: Samples, labels: Sequence[int], described: bool) -> Attributes:
@@ -137,4 +123,6 @@ def wave(channel: Channel, samples: Samples, labels: Sequence[int], described: b
                 [PAIR.pack(waves.NO_SIGNAL[0], INVALID_SAMPLE)]
             ),
         }
+        if channel.unit is not None:
+            attributes[Attribute.UNIT] = U16.pack(channel.unit)
     return attributes

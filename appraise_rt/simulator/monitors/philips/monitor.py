@@ -15,20 +15,24 @@ import numpy as np
 
 from appraise_rt.devices.base import BadFrame
 from appraise_rt.devices.framing import Framer
-from appraise_rt.devices.philips import requests, results, wire
-from appraise_rt.devices.philips.conversation import POLLED
+from appraise_rt.devices.philips import parameters, requests, results, wire
 from appraise_rt.devices.philips.driver import PhilipsDriver
+from appraise_rt.devices.philips.polling import POLLED
 from appraise_rt.devices.philips.results import Attribute, ObjectClass
+from appraise_rt.devices.philips.wave_list import WaveList
 from appraise_rt.devices.philips.wire import U16, U32, Attributes, Command, Kind, Message, Operation
 from appraise_rt.devices.profiles import Profile
-from appraise_rt.readings import Cuff, Flag, Samples, Wave
+from appraise_rt.readings import Cuff, Flag, Numerics, Samples, Wave
 from appraise_rt.simulator.monitors.monitor import Monitor, shown_wave
 from appraise_rt.simulator.monitors.philips import messages
 from appraise_rt.simulator.monitors.philips.messages import CHANNELS, Poll
+from appraise_rt.simulator.monitors.philips.numerics import numeric_objects
 from appraise_rt.simulator.screen import Screen
 
 PATIENCE_S = 10.0  # of silence from the host
 DESCRIBE_EVERY = 4  # wave results, one wave at a time
+OPTIONAL_WAVES = (Wave.ARTERIAL, Wave.CO2)  # a monitor without the sensor does not send them
+UPTIME_APART_S = 7919  # of one story's monitors
 
 
 class PhilipsMonitor(Monitor):
@@ -42,6 +46,7 @@ class PhilipsMonitor(Monitor):
         self._framer = Framer(PhilipsDriver(profile))
         self._outbox: list[bytes] = []
         self._t, self._mode, self._told_epoch = 0, results.MONITORING, self.epoch
+        self._screen = Screen(0, Numerics(0), {})
         self._cuff: Cuff | None = None
         self._cuff_stamp = wire.NO_TIME
         self._hang_up()
@@ -52,6 +57,7 @@ class PhilipsMonitor(Monitor):
         self._expiries: dict[int, float] = {}
         self._labels: list[int] = []
         self._numerics_due: int | None = None  # ticks since second 0
+        self._numerics_at = self._now  # likewise, of the last update
         self._waves_from = 0  # likewise, of the first of the samples not yet sent
         self._unsent: dict[Wave, Samples] = {}
         self._wave_results = 0
@@ -60,9 +66,14 @@ class PhilipsMonitor(Monitor):
     def asked(self) -> bool:
         return bool(self._polls)
 
+    @property
+    def associated(self) -> bool:
+        self._keep_time()
+        return self._gives_up_at is not None
+
     def assume_asked(self) -> None:
         self._real_clock = lambda: 0.0  # a file has all the time in the world
-        labels = (requests.LEAD_II, requests.PLETH, requests.RESP)
+        labels = WaveList(slow=False).labels
         polls = (requests.periodic_poll(each, each, each, 1) for each in POLLED)
         for request in (requests.CONNECT, requests.choose_waves(1, labels), *polls):
             self.receive(wire.frame(request))
@@ -77,8 +88,7 @@ class PhilipsMonitor(Monitor):
         return b"".join(map(wire.frame, outbox))
 
     def _obey(self, request: bytes) -> None:
-        self._keep_time()
-        associated = self._gives_up_at is not None
+        associated = self.associated
         if request[0] == Kind.RELEASE:
             self._hang_up()
             self._outbox.append(messages.RELEASED)
@@ -104,12 +114,14 @@ class PhilipsMonitor(Monitor):
             self._take_poll(message.invoke_id, *wire.untag(message.body, lead)[:2])
 
     def _take_poll(self, invoke_id: int, action: int, data: bytes) -> None:
-        number, _, object_class, _ = requests.POLL.unpack_from(data)
+        number, _, object_class, group = requests.POLL.unpack_from(data)
         if action == results.PERIODIC_POLL and object_class in POLLED:
             options = wire.unpack_attributes(data, requests.POLL.size)
             (ticks,) = U32.unpack(options.get(Attribute.POLL_DURATION, b""))
-            self._polls[object_class] = Poll(invoke_id, number, object_class, 0)
+            self._polls[object_class] = Poll(invoke_id, number, object_class, 0, group)
             self._expiries[object_class] = self._real_clock() + ticks / wire.TICK_HZ
+        elif object_class == ObjectClass.NUMERICS:
+            self._show(Poll(invoke_id, number, object_class, None, group), self._numerics_at)
         else:
             objects = {0: self._description()} if object_class == ObjectClass.MONITOR else {}
             poll = Poll(invoke_id, number, object_class, None)
@@ -127,16 +139,18 @@ class PhilipsMonitor(Monitor):
         return self._t * wire.TICK_HZ
 
     def _relative(self, ticks: int) -> int:
-        return (self.uptime_s * wire.TICK_HZ + ticks) % wire.TICK_WRAP
+        uptime_s = self.uptime_s + UPTIME_APART_S * self.serial
+        return (uptime_s * wire.TICK_HZ + ticks) % wire.TICK_WRAP
 
     def _description(self) -> Attributes:
-        return messages.description(self._mode, self._relative(self._now), self.epoch + self._t)
+        ticks = self._relative(self._now)
+        return messages.description(self.serial, self._mode, ticks, self.epoch + self._t)
 
     def send(self, screen: Screen) -> bytes:
         self._keep_time()
         if screen.t != self._t + 1 or ObjectClass.WAVES not in self._polls:
             self._unsent = {}
-        told = (self._mode, self._told_epoch)
+        told, self._screen = (self._mode, self._told_epoch), screen
         self._t, self._mode, self._told_epoch = screen.t, _mode(screen), self.epoch
         if self._gives_up_at is not None and told != (self._mode, self.epoch):
             self._outbox.append(messages.created(self._description()))
@@ -157,12 +171,14 @@ class PhilipsMonitor(Monitor):
         if self._numerics_due is None or self._numerics_due <= self._now - wire.TICK_HZ:
             self._numerics_due = self._now
         if self._numerics_due <= self._now:
-            poll, ticks = (
-                self._next_result(ObjectClass.NUMERICS),
-                self._relative(self._numerics_due),
-            )
-            self._outbox += messages.numerics(poll, ticks, screen, self._cuff_stamp)
+            self._numerics_at = self._numerics_due
+            self._show(self._next_result(ObjectClass.NUMERICS), self._numerics_at)
             self._numerics_due += results.NUMERICS_PERIOD
+
+    def _show(self, poll: Poll, ticks: int) -> None:
+        labelled = poll.group == results.ALL_ATTRIBUTES
+        objects = numeric_objects(self._screen, self._cuff_stamp, labelled)
+        self._outbox += messages.linked(poll, self._relative(ticks), objects)
 
     def _send_waves(self, screen: Screen) -> None:
         if not self._unsent:
@@ -178,17 +194,23 @@ class PhilipsMonitor(Monitor):
 
     def _wave_objects(self) -> messages.Objects:
         objects = {}
-        turn = self._wave_results % (DESCRIBE_EVERY * len(CHANNELS))
+        sent = [wave for wave in CHANNELS if self._labels_of(wave)]
+        turn = self._wave_results % (DESCRIBE_EVERY * max(len(sent), 1))
         for handle, (wave, channel) in enumerate(CHANNELS.items()):
             samples, self._unsent[wave] = np.split(self._unsent[wave], [channel.per_block])
-            described = turn == DESCRIBE_EVERY * handle
-            if wave == Wave.ECG and requests.THREE_LEADS in self._labels:
-                objects[handle] = messages.wave(
-                    channel, samples[::2], messages.THREE_LEADS, described
-                )
-            elif any(label & 0xFFFF == channel.label for label in self._labels):
-                objects[handle] = messages.wave(channel, samples, [channel.label], described)
+            if labels := self._labels_of(wave):
+                described = turn == DESCRIBE_EVERY * sent.index(wave)
+                samples = samples[::2] if labels == messages.THREE_LEADS else samples
+                objects[handle] = messages.wave(channel, samples, labels, described)
         return objects
+
+    def _labels_of(self, wave: Wave) -> tuple[int, ...]:
+        """Those under which it is sent, if it is."""
+        if wave == Wave.ECG and parameters.wave_label(parameters.THREE_LEADS) in self._labels:
+            return messages.THREE_LEADS
+        label = CHANNELS[wave].label
+        present = wave not in OPTIONAL_WAVES or wave in self._screen.waves
+        return (label,) if present and parameters.wave_label(label) in self._labels else ()
 
 
 def _mode(screen: Screen) -> int:

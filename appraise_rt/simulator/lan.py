@@ -1,0 +1,95 @@
+"""Plays a scenario as a Philips monitor on a network would.
+
+It serves one client, known by its address and port, and refuses others meanwhile. Unlike a
+pseudo-terminal, a network does not wait: what a slow client cannot take in is lost.
+"""
+
+import select
+import socket
+import time
+from contextlib import suppress
+
+from appraise_rt.devices.philips import lan, wire
+from appraise_rt.devices.profiles import Profile
+from appraise_rt.errors import InputError
+from appraise_rt.simulator.monitors import Cable
+from appraise_rt.simulator.monitors.philips import messages
+from appraise_rt.simulator.monitors.philips.monitor import PhilipsMonitor
+from appraise_rt.simulator.scenarios import screens
+from appraise_rt.simulator.stream import START
+from appraise_rt.simulator.terminal import perform
+
+LOOPBACK = "127.0.0.1"
+
+
+def listen(where: str, profile: Profile) -> socket.socket:
+    """The monitor's socket at [HOST:]PORT. Port 0 is any that is free."""
+    if profile.protocol != lan.PROTOCOL:
+        raise InputError(f"only a Philips monitor speaks UDP. Add --profile {lan.PROTOCOL}.")
+    host, _, port = where.removeprefix("udp://").rpartition(":")
+    if not port.isdecimal() or int(port) > 0xFFFF:
+        raise InputError(f"--udp {where} names no port. Try --udp {lan.MONITOR_PORT}.")
+    link = socket.socket(type=socket.SOCK_DGRAM)
+    try:
+        link.bind((host or LOOPBACK, int(port)))
+    except (OSError, TypeError) as error:  # the second is for a name that cannot be encoded
+        link.close()
+        raise InputError(
+            f"cannot listen at {where} ({error}). Give a free port, and an IPv4 address of "
+            "this computer."
+        ) from None
+    return link
+
+
+def url_of(link: socket.socket) -> str:
+    host, port = link.getsockname()
+    return f"udp://{host}:{port}"
+
+
+def play(
+    scenario: str, profile: Profile, seconds: int, seed: int, link: socket.socket, speed: float
+) -> None:
+    """Return when all has been sent. The patient's time passes only while a client asks."""
+    network = Network(link, profile)
+    perform(network.cable, screens(scenario, seed, seconds, network.cable.rates), network, speed)
+
+
+class Network:
+    def __init__(self, link: socket.socket, profile: Profile) -> None:
+        self._link = link
+        self._profile = profile
+        self._client: object = None
+        self.cable = Cable(self._switch_on)
+
+    def _switch_on(self) -> PhilipsMonitor:
+        self._monitor = PhilipsMonitor(self._profile, START)
+        return self._monitor
+
+    def write(self, data: bytes) -> None:
+        for message in lan.datagrams(data):
+            self._send(message, self._client)
+
+    def listen(self, seconds: float) -> None:
+        """Answer clients for this long, or once if that is no time."""
+        deadline = time.monotonic() + seconds
+        while True:
+            left = deadline - time.monotonic()
+            if select.select([self._link], [], [], max(left, 0))[0]:
+                self._answer(*self._link.recvfrom(lan.MAX_DATAGRAM))
+            if left <= 0:
+                return
+
+    def _answer(self, message: bytes, sender: object) -> None:
+        taken = self._monitor.associated
+        self.write(self.cable.replies())  # an abort is for the client that fell silent
+        if not taken or sender == self._client:
+            self._client = sender
+            self.cable.receive(wire.frame(message))
+            self.write(self.cable.replies())
+        elif message.startswith(bytes([wire.Kind.CONNECT])):
+            self._send(messages.REFUSE, sender)
+
+    def _send(self, message: bytes, client: object) -> None:
+        if isinstance(client, tuple):
+            with suppress(OSError):
+                self._link.sendto(message, client)
