@@ -17,9 +17,11 @@ from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.profiles import load_profile, profile_names
 from appraise_rt.devices.registry import make_driver
 from appraise_rt.errors import InputError
+from appraise_rt.readings import Wave
 from appraise_rt.simulator.scenarios import SCENARIOS
 from appraise_rt.simulator.stream import simulate
 from appraise_rt.simulator.terminal import play
+from tests.devices import bench
 from tests.helpers import COMMAND, wait_for
 
 pytestmark = pytest.mark.slow
@@ -29,8 +31,8 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def start_playing(link, profile, seconds, speed):
-    arguments = ("noisy", profile, seconds, 3, link, speed)
+def start_playing(link, profile, seconds, speed, scenario="noisy"):
+    arguments = (scenario, profile, seconds, 3, link, speed)
     thread = threading.Thread(target=play, args=arguments, daemon=True)
     thread.start()
     wait_for(link.exists, "the link")
@@ -56,6 +58,13 @@ def converse(link, profile):
 def events(data, profile):
     session = Session(Setup(profile=profile, model=load_model("default")))
     return [event for step in session.feed(data, 0.0) for event in step.events]
+
+
+def test_a_live_ge_monitor_is_asked_for_the_arterial_wave(tmp_path):
+    profile, link = load_profile("ge-s5"), tmp_path / "port"
+    start_playing(link, profile, 300, 300, "arterial-shock")
+    readings = bench.read(profile, converse(link, profile))
+    assert all(bench.blocks(wave, readings) for wave in set(Wave) - {Wave.CO2})
 
 
 def test_a_file_depends_only_on_the_seed(tmp_path):

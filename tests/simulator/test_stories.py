@@ -42,3 +42,19 @@ def test_only_the_gate_keeps_a_noisy_patient_from_being_flagged():
     ((gated,), (raw,)) = (told("noisy", 12, gate=gate) for gate in (True, False))
     assert not any(flagged(gated))
     assert all(flagged(raw))
+
+
+@pytest.mark.parametrize("profile", ["propaq-style", "ge-s5"])
+def test_a_moved_cable_parts_a_well_patient_from_one_in_shock(profile):
+    first, second = told("moved-cable", profile=profile)
+    assert not any(flagged(first))
+    assert all(flagged(second))
+
+
+@pytest.mark.parametrize(
+    ("scenario", "shock"),
+    [("arterial-shock", True), ("arterial-line", False), ("intubated", False)],
+)
+def test_a_line_shows_shock_and_no_sensors_trouble_passes_for_it(scenario, shock):
+    (case,) = told(scenario, 6, "ge-s5")
+    assert set(flagged(case)) == {shock}

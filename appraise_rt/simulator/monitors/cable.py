@@ -13,23 +13,26 @@ class Cable:
         self._make = make
         self._monitor = make()
         self._assumed = False
+        self._loose = False  # it is in no monitor, so nothing passes either way
         self.rates = self._monitor.rates
 
     @property
     def asked(self) -> bool:
-        return self._monitor.asked
+        return self._loose or self._monitor.asked
 
     def assume_asked(self) -> None:
         self._assumed = True
         self._monitor.assume_asked()
 
     def receive(self, data: bytes) -> None:
-        self._monitor.receive(data)
+        if not self._loose:
+            self._monitor.receive(data)
 
     def replies(self) -> bytes:
         return self._monitor.replies()
 
     def send(self, screen: Screen) -> bytes:
+        self._loose = screen.monitor is None
         if screen.monitor is None:
             return b""
         if screen.monitor != self._monitor.serial:

@@ -4,8 +4,8 @@ import pytest
 
 from appraise_rt.devices.ge_s5 import wire as ge
 from appraise_rt.errors import InputError
-from appraise_rt.readings import Cuff, Numerics
-from appraise_rt.simulator.monitors import make_monitor
+from appraise_rt.readings import Cuff, Numerics, Wave
+from appraise_rt.simulator.monitors import Cable, make_monitor
 from tests.devices import bench
 from tests.devices.bench import only, read, text_profile
 
@@ -27,6 +27,25 @@ def test_a_ge_monitor_asked_once_answers_once():
     monitor = make_monitor(bench.profile("ge-s5"), bench.START)
     monitor.receive(ge.numerics_request(-1))
     assert len(only(Numerics, read("ge-s5", *bench.play(monitor, range(5))))) == 1
+
+
+def test_a_ge_monitor_leaves_out_the_waves_beyond_its_cap():
+    monitor = make_monitor(bench.profile("ge-s5"), bench.START)
+    monitor.receive(ge.wave_request([1, 8, 5, 6, 4, 15]))
+    record = ge.unframe(monitor.send(bench.screen(0, monitor.rates, Wave)).strip(ge.FLAG))
+    assert [number for number, _ in record.subrecords] == [1, 8]
+
+
+def test_the_monitor_that_a_cable_is_moved_to_has_to_be_asked():
+    cable = Cable(lambda: make_monitor(bench.profile("ge-s5"), bench.START))
+
+    def sends(t, monitor):
+        return bool(cable.send(bench.screen(t, cable.rates, monitor=monitor)))
+
+    cable.receive(ge.numerics_request(1))
+    assert [sends(0, 0), sends(1, None), sends(2, 1), cable.asked] == [True, False, False, False]
+    cable.receive(ge.numerics_request(1))
+    assert sends(3, 1)
 
 
 def test_a_text_monitor_is_made_from_its_profile_alone():
