@@ -20,6 +20,7 @@ has fallen behind it by the profile's `silence_s`. Time never runs backwards.
 
 All monitors show much the same time of day. So where there is no counter, and no clock but that
 one, nothing shows that the same monitor speaks after a silence, and every silence is a break.
+A driver with no counter and a better witness, such as an uptime, finds its own breaks.
 """
 
 from dataclasses import dataclass

@@ -14,11 +14,10 @@ _NUMBERED = re.compile(r"([A-Z]+) ?[0-9]?")
 
 
 class Site(IntEnum):
-    """Where a temperature is taken, best first. Skin, airway and room have no place here."""
+    """Where a temperature is taken, best first. Skin, armpit and room have no place here."""
 
     CORE = 0
     UNNAMED = 1  # T1, T2 and so on
-    ARMPIT = 2
 
 
 def vessel(label: str) -> str:
