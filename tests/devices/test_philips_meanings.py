@@ -174,6 +174,10 @@ def test_a_cuff_reading_that_appears_is_fresh_unless_its_stamp_is_old(age, fresh
     assert cuffs(NO_NIBP, nibp("0000", NIBP_VALUES, stamp(-age))) == [(120, fresh)]
 
 
+def test_a_reading_first_seen_during_the_next_measurement_has_no_known_age():
+    assert cuffs(nibp("0020", NIBP_VALUES, stamp(-5))) == [(120, False)]
+
+
 def test_a_measurement_under_way_gives_no_reading():
     first = nibp("0000", NIBP_VALUES, stamp(-20))
     inflating = nibp("0020", NIBP_VALUES, stamp(1))

@@ -109,6 +109,14 @@ def test_a_listener_who_missed_the_event_still_sees_time_go_back():
     assert len(times(readings)) == 7
 
 
+@pytest.mark.parametrize(("waited", "breaks"), [(10, 1), (100, 0), (0, 0)])
+def test_and_a_gap_that_is_not_as_long_as_the_silence(waited, breaks):
+    reader = Reader(NAME)
+    reader.feed(wire.frame(result(6, T0, HR_60)), 50)
+    after = reader.feed(wire.frame(result(6, T0 + 100 * 8000, HR_60)), 50 + waited)
+    assert len(only(StreamBreak, after)) == breaks and times(after) == [100]
+
+
 def test_a_snapshot_of_the_first_release_taken_within_an_update():
     ticks = T0 + 8192
     update = {"values": {"hr": 88.0, "rr": None}, "cuff_at": None, "demo": False}

@@ -10,7 +10,7 @@ from appraise_rt.devices.base import FrameDriver
 from appraise_rt.devices.clock import Pace
 from appraise_rt.devices.philips import parameters, requests, results, wire
 from appraise_rt.devices.philips.conversation import Conversation
-from appraise_rt.devices.philips.numerics import NumericsReader, Shown, Update, cuff_is_recent
+from appraise_rt.devices.philips.numerics import NumericsReader, Shown, Update
 from appraise_rt.devices.philips.results import Description, ObjectClass, Observation, PollResult
 from appraise_rt.devices.philips.timeline import Place, Timeline
 from appraise_rt.devices.philips.wave_reader import IN_MMHG, WaveReader
@@ -181,7 +181,7 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
         demo, state.demo_waves = state.demo or update.demo or state.demo_waves, False
         raised = {Flag.DEMO_MODE: demo, Flag.ARTERIAL_UNREADY: shown.line_unready}
         flags = frozenset(flag for flag, active in raised.items() if active)
-        recent = cuff_is_recent(update.cuff_at, state.wall)
+        recent = update.cuff_is_recent(state.wall)
         return state.close(shown.values, flags, update.cuff_at, recent, hr_source=shown.hr_source)
 
     def _note_sensors(self, update: Update, shown: Shown) -> None:

@@ -12,6 +12,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 from typing import Annotated, NamedTuple
 
 from pydantic import AliasChoices, Field
@@ -50,6 +52,19 @@ class Update:
     parts: list[int] = field(default_factory=list)  # the numbers of those that have come
     last_part: int | None = None
     final: bool = False  # the result that follows the parts has come
+
+    @property
+    def cuff_state(self) -> int:
+        return reduce(or_, (state for code, state in self.states.items() if code in PARAMETERS), 0)
+
+    def cuff_is_recent(self, wall: float | None) -> bool | None:
+        """As `CuffDisplay.recent`. During a measurement, the stamp may not be the reading's."""
+        if self.cuff_at is None or wall is None:
+            return None
+        if wall - self.cuff_at > MEASURING_S:
+            return False
+        recent = -SAME_TIME_S <= wall - self.cuff_at <= RECENT_S
+        return True if recent and not self.cuff_state & results.MEASURING else None
 
     def count(self, part: bytes) -> None:
         if len(part) < 2:
@@ -131,21 +146,12 @@ class NumericsReader:
         return Shown(values, _stand_in_for_the_ecg(values), best.channel, line_unready=False)
 
 
-def cuff_is_recent(measured_at: float | None, wall: float | None) -> bool | None:
-    """As `CuffDisplay.recent`."""
-    if measured_at is None or wall is None:
-        return None
-    if wall - measured_at > MEASURING_S:
-        return False
-    return -SAME_TIME_S <= wall - measured_at <= RECENT_S or None
-
-
 def _refusal(seen: Observation, name: str, label: int | None, wall: float | None) -> str | None:
     if label is not None and parameters.is_foreign(label):
         return "another device's setting or own number"
     if seen.modality & results.TYPED_IN:
         return "typed in by hand"
-    old = cuff_is_recent(seen.measured_at, wall) is False
+    old = wall and seen.measured_at and wall - seen.measured_at > MEASURING_S
     if name not in CUFF and (old or seen.modality & results.INTERMITTENT):
         return "not measured continuously"
     return None
@@ -165,9 +171,8 @@ def _line(update: Update, line: PressureLine, last: int | None) -> Line:
 
 def _mind_the_cuff(update: Update, values: Numbers, last: Sequence[object]) -> None:
     """A measurement under way shows estimates, or the last reading under a new stamp."""
-    states = [state for code, state in update.states.items() if code in PARAMETERS]
     repeated = [values.get(name) for name in PRESSURES] == list(last[: len(PRESSURES)])
-    if any(state & (results.PROVISIONAL | results.MEASURING * repeated) for state in states):
+    if update.cuff_state & (results.PROVISIONAL | results.MEASURING * repeated):
         for name in PRESSURES:
             values.pop(name, None)
     if update.cuff_at and abs((update.cuff_pulse_at or update.cuff_at) - update.cuff_at) > RECENT_S:

@@ -12,12 +12,20 @@ own. So across a break the time of day measures the gap.
 | stamps a result 0, as it may before it has measured anything   | ignored                  |
 | stamps a result up to `LATE_S` before the last                 | late or repeated: ignored|
 | stamps one still earlier, and the next runs on from that       | a break                  |
+| goes on after a silence of another length, and tells no clocks | a break                  |
 """
 
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from appraise_rt.devices.clock import LONGEST_STEP_S, SAME_TIME_S, Pace, Tick, signed
+from appraise_rt.devices.clock import (
+    LONGEST_STEP_S,
+    SAME_TIME_S,
+    SAME_TIME_SHARE,
+    Pace,
+    Tick,
+    signed,
+)
 from appraise_rt.devices.philips import wire
 from appraise_rt.devices.philips.results import Description
 from appraise_rt.devices.stream import Stream
@@ -59,6 +67,7 @@ class Timeline(Stream):
     clocks: Clocks | None = None
     identity: int | None = None
     rejoined: bool = False  # an association has begun, and the monitor has not told its clocks
+    told: bool = False  # it has told them since the last update
     pending: Break | None = None  # to be given with the next update
     stray: int | None = None  # the last stamp, if it was too early to believe
 
@@ -80,19 +89,26 @@ class Timeline(Stream):
         self.identity = self.identity if identity is None else identity
         self.clocks = clocks or self.clocks
         self.rejoined &= clocks is None
+        self.told |= clocks is not None
         return detail is not None
 
     def _contradiction(self, before: Clocks, now: Clocks, known: bool, host: float) -> str | None:
         ran, passed = seconds(now[0], before[0]), now[1] - before[1]
         if abs(ran - passed) <= SAME_TIME_S + DRIFT * abs(passed):
             return None
-        waited = host - (self.clock.host or 0.0)
         watched = not self.rejoined and -LATE_S < ran <= LONGEST_STEP_S
-        if watched or (waited > SAME_TIME_S and abs(waited - ran) <= SAME_TIME_S):
+        if watched or self._host_agrees(ran, host):
             return None
         if now[0] / wire.TICK_HZ <= passed + SAME_TIME_S:
             return "the monitor was restarted"
         return None if known and ran > 0 else "the monitor's clocks do not follow from its last"
+
+    def _host_agrees(self, ran: float, host: float) -> bool | None:
+        """Whether it waited that long; None if it did not wait, as for a dump or a backlog."""
+        waited = 0.0 if self.clock.host is None else host - self.clock.host
+        if waited <= SAME_TIME_S:
+            return None
+        return abs(waited - ran) <= max(SAME_TIME_S, SAME_TIME_SHARE * waited)
 
     def place(self, ticks: int, has_values: bool) -> Place:
         if ticks == 0 and not self._may_be_zero(has_values):
@@ -124,7 +140,10 @@ class Timeline(Stream):
         if found is not None and found.since is not None and wall is not None:
             moved = wall - found.since
             moved = pace.step_s if -SAME_TIME_S < moved < pace.step_s else moved
-        self.ticks, self.pending = ticks, None
+        unvouched = found is None and not self.told and moved > pace.silence_s
+        if unvouched and self._host_agrees(moved, host) is False:
+            found = Break("the monitor's running time does not fit the length of the silence")
+        self.ticks, self.pending, self.told = ticks, None, False
         self.clocks = None if wall is None else (ticks, wall)
         stamp = round((self.clock.stamp or 0.0) + moved, 6)
         readings = self.tick(pace, Tick(stamp, None, wall), host)

@@ -5,7 +5,7 @@ import random
 import select
 import socket
 import threading
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -14,7 +14,9 @@ from appraise_rt.devices.profiles import load_profile
 from appraise_rt.errors import InputError
 from appraise_rt.service.port.udp import UdpPort, check_udp
 from appraise_rt.simulator import lan as simulated
+from appraise_rt.simulator.monitors.philips import messages
 from appraise_rt.store.capture import CaptureReader, Kind
+from tests.devices.philips_results import created, numeric, updates
 from tests.helpers import cli
 from tests.service.bench import analysis, assert_sound, case_folders, of_type
 
@@ -78,6 +80,48 @@ def test_a_profile_with_which_nothing_could_come_is_refused():
         check_udp("udp://127.0.0.1", load_profile("ge-s5"))
     with pytest.raises(InputError, match="listen_only"):
         check_udp("udp://127.0.0.1", PHILIPS.model_copy(update={"listen_only": True}))
+
+
+def serve(link, answers):
+    """Answer each request, until an empty datagram comes."""
+    while (request := link.recvfrom(2000))[0]:
+        for answer in answers(request[0]):
+            link.sendto(answer, request[1])
+
+
+@contextmanager
+def monitor_that(answers):
+    with bound() as link:
+        thread = threading.Thread(target=serve, args=(link, answers))
+        thread.start()
+        try:
+            yield simulated.url_of(link)
+        finally:
+            link.sendto(b"", link.getsockname())
+            thread.join()
+
+
+def test_a_monitor_that_refuses_us_makes_the_status_unwell_and_fails_the_probe(rig):
+    with monitor_that(lambda request: [messages.REFUSE]) as url:
+        rig.start("--port", url, "--profile", PHILIPS.name)
+        rig.wait_for_condition("monitor_refused")
+        assert "another system" in cli("status", "--data-dir", rig.data_dir, status=1).stdout
+        rig.stop()
+        probed = cli("probe", url, "--ask", status=1)
+        assert "another system" in probed.stdout + probed.stderr
+
+
+def test_values_flagged_as_demonstration_data_raise_a_condition_and_open_no_case(rig):
+    flagged = iter(updates(1000, numeric("4182 0400 0aa0 0000003c")))
+
+    def answers(request):
+        return [messages.ACCEPT, created()] if request == requests.CONNECT else [next(flagged)]
+
+    with monitor_that(answers) as url:
+        rig.start("--port", url, "--profile", PHILIPS.name)
+        rig.wait_for_condition("monitor_demo_mode")
+        rig.stop()
+    assert not rig.cases()
 
 
 class BadNetwork(socket.socket):
