@@ -1,7 +1,8 @@
 """Simulated patients whose time-averaged vitals follow Reifman's Table 2.
 
 The tables give group sizes, medians and quartiles. All the rest is assumed, and marked so below.
-None of it was adjusted to the papers' results, and none of it but Table 2 differs by outcome.
+None of it was adjusted to the papers' results. The outcomes differ only by Table 2, and in that
+some of the transfused patients worsen on the way.
 """
 
 import csv
@@ -81,6 +82,10 @@ FIRST_CUFF_S = (20, 150)
 CUFF_CYCLES_S = (180, 300)
 TRANSPORT_LOG_SD = 0.35
 TRANSPORT_RANGE_MIN = (16, 180)  # every patient lasts through Chen's study period
+WORSENING_SHARE = 1 / 3  # of the transfused; each keeps their time average, and so Table 2 holds
+WORSENING = {"hr": 30.0, "rr": 6.0, "spo2": 0.0, "sbp": -35.0, "pp": -15.0}  # the whole change
+WORSENING_ONSET = (0.2, 0.8)  # as a share of the record
+WORSENING_TAKES_S = (60, 600)
 
 SPACING_S = 5
 COLUMNS = ("hr", "rr", "spo2", "sbp", "dbp", "map")
@@ -93,14 +98,17 @@ def simulate_cohort(
     minutes: float | None = None,
     spacing: int = SPACING_S,
     prevalence: float | None = None,
+    worsening: float = WORSENING_SHARE,
 ) -> Iterator[Patient]:
-    """`size` patients in a random order. `minutes` fixes the length of every transport."""
+    """`size` patients in a random order. `minutes` fixes the length of every transport.
+
+    `worsening` is the chance that a transfused patient worsens. It changes no other patient.
+    """
     groups = np.repeat(np.arange(len(TABLE_2)), _group_sizes(size, prevalence))
     for number, group in enumerate(np.random.default_rng(seed).permutation(groups), start=1):
         name = f"sim{seed}-{number:0{len(str(size))}}"
-        yield _patient(
-            name, TABLE_2[group], np.random.default_rng([seed, number]), minutes, spacing
-        )
+        random = np.random.default_rng([seed, number])
+        yield _patient(name, TABLE_2[group], random, minutes, spacing, worsening)
 
 
 def _group_sizes(size: int, prevalence: float | None) -> NDArray[np.int64]:
@@ -115,20 +123,29 @@ def _group_sizes(size: int, prevalence: float | None) -> NDArray[np.int64]:
 
 
 def _patient(
-    name: str, group: Group, random: Generator, minutes: float | None, spacing: int
+    name: str,
+    group: Group,
+    random: Generator,
+    minutes: float | None,
+    spacing: int,
+    worsening: float,
 ) -> Patient:
     site = SITES[group.site]
     usual = site.transport_min * random.lognormal(sigma=TRANSPORT_LOG_SD)
     length_s = 60 * (np.clip(usual, *TRANSPORT_RANGE_MIN) if minutes is None else minutes)
     t = np.arange(math.ceil(length_s / spacing) + 1) * spacing
-    means = _means(group, random)
-    values = {vital: _continuous(vital, means[vital], t, random) for vital in SENSOR_UNUSED}
+    decline = _decline(t, worsening if group.units[0] else 0, random.spawn(1)[0])
+    levels = {
+        vital: mean + WORSENING[vital] * (decline - decline.mean())
+        for vital, mean in _means(group, random).items()
+    }
+    values = {vital: _continuous(vital, levels[vital], t, random) for vital in SENSOR_UNUSED}
     units = int(random.integers(*group.units, endpoint=True))
     return Patient(
         name=name,
         outcome=int(units > 0),
         t=t,
-        values=values | _cuff(means, t, random),
+        values=values | _cuff(levels, t, random),
         spacing=spacing,
         prbc_units=units,
         site=group.site,
@@ -155,14 +172,22 @@ def _means(group: Group, random: Generator) -> dict[str, float]:
     return means
 
 
-def _fluctuate(vital: str, mean: float, t: Seconds, noise: Floats) -> Floats:
-    """A first-order autoregressive walk, centred so that its time average is `mean`."""
+def _decline(t: Seconds, chance: float, random: Generator) -> Floats:
+    """How far the patient has worsened at each time, from 0 to 1."""
+    if random.random() >= chance:
+        return np.zeros(len(t))
+    onset = random.uniform(*WORSENING_ONSET) * t[-1]
+    return np.asarray(np.clip((t - onset) / random.uniform(*WORSENING_TAKES_S), 0, 1))
+
+
+def _fluctuate(vital: str, level: Floats, t: Seconds, noise: Floats) -> Floats:
+    """A first-order autoregressive walk about `level`, which leaves its time average alone."""
     kept = np.exp(-np.diff(t, prepend=-np.inf) / FLUCTUATION_S[vital])
     walk = [0.0]
     for share, shock in zip(kept.tolist(), (noise * np.sqrt(1 - kept**2)).tolist(), strict=True):
         walk.append(share * walk[-1] + shock)
     steps = FLUCTUATION_SD[vital] * np.array(walk[1:])
-    values: Floats = mean + steps - steps.mean()
+    values: Floats = level + steps - steps.mean()
     return values.clip(*RANGES[vital])
 
 
@@ -173,22 +198,22 @@ def _artifacts(source: str, count: int, random: Generator) -> Floats:
     return np.where(random.random(count) < ARTIFACT_SHARE[source], errors, 0.0)
 
 
-def _continuous(vital: str, mean: float, t: Seconds, random: Generator) -> Floats:
+def _continuous(vital: str, level: Floats, t: Seconds, random: Generator) -> Floats:
     if random.random() < SENSOR_UNUSED[vital]:
         return np.full(len(t), np.nan)
     stretch = np.cumsum(random.exponential(ARTIFACT_S, len(t)) < np.diff(t, prepend=0))
     errors = _artifacts(vital, stretch[-1] + 1, random)[stretch]
-    values = _fluctuate(vital, mean, t, random.standard_normal(len(t))) + errors
+    values = _fluctuate(vital, level, t, random.standard_normal(len(t))) + errors
     return np.rint(np.clip(values, *RANGES[vital]))
 
 
-def _cuff(means: dict[str, float], t: Seconds, random: Generator) -> dict[str, Floats]:
+def _cuff(levels: dict[str, Floats], t: Seconds, random: Generator) -> dict[str, Floats]:
     first = min(random.integers(*FIRST_CUFF_S), t[-1])
     rows = np.unique(np.searchsorted(t, np.arange(first, t[-1] + 1, random.choice(CUFF_CYCLES_S))))
     noise = np.linalg.cholesky(CORRELATION[2:, 2:]) @ random.standard_normal((2, len(rows)))
-    sbp = _fluctuate("sbp", means["sbp"], t[rows], noise[0]) + _artifacts("cuff", len(rows), random)
-    sbp = np.clip(sbp, *RANGES["sbp"])
-    dbp = np.maximum(sbp - _fluctuate("pp", means["pp"], t[rows], noise[1]), LEAST_DBP)
+    sbp = _fluctuate("sbp", levels["sbp"][rows], t[rows], noise[0])
+    sbp = np.clip(sbp + _artifacts("cuff", len(rows), random), *RANGES["sbp"])
+    dbp = np.maximum(sbp - _fluctuate("pp", levels["pp"][rows], t[rows], noise[1]), LEAST_DBP)
     columns = {}
     for vital, readings in {"sbp": sbp, "dbp": dbp, "map": dbp + (sbp - dbp) / 3}.items():
         columns[vital] = np.full(len(t), np.nan)

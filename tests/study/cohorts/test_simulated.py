@@ -6,7 +6,7 @@ import pytest
 from appraise_rt.detection.arrays.scoring import input_series
 from appraise_rt.errors import InputError
 from appraise_rt.study.cohorts.simulated import simulate_cohort, write_cohort
-from appraise_rt.study.fitting.training import fingerprint
+from appraise_rt.study.fitting.overlap import fingerprint
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +63,18 @@ def test_any_size_and_prevalence(size, prevalence, bleeding):
     patients = list(simulate_cohort(size, minutes=1, prevalence=prevalence))
     assert len({patient.name for patient in patients}) == size
     assert sum(patient.outcome for patient in patients) == bleeding
+
+
+def test_a_third_of_the_transfused_worsen_and_keep_their_averages():
+    shape = {"size": 300, "minutes": 60, "spacing": 60, "prevalence": 0.5}
+    steady, usual = list(simulate_cohort(**shape, worsening=0)), list(simulate_cohort(**shape))
+    worse = [b for a, b in zip(steady, usual, strict=True) if fingerprint(a) != fingerprint(b)]
+    assert {each.outcome for each in worse} == {1}
+    assert len(worse) / 150 == pytest.approx(1 / 3, abs=0.1)
+    for name, change in ("hr", 30), ("sbp", -35):
+        series = (values for each in worse if len(values := each.series(name)[1]))
+        assert np.mean([v[-1] - v[0] for v in series]) == pytest.approx(change, abs=7)
+        assert np.nanmean(np.abs(averages(usual, name) - averages(steady, name))) < 0.5
 
 
 def test_the_seed_decides_everything():
