@@ -1,39 +1,69 @@
-"""Fit the three shipped models to simulated patients: python tools/fit_models.py [FOLDER]"""
+"""Fit the newest shipped models to simulated patients: python tools/fit_models.py FOLDER
 
-import sys
+A numbered file that was released never changes. To ship another fit, raise its number in
+`detection.model.NEWEST`, and copy the new file into the package's `detection/models`.
+"""
+
+import argparse
 from pathlib import Path
 
-from appraise_rt.detection.model import SHIPPED_FOLDER, Input, Model, Timing
+from appraise_rt.detection.model import (
+    Collapse,
+    Input,
+    Model,
+    Normal,
+    Safeguards,
+    Timing,
+    numbered_name,
+)
 from appraise_rt.study.cohorts.simulated import STUDY_SIZE, simulate_cohort
 from appraise_rt.study.fitting.recipe import Recipe
 from appraise_rt.study.fitting.training import train
 
 SEED = 20130225  # Chen's year and first page: a seed that no trial cohort will take by chance
 SIZE = 2 * STUDY_SIZE
+FIELD_SPECIFICITY = 0.87  # Reifman's Table 3
 
-CHEN_INPUTS: tuple[Input, ...] = ("hr", "rr", "spo2", "sbp", "dbp")
-REIFMAN_INPUTS: tuple[Input, ...] = ("hr", "rr", "sbp", "pp")
-CHEN_TIMING = Timing(window_s=None, first_s=120, interval_s=15, smoothing_s=15, training_s=960)
+INPUTS: tuple[Input, ...] = ("hr", "rr", "sbp", "pp")
+DEFAULT_TIMING = Timing(window_s=900, first_s=120, interval_s=15, smoothing_s=15, training_s=960)
 REIFMAN_TIMING = Timing(window_s=None, first_s=120, interval_s=120, smoothing_s=1, training_s=900)
+SAFEGUARDS = Safeguards(
+    low_sbp=90,
+    fall_sbp=20,
+    normal=Normal(most_hr=100, most_rr=20, least_sbp=100, least_pp=30, most_shock_index=0.9),
+    collapse=Collapse(fast_hr=120, rise_hr=20, rise_rr=10, confirm_s=60, apart_s=30, hold_s=600),
+)
 RECIPES = (
-    Recipe("default", "sprt", REIFMAN_INPUTS, 4, CHEN_TIMING.model_copy(update={"window_s": 900})),
-    Recipe("chen2013", "sprt", CHEN_INPUTS, 3, CHEN_TIMING),
-    Recipe("reifman", "sprt_unequal", REIFMAN_INPUTS, 4, REIFMAN_TIMING),
+    Recipe("default", "sprt", INPUTS, 4, DEFAULT_TIMING, FIELD_SPECIFICITY, SAFEGUARDS),
+    Recipe("reifman", "sprt_unequal", INPUTS, 4, REIFMAN_TIMING, FIELD_SPECIFICITY),
 )
 
 
 def fit_models() -> list[Model]:
-    patients = list(simulate_cohort(SIZE, SEED))
-    return [train(patients, recipe, simulated=True, seed=SEED) for recipe in RECIPES]
+    """The weights rest on Table 2 alone. The assumed worsening counts only in the limits."""
+    steady = list(simulate_cohort(SIZE, SEED, worsening=0))
+    worsening = list(simulate_cohort(SIZE, SEED))
+    return [
+        _light(train(steady, recipe, simulated=True, seed=SEED, limits_on=worsening))
+        for recipe in RECIPES
+    ]
 
 
-def main(folder: Path) -> None:
+def _light(model: Model) -> Model:
+    """Every case keeps a copy of its model, and no study will hold a part of these patients."""
+    return model.model_copy(update={"origin": model.origin.model_copy(update={"excerpts": ""})})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
     folder.mkdir(parents=True, exist_ok=True)
     for model in fit_models():
-        path = folder / f"{model.name}.json"
+        path = folder / f"{numbered_name(model.name)}.json"
         path.write_text(model.to_text(), encoding="utf-8")
         print(f"{path}  {model.hash}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else SHIPPED_FOLDER)
+    main()

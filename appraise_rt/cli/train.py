@@ -38,13 +38,17 @@ def simulate_cohort(
     prevalence: Annotated[
         float | None, fraction_option("The share who bleed; else the paper's, 0.124.")
     ] = None,
+    worsening: Annotated[
+        float | None, fraction_option("The share of those who bleed who worsen; else a third.")
+    ] = None,
 ) -> None:
     """Write a cohort of simulated trauma patients, after Reifman's Tables 1 and 2."""
     from appraise_rt.study.cohorts import simulated
     from appraise_rt.study.parallel import with_progress
 
+    share = simulated.WORSENING_SHARE if worsening is None else worsening
     cohort = simulated.simulate_cohort(
-        patients, seed, minutes=minutes, spacing=spacing, prevalence=prevalence
+        patients, seed, minutes=minutes, spacing=spacing, prevalence=prevalence, worsening=share
     )
     simulated.write_cohort(with_progress(cohort, "simulating", patients), out)
     print(f"Wrote {patients} simulated patients to {out}")
@@ -56,7 +60,7 @@ def train(
     cohort: cohorts.Folder,
     out: Annotated[Path, typer.Option(metavar="MODEL_FILE", help="The JSON file to write.")],
     like: Annotated[
-        str, typer.Option(metavar="MODEL", help="Take inputs, timing and strategy from this one.")
+        str, typer.Option(metavar="MODEL", help="Take all but the fitted numbers from this model.")
     ] = "default",
     strategy: Annotated[
         str | None,
@@ -71,6 +75,13 @@ def train(
     minutes: Annotated[
         float | None, _minutes("Train on this much of each record; else as --like.", 240)
     ] = None,
+    specificity: Annotated[
+        float | None,
+        fraction_option(
+            "Set the limits so that this share of controls is never notified in a whole record, "
+            "by cross-validation. Without it, do as the --like model did."
+        ),
+    ] = None,
     hold_out: Annotated[float, fraction_option("The share of patients to keep from training.")] = 0,
     seed: Annotated[int, typer.Option(min=0, help="For the splits by patient.")] = 0,
     *,
@@ -82,7 +93,7 @@ def train(
     from appraise_rt.study.fitting.recipe import Recipe
     from appraise_rt.study.fitting.summary import describe
 
-    recipe = Recipe.like(load_model(like)).changed(out.stem, strategy, inputs, minutes)
+    recipe = Recipe.like(load_model(like)).changed(out.stem, strategy, inputs, minutes, specificity)
     _prepare_model_file(out)
     loaded = _primary(files.load(cohort))
     model = training.train(
@@ -103,7 +114,7 @@ def train(
 @with_options
 def sweep(
     cohort: cohorts.Folder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For sweep.csv and sweep.html.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="For the table, page and models.")],
     model: Annotated[
         str, typer.Option("--model", metavar="MODEL", help="Whose scores and timing to use.")
     ] = "default",
@@ -118,6 +129,10 @@ def sweep(
         list[float] | None, fraction_option("A level for Figure 3, as 0.85 or 85%. Repeatable.")
     ] = None,
     minutes: Annotated[float | None, _minutes("Use only this much of each record.", 10**6)] = None,
+    hold_out: Annotated[
+        float, fraction_option("The share of patients to keep out of the choice, and test it on.")
+    ] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="Picks the held-out patients, as in train.")] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
@@ -126,18 +141,19 @@ def sweep(
     from appraise_rt.recordings.outputs import staged
 
     need_study_extra("sweep", "jinja2", "matplotlib")
-    from appraise_rt.study.fitting import sweep_report
+    from appraise_rt.study.fitting import sweep_findings, sweep_report
 
     scorer = load_model(model)
     with staged(out, overwrite=True) as scratch:
         loaded = _primary(files.load(cohort))
-        findings = sweep_report.find(loaded, scorer, units, minutes, sensitivity)
+        findings = sweep_findings.find(loaded, scorer, units, minutes, sensitivity, hold_out, seed)
         sweep_report.write_table(scratch / "sweep.csv", findings)
         sweep_report.write_page(scratch / "sweep.html", findings)
+        sweep_report.write_models(scratch, findings)
     cohorts.warn(findings.warnings)
     for line in sweep_report.describe(findings):
         print(line)
-    print(f"Wrote {out / 'sweep.csv'} and {out / 'sweep.html'}")
+    print(f"Wrote {out / 'sweep.csv'} and {out / 'sweep.html'}, with the best as model files")
 
 
 def _primary(cohort: "Cohort") -> "Cohort":

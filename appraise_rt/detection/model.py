@@ -22,9 +22,9 @@ Strategy = Literal[
 INPUTS: tuple[Input, ...] = get_args(Input)
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
 
-FORMAT: Final = 1
+FORMAT: Final = 2  # 2 adds `safeguards`, `offset`, and `excerpts` and `operating_point` in `origin`
 # A numbered file never changes. Inside it, `name` is the bare one: its hash tells the number.
-NEWEST = {"default": 1, "chen2013": 1, "reifman": 1}
+NEWEST = {"default": 2, "chen2013": 1, "reifman": 2}
 SHIPPED = tuple(NEWEST)
 NUMBERED = tuple(f"{kind}-{number + 1}" for kind in SHIPPED for number in range(NEWEST[kind]))
 SHIPPED_FOLDER = Path(__file__).parent / "models"
@@ -39,6 +39,12 @@ MAX_TRAINING_S = 4 * HOUR_S  # training tries hundreds of limits on every decisi
 _Number = Annotated[float, Field(ge=-1e6, le=1e6)]
 _Spread = Annotated[float, Field(ge=1e-3, le=1e6)]
 _ErrorRate = Annotated[float, Field(ge=1e-100, lt=0.5)]
+_Step = Annotated[float, Field(gt=0, le=1e4)]
+
+
+def _unless(default: float | str | None) -> Any:
+    """A field of format 2. It is written only when set, so that older models keep their hashes."""
+    return Field(default=default, exclude_if=lambda value: value == default)
 
 
 class _Part(BaseModel):
@@ -93,6 +99,7 @@ class Bounds(_Part):
     beta: _ErrorRate | None = None
     upper: _Number | None = None
     lower: _Number | None = None
+    offset: _Number = _unless(0.0)  # taken off each score's log ratio
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -124,6 +131,46 @@ class Limits(_Part):
     threshold: _Number
 
 
+class Collapse(_Part):
+    """The second test's numbers. `detection.safeguards` has the rules that use them."""
+
+    fast_hr: _Step
+    rise_hr: _Step
+    rise_rr: _Step
+    confirm_s: int = Field(ge=0, le=3600)  # how long a rate must answer to one low reading
+    apart_s: int = Field(ge=1, le=3600)  # between two low readings that confirm each other
+    hold_s: int = Field(ge=1, le=MAX_WINDOW_S)
+
+
+class Normal(_Part):
+    """The vitals of an adult at rest, which are never evidence of bleeding."""
+
+    most_hr: _Step
+    most_rr: _Step
+    least_sbp: _Step
+    least_pp: _Step
+    most_shock_index: _Step
+
+
+class Safeguards(_Part):
+    """Clinical rules beside the main test. Their numbers are chosen, and not fitted."""
+
+    low_sbp: _Step
+    fall_sbp: _Step
+    normal: Normal | None = None
+    collapse: Collapse | None = None
+
+
+class OperatingPoint(_Part):
+    """The specificity that the limits were set for, and the cross-validated counts there."""
+
+    specificity: float = Field(gt=0, lt=1)
+    controls: int = Field(ge=0)
+    controls_notified: int = Field(ge=0)
+    bleeding: int = Field(ge=0)
+    bleeding_notified: int = Field(ge=0)
+
+
 class Origin(_Part):
     """What the model was fitted to."""
 
@@ -135,17 +182,20 @@ class Origin(_Part):
     bleeding: int = Field(ge=0)
     held_out: int = Field(ge=0)
     fingerprints: str  # one short hash of each training patient's vitals, with spaces between
+    excerpts: Annotated[str, Field(pattern="^[0-9a-f ]*$")] = _unless("")  # hashes of their parts
+    operating_point: OperatingPoint | None = _unless(None)  # None: the limits are by Chen's cost
 
 
 class Model(_Part):
     """All that the detector needs. `load_model` reads one; `train` makes one."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str = Field(min_length=1, max_length=MAX_NAME)
     strategy: Strategy
     inputs: tuple[Input, ...] = Field(min_length=1)
     timing: Timing
     limits: Limits
+    safeguards: Safeguards | None = _unless(None)
     typical_control: dict[Input, _Number]
     members: tuple[Member, ...]
     scores: Distributions
@@ -159,6 +209,8 @@ class Model(_Part):
         inputs = set(self.inputs)
         if len(inputs) < len(self.inputs):
             raise ValueError("inputs names a vital twice")
+        if self.safeguards is not None and "sbp" not in inputs:
+            raise ValueError("safeguards need sbp among the inputs")
         if set(self.typical_control) != inputs:
             raise ValueError("typical_control must give one value for each of the inputs")
         subsets = [set(member.weights) for member in self.members]
@@ -196,6 +248,10 @@ class Model(_Part):
     def with_strategy(self, strategy: Strategy) -> "Model":
         """The same ensemble, deciding another way."""
         return self.model_copy(update={"strategy": strategy})
+
+    def without_safeguards(self) -> "Model":
+        """The main test alone, as in the papers."""
+        return self.model_copy(update={"safeguards": None})
 
     def with_timing(self, **changes: int | None) -> "Model":
         timing = Timing.model_validate(self.timing.model_dump() | changes)

@@ -9,14 +9,19 @@ Each score is weighed as evidence and added to a sum. A decision is held until t
     cusum                    score - offset             high risk             low risk, restart
     the other three          no sum: high risk while the score is above the threshold, else low
 
+An SPRT's `offset` is taken off each log ratio. While the safeguards bar low risk, a sum that falls
+below the lower bound restarts as usual, but decides nothing. While they find the vitals normal, a
+sum cannot rise, and a score above the threshold decides nothing.
+
 Sums are whole numbers of ticks, so that `n` equal steps are exactly one step `n` times as long.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from appraise_rt.detection.ensemble import Pattern, Values
-from appraise_rt.detection.model import Distributions, Model, patterns
+from appraise_rt.detection.model import Bounds, Distributions, Model, patterns
+from appraise_rt.detection.safeguards import Findings
 from appraise_rt.events import State
 
 TICKS = 2**40  # in one unit of the sum; a power of two, so that scaling rounds nothing
@@ -61,12 +66,15 @@ def evidence_by_pattern(model: Model) -> dict[Pattern, Evidence]:
         if model.strategy == "cusum":
             return Evidence(0.0, 1.0, -model.limits.cusum.offset)
         pooled = model.strategy == "sprt"
-        return log_ratio(
+        ratio = log_ratio(
             scores.control_mean,
             scores.pooled_sd if pooled else scores.control_sd,
             scores.bleeding_mean,
             scores.pooled_sd if pooled else scores.bleeding_sd,
         )
+        limit = getattr(model.limits, model.strategy, None)
+        offset = limit.offset if isinstance(limit, Bounds) else 0.0
+        return replace(ratio, constant=ratio.constant - offset)
 
     every = patterns(model.inputs)
     if model.strategy == "rasprt":
@@ -74,36 +82,80 @@ def evidence_by_pattern(model: Model) -> dict[Pattern, Evidence]:
     return dict.fromkeys(every, weigh(model.scores))
 
 
-class ThresholdTest:
-    def __init__(self, threshold: float) -> None:
-        self._threshold = threshold
+def neutral_score(model: Model) -> float:
+    """The score, from all inputs, above which the main test counts evidence of bleeding.
+
+    It is NaN if there is none: then every score counts the same way.
+    """
+    match model.strategy:
+        case "moving_window" | "time_averaging":
+            return CHEN_THRESHOLD
+        case "threshold":
+            return model.limits.threshold
+    line = evidence_by_pattern(model)[model.inputs]
+    if line.square == 0:
+        return -line.constant / line.slope if line.slope else math.nan
+    discriminant = line.slope**2 - 4 * line.square * line.constant
+    if discriminant < 0:
+        return math.nan
+    return (math.sqrt(discriminant) - line.slope) / (2 * line.square)
+
+
+class _Test:
+    def __init__(self) -> None:
         self.state: State = "undecided"
-        self.llr = 0.0  # it keeps no sum
+        self.llr = 0.0  # the sum that the last step reached, before any restart
+        self._findings = Findings()
 
     def step(self, score: float, pattern: Pattern) -> None:
-        self.state = "high_risk" if score > self._threshold else "low_risk"
+        raise NotImplementedError
+
+    def guarded_step(self, score: float, pattern: Pattern, findings: Findings) -> bool:
+        """`step`, under the safeguards. Says whether a collapse overruled the test."""
+        self._findings = findings
+        if findings.bars_low_risk and self.state == "low_risk":
+            self.state = "undecided"
+        self.step(score, pattern)
+        overruled = findings.collapsed and self.state != "high_risk"
+        if overruled:
+            self.state = "high_risk"
+        return overruled
+
+    def _lowered(self) -> State:
+        return self.state if self._findings.bars_low_risk else "low_risk"
+
+
+class ThresholdTest(_Test):
+    def __init__(self, threshold: float) -> None:
+        super().__init__()
+        self._threshold = threshold
+
+    def step(self, score: float, pattern: Pattern) -> None:
+        if score <= self._threshold:
+            self.state = self._lowered()
+        elif not self._findings.normal:
+            self.state = "high_risk"
 
     def coast(self, score: float, pattern: Pattern, limit: int) -> int:
         """As `SumTest.coast`; the same score can only give the same state."""
         return limit
 
 
-class SumTest:
+class SumTest(_Test):
     """Every SPRT, and CUSUM: the first four rows of the table above."""
 
     def __init__(
         self, evidence: dict[Pattern, Evidence], upper: float, lower: float, *, restart_high: bool
     ) -> None:
+        super().__init__()
         self._evidence = evidence
         self._upper = round(upper * TICKS)
         self._lower = round(lower * TICKS)
         self._restart_high = restart_high
         self._sum = 0
-        self.state: State = "undecided"
-        self.llr = 0.0  # the sum that the last step reached, before any restart
 
     def step(self, score: float, pattern: Pattern) -> None:
-        reached = self._sum + self._evidence[pattern].ticks(score)
+        reached = self._sum + self._ticks(score, pattern)
         self.llr = reached / TICKS
         self.state = self._state_at(reached)
         restart = self._restart_high if reached > self._upper else reached < self._lower
@@ -114,7 +166,7 @@ class SumTest:
 
         Returns how many steps were taken. `llr` is up to date again after the next `step`.
         """
-        ticks = self._evidence[pattern].ticks(score)
+        ticks = self._ticks(score, pattern)
         left = limit
         while True:
             plain = self._plain_steps(ticks, left)
@@ -129,10 +181,14 @@ class SumTest:
             if self._state_at(cycle * ticks) == self.state:
                 left %= cycle
 
+    def _ticks(self, score: float, pattern: Pattern) -> int:
+        ticks = self._evidence[pattern].ticks(score)
+        return min(ticks, 0) if self._findings.normal else ticks
+
     def _state_at(self, reached: int) -> State:
         if reached > self._upper:
             return "high_risk"
-        return "low_risk" if reached < self._lower else self.state
+        return self._lowered() if reached < self._lower else self.state
 
     def _plain_steps(self, ticks: int, limit: int) -> int:
         """How many of the next `limit` steps neither restart the sum nor change the state."""

@@ -9,15 +9,20 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeGuard
 
 from appraise_rt.detection.model import Input, Model
 
 CONTINUOUS_STALE_S = 60
 CUFF_STALE_S = 360
-CUFF_INPUTS = ("sbp", "dbp", "pp")
+CUFF_INPUTS: tuple[Input, ...] = ("sbp", "dbp", "pp")
 MILLIONTHS = 1_000_000
 LARGEST_VALUE = 10_000  # beyond this a number is no vital sign, even with the gate off
 SPARSE_S = 15 * 60  # rows further apart than this make a table sparse
+
+
+def is_vital(value: float | None) -> TypeGuard[float]:
+    return value is not None and abs(value) <= LARGEST_VALUE
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,8 +68,7 @@ class Windows:
 
     def add(self, t: int, values: Mapping[Input, float | None]) -> None:
         for name in self._totals:
-            value = values.get(name)
-            if value is not None and abs(value) <= LARGEST_VALUE:
+            if is_vital(value := values.get(name)):
                 self._ahead.append((t, name, round(value * MILLIONTHS)))
 
     def move_to(self, now: int) -> None:
@@ -89,9 +93,21 @@ class Windows:
             if count
         }
 
+    def means_without(self, part: "Windows") -> dict[Input, float]:
+        """As `means`, leaving out some of the values, which `part` was given too."""
+        return {
+            name: (self._totals[name] - part._totals[name]) / (left * MILLIONTHS)
+            for name, count in self._counts.items()
+            if (left := count - part._counts[name])
+        }
+
+    @property
+    def empty(self) -> bool:
+        return not any(self._counts.values())
+
     @property
     def fresh(self) -> bool:
-        return self._now < self._stale_at and any(self._counts.values())
+        return self._now < self._stale_at and not self.empty
 
     def next_arrival(self) -> float:
         """The second of the first value that is still ahead; infinity if there is none."""

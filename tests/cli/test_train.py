@@ -47,6 +47,12 @@ def test_options_change_the_recipe(cohort, tmp_path):
     assert "on the 12 held out" in printed
 
 
+def test_a_specificity_is_set_and_told_with_exact_intervals(cohort, tmp_path):
+    printed = run("train", cohort, "--out", tmp_path / "site.json", "--specificity", "80%")
+    assert load_model(str(tmp_path / "site.json")).origin.operating_point.specificity == 0.8
+    assert "specificity 80.0% (12 of 15; 95% interval 52% to 96%)" in printed
+
+
 def test_real_hourly_rows_train_and_the_weak_result_is_told(reference, tmp_path):
     printed = run("train", reference / "eicu", "--out", tmp_path / "eicu.json")
     model = load_model(str(tmp_path / "eicu.json"))
@@ -59,6 +65,7 @@ def test_real_hourly_rows_train_and_the_weak_result_is_told(reference, tmp_path)
     [
         (["--strategy", "bayes"], "no strategy 'bayes'.*rasprt"),
         (["--inputs", "hr,lactate"], "no input 'lactate'"),
+        (["--specificity", 1], "above 0 and below 1"),
         (["--like", "chen"], "no model 'chen'"),
         (["--hold-out", 0.9], "too few controls"),
     ],
@@ -106,3 +113,13 @@ def test_sweep_writes_the_table_and_a_page_that_warns_of_overlap(cohort, tmp_pat
     for text in (printed, page.text):
         assert "trained on 30 of these patients" in text
         assert "Sensitivity 73.3%" in text
+
+
+def test_sweep_reports_on_held_out_patients_and_writes_its_choices_as_models(cohort, tmp_path):
+    printed = run("sweep", cohort, "--out", tmp_path, "--units", 0, "--hold-out", 0.4)
+    with (tmp_path / "sweep.csv").open() as file:
+        assert 0 <= float(next(csv.DictReader(file))["held_out_specificity"]) <= 1
+    for text in (printed, open_page(tmp_path / "sweep.html").text):
+        assert " of 6; 95% interval" in text
+    models = [load_model(str(path)) for path in tmp_path.glob("*.json")]
+    assert {model.origin.held_out for model in models} == {12}

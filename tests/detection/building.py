@@ -23,7 +23,7 @@ def plain_model(strategy="sprt", control_sd=0.15, bleeding_sd=0.15, **limits):
     wald = {"alpha": 0.05, "beta": 0.05}
     usual = {"sprt": wald, "sprt_unequal": wald, "rasprt": wald, "threshold": 0.5}
     return Model.model_validate(
-        shipped("default").model_dump()
+        shipped("default-1").model_dump()
         | {
             "strategy": strategy,
             "inputs": ["hr"],
@@ -64,13 +64,27 @@ def of_type(kind, results):
     return [result for result in results if result.type == kind]
 
 
+def erratic_patient(seed, spacing, rows=200):
+    """Vitals that leap between health and shock, each on its own, to try every safeguard."""
+    random = np.random.default_rng(seed)
+    t = np.cumsum(random.choice([1, 2, 30], rows, p=[0.9, 0.08, 0.02])) * spacing
+    levels = {"hr": [70, 88, 110, 135], "rr": [14, 19, 34], "sbp": [70, 90, 104, 104, 140, 140]}
+    values = {}
+    for name, choices in levels.items():
+        held = random.choice([*choices, np.nan], rows)[np.cumsum(random.random(rows) < 0.15) - 1]
+        values[name] = held + random.integers(-1, 2, rows) / 10
+    values["sbp"][random.random(rows) > max(0.2, spacing / 100)] = np.nan
+    values["dbp"] = values["sbp"] - random.choice([25, 32, 50, np.nan], rows)
+    return Patient(f"erratic-{seed}", t, values, outcome=0, spacing=spacing)
+
+
 def ragged_patient(seed, spacing=1, rows=500, outcome=0):
     """Vitals that swing across the decision boundary, with dropouts and gaps between rows."""
     random = np.random.default_rng(seed)
     steps = random.choice([1, 2, 3, 500 // spacing + 5], rows, p=[0.9, 0.05, 0.04, 0.01])
     t = (np.cumsum(steps) - steps[0]) * spacing
     sickness = np.sin(np.arange(rows) / rows * random.uniform(5, 20) + random.uniform(0, 6))
-    typical = {"hr": (98, 30), "rr": (27, 6), "spo2": (96, -2), "sbp": (120, -25), "dbp": (70, -9)}
+    typical = {"hr": (98, 30), "rr": (27, 6), "spo2": (96, -2), "sbp": (110, -25), "dbp": (66, -9)}
     values = {}
     for name, (centre, swing) in typical.items():
         present = np.repeat(random.random(10) < 0.7, rows // 10 + 1)[:rows]

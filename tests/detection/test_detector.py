@@ -6,11 +6,13 @@ import pytest
 from appraise_rt.detection.arrays.scoring import scores
 from appraise_rt.detection.detector import Detector
 from appraise_rt.detection.model import SHIPPED, STRATEGIES
+from appraise_rt.detection.safeguards import Findings
 from appraise_rt.detection.sequential import make_test
 from tests.detection.building import (
     CLOCK,
     SHOCKED,
     WELL,
+    erratic_patient,
     feed,
     live,
     of_type,
@@ -49,6 +51,8 @@ def member_mean(model, means):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_every_strategy_tells_shock_from_health(name, strategy):
     model = shipped(name).with_strategy(strategy)
+    if strategy == "moving_window":  # its 2 min hold no pressure between two cuff readings
+        model = model.without_safeguards()
     well, shocked = (decide(steady(each, range(0, 961, 5)), model) for each in (WELL, SHOCKED))
     assert list(states(well)) == list(range(120, 961, model.timing.interval_s))
     assert (states(well)[960], states(shocked)[960]) == ("low_risk", "high_risk")
@@ -199,15 +203,16 @@ def test_rows_years_apart_give_only_the_opening_minutes_and_the_changes():
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("name", SHIPPED)
-def test_skipping_ahead_equals_stepping_through_the_whole_grid(name, strategy):
+@pytest.mark.parametrize("make", [ragged_patient, erratic_patient])
+def test_skipping_ahead_equals_stepping_through_the_whole_grid(make, name, strategy):
     model = shipped(name).with_strategy(strategy)
-    patient = ragged_patient(STRATEGIES.index(strategy), spacing=1000, rows=40)
+    patient = make(STRATEGIES.index(strategy), spacing=1000, rows=40)
     grid, test, expected, said = scores(patient, model), make_test(model), [], None
-    for t, score, code in zip(
-        *(x.tolist() for x in (grid.t, grid.score, grid.pattern)), strict=True
-    ):
+    columns = (grid.t, grid.score, grid.pattern, grid.bars_low_risk, grid.collapsed, grid.normal)
+    for t, score, code, *found in zip(*(x.tolist() for x in columns), strict=True):
         if code:
-            test.step(score, tuple(x for bit, x in enumerate(model.inputs) if code >> bit & 1))
+            pattern = tuple(x for bit, x in enumerate(model.inputs) if code >> bit & 1)
+            test.guarded_step(score, pattern, Findings(*found))
         now = (test.state, score) if code else ("no_data", None)
         if t <= 960 or now != said:
             expected.append((t, *now, test.llr))

@@ -20,6 +20,8 @@ HASHES = {
     "default-1": "f73457414c4048c6548656c993d5d285c9b4901834fca5b09716b5bc897b4e86",
     "chen2013-1": "cf2db23580a99c613a76c6bdb0945eede7d865b9e3a07e699b7c5486def1be72",
     "reifman-1": "574af18a3f53801546154523a48a1064e4b75e61338cb7d30572af0e00c4924e",
+    "default-2": "1ebd5fb2a197a2ccb9f7aeb2007c82c7775271be4447a8aa815a941cda9ef341",
+    "reifman-2": "df243ecaaa06a786e2ffbfab02d45ec035b9d06cf7257b055953a1314ee7bf20",
 }
 
 
@@ -61,6 +63,12 @@ def test_a_bare_name_is_the_newest_of_its_kind():
     ]
 
 
+def test_an_older_model_is_kept_in_a_case_without_the_newer_keys():
+    kept = shipped("default-1").model_dump_json()
+    assert not [key for key in ("safeguards", "excerpts", "operating_point") if key in kept]
+    assert "offset" not in json.loads(kept)["limits"]["sprt"]
+
+
 def test_a_hash_tells_the_number():
     assert {shipped_name(each): each for each in HASHES.values()} == HASHES
     assert shipped("default-1").with_strategy("cusum").label == "default"
@@ -96,7 +104,7 @@ def test_one_word_in_the_file_chooses_the_strategy(tmp_path):
         ('{"format": 1, "name": "cut sho', "breaks at line 1"),
         ("[1, 2]", "not a model file"),
         ('{"sensitivity": 0.8}', "not a model file"),
-        ('{"format": 2, "novelty": 1}', "format 2.*Upgrade"),
+        ('{"format": 3, "novelty": 1}', "format 3.*Upgrade"),
         ('{"format": 1}', "members: Field required"),
     ],
 )
@@ -121,6 +129,8 @@ def test_a_wrong_file_is_explained(tmp_path, text, message):
         ("scores.bleeding_mean", 0.1, "below control_mean"),
         ("limits.sprt.alpha", 0.5, "alpha"),
         ("limits.sprt.upper", 3, "either alpha and beta"),
+        ("safeguards.collapse.hold_s", 0, "hold_s"),
+        ("origin.excerpts", "0x1", "excerpts"),
         ("timing.window_s", 10**6, "window_s"),
         ("timing.smoothing_s", 16, "may not exceed"),
         ("timing.training_s", 60, "first decision"),

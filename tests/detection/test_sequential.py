@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from appraise_rt.detection.sequential import TICKS, log_ratio, make_test
+from appraise_rt.detection.model import STRATEGIES
+from appraise_rt.detection.sequential import TICKS, log_ratio, make_test, neutral_score
 from tests.detection.building import plain_model, shipped
 
 HR = ("hr",)
@@ -50,7 +51,7 @@ def test_the_log_ratio_is_that_of_two_gaussians_and_never_falls(sd0, sd1):
 
 
 def test_rasprt_uses_the_distributions_of_the_available_vitals():
-    model = shipped("reifman").with_strategy("rasprt")
+    model = shipped("reifman-1").with_strategy("rasprt")
     assert len(model.scores_by_pattern) == 15
     for key, pair in model.scores_by_pattern.items():
         bleeding = norm.logpdf(0.55, pair.bleeding_mean, pair.bleeding_sd)
@@ -94,3 +95,13 @@ def test_coasting_equals_stepping(strategy, upper, lower, scores, limit):
     coasted.step(score, HR)
     assert (coasted.llr, coasted.state) == (stepped.llr, stepped.state)
     assert taken == limit or stepped.state != held
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_neutral_score_parts_low_risk_from_high(strategy):
+    model = shipped("default").with_strategy(strategy)
+    for nudge, state in (-0.01, "low_risk"), (0.01, "high_risk"):
+        test = make_test(model)
+        for _ in range(100):
+            test.step(neutral_score(model) + nudge, model.inputs)
+        assert test.state == state

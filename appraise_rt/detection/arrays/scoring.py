@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from appraise_rt.detection.arrays.trace import Floats, Seconds, Trace
+from appraise_rt.detection.arrays.safeguards import all_normal, findings, odd_readings
+from appraise_rt.detection.arrays.trace import Flags, Floats, Seconds, Trace
 from appraise_rt.detection.detector import LONG_STRETCH_S, Detector
 from appraise_rt.detection.ensemble import Ensemble, Pattern
 from appraise_rt.detection.model import Input, Model
+from appraise_rt.detection.safeguards import Findings
 from appraise_rt.detection.sequential import TICKS, evidence_by_pattern, make_test
 from appraise_rt.detection.windows import (
     CONTINUOUS_STALE_S,
+    CUFF_INPUTS,
     CUFF_STALE_S,
     LARGEST_VALUE,
     MILLIONTHS,
@@ -30,18 +34,22 @@ class Scores:
     t: Seconds
     score: Floats  # NaN with no data
     pattern: Codes  # 0 with no data
+    tested: Floats  # what the main test weighs: the score without any odd pressure
+    bars_low_risk: Flags
+    collapsed: Flags
+    normal: Flags
 
     @classmethod
     def side_by_side(cls, scored: Sequence["Scores"]) -> "Scores":
         """A column for each patient; after a case's end there is no data, and `t` is -1."""
         shape = (max(len(each.t) for each in scored), len(scored))
-        table = cls(np.full(shape, -1), np.full(shape, np.nan), np.zeros(shape, dtype=np.int64))
+        absent = {"t": -1, "score": np.nan, "pattern": 0, "tested": np.nan}
+        absent |= {"bars_low_risk": False, "collapsed": False, "normal": False}
+        columns: dict[str, Any] = {name: np.full(shape, fill) for name, fill in absent.items()}
         for column, each in enumerate(scored):
-            rows = slice(len(each.t))
-            table.t[rows, column] = each.t
-            table.score[rows, column] = each.score
-            table.pattern[rows, column] = each.pattern
-        return table
+            for name, table in columns.items():
+                table[: len(each.t), column] = getattr(each, name)
+        return cls(**columns)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,12 +70,13 @@ class Decisions:
 
 
 def chen_methods(model: Model) -> dict[str, Model]:
-    """The model's ensemble under Chen's three methods; an SPRT model keeps its own SPRT."""
+    """The model's ensemble under Chen's three methods; an SPRT model stands for the SPRT whole."""
+    bare = model.without_safeguards()
     is_sprt = model.strategy in ("sprt", "sprt_unequal", "rasprt")
     return {
-        "moving_window": model.with_strategy("moving_window"),
-        "time_averaging": model.with_strategy("time_averaging"),
-        "sprt": model if is_sprt else model.with_strategy("sprt"),
+        "moving_window": bare.with_strategy("moving_window"),
+        "time_averaging": bare.with_strategy("time_averaging"),
+        "sprt": model if is_sprt else bare.with_strategy("sprt"),
     }
 
 
@@ -108,12 +117,37 @@ def scores(
     spans = Spans.of(model, continuous_stale_s, cuff_stale_s, patient.spacing)
     t = np.arange(model.timing.first_s, last_second(patient, until) + 1, model.timing.interval_s)
     seconds = t + np.arange(1 - spans.smoothing_s, 1)[:, None]  # a column for each decision
-    means, codes = _window_means(patient, model, spans, seconds)
-    total = np.zeros(len(t))
-    for row in np.where(codes > 0, _score_means(model, means, codes), 0.0):
+    means, codes, fresh = _window_means(patient, model, spans, seconds)
+    codes *= fresh
+    each_second = _score_means(model, means, codes)
+    score = tested = _smoothed(each_second, codes)
+    if (rules := model.safeguards) is None:
+        return Scores(t, score, codes[-1], tested, *np.zeros((3, len(t)), dtype=bool))
+
+    series = {name: input_series(patient, name) for name in model.inputs}
+    times, sbp = series["sbp"]
+    if len(odd := times[odd_readings(sbp, rules)]) and not spans.sparse:
+        means, left, _ = _window_means(_without_pressures(patient, odd), model, spans, seconds)
+        tested = _smoothed(np.where(left > 0, _score_means(model, means, left), each_second), codes)
+    barred, collapsed = findings(series, rules, spans, t, codes[-1] > 0)
+    normal = all_normal({name: each[-1] for name, each in means.items()}, rules.normal)
+    return Scores(t, score, codes[-1], tested, barred, collapsed, normal)
+
+
+def _smoothed(each_second: Floats, codes: Codes) -> Floats:
+    total = np.zeros(codes.shape[1])
+    for row in np.where(codes > 0, each_second, 0.0):
         total += row  # in the live order: numpy's own sum may pair the terms
-    counted = np.count_nonzero(codes, axis=0)
-    return Scores(t, total / np.where(codes[-1] > 0, counted, np.nan), codes[-1])
+    return total / np.where(codes[-1] > 0, np.count_nonzero(codes, axis=0), np.nan)
+
+
+def _without_pressures(patient: Trace, at: Seconds) -> Trace:
+    hidden = np.isin(patient.t, at)
+    values = {
+        name: np.where(hidden, np.nan, column) if name in CUFF_INPUTS else column
+        for name, column in patient.values.items()
+    }
+    return Trace(patient.name, patient.t, values)
 
 
 def _score_means(model: Model, means: dict[Input, Floats], codes: Codes) -> Floats:
@@ -158,8 +192,8 @@ def last_second(patient: Trace, until: float | None) -> int:
 
 def _window_means(
     patient: Trace, model: Model, spans: Spans, seconds: Seconds
-) -> tuple[dict[Input, Floats], Codes]:
-    """Each input's mean at each of `seconds`, and their pattern: 0 where nothing is fresh."""
+) -> tuple[dict[Input, Floats], Codes, Flags]:
+    """Each input's mean at each of `seconds`, their pattern, and whether any value is fresh."""
     means = {}
     codes = np.zeros(seconds.shape, dtype=np.int64)
     fresh = np.zeros(seconds.shape, dtype=bool)
@@ -170,10 +204,11 @@ def _window_means(
         start = np.zeros_like(stop)
         if spans.window_s is not None:
             start = np.searchsorted(t, seconds - spans.window_s, side="right")
-        means[name] = (totals[stop] - totals[start]) / (np.maximum(stop - start, 1) * MILLIONTHS)
+        counts = np.where(stop > start, stop - start, np.nan)
+        means[name] = (totals[stop] - totals[start]) / (counts * MILLIONTHS)
         codes += (stop > start) * (1 << bit)
         fresh |= seconds < np.concatenate(([-np.inf], t + spans.fresh_s[name]))[stop]
-    return means, codes * fresh
+    return means, codes, fresh
 
 
 def _pattern(model: Model, code: int) -> Pattern:
@@ -189,9 +224,10 @@ def _by_pattern(model: Model, codes: Codes) -> Iterator[tuple[Pattern, NDArray[n
 def _states(scored: Scores, model: Model) -> Iterator[State]:
     test = make_test(model)
     patterns = {code: _pattern(model, code) for code in set(scored.pattern.tolist())}
-    for score, code in zip(scored.score.tolist(), scored.pattern.tolist(), strict=True):
+    columns = (scored.tested, scored.pattern, scored.bars_low_risk, scored.collapsed, scored.normal)
+    for score, code, *found in zip(*(each.tolist() for each in columns), strict=True):
         if code:
-            test.step(score, patterns[code])
+            test.guarded_step(score, patterns[code], Findings(*found))
         yield test.state if code else "no_data"
 
 

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from appraise_rt.detection.arrays.trace import Floats
+from appraise_rt.detection.arrays.scoring import decisions
+from appraise_rt.detection.arrays.trace import Flags, Floats
 from appraise_rt.detection.model import Model
-from appraise_rt.detection.sequential import CHEN_THRESHOLD
+from appraise_rt.detection.sequential import CHEN_THRESHOLD, neutral_score
 from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.fitting.members import Averages
 from appraise_rt.study.fitting.recipe import Recipe
-from appraise_rt.study.fitting.training import FOLDS, Averages, Mask, cross_validated_scores
+from appraise_rt.study.fitting.training import FOLDS, cross_validated_scores
 from appraise_rt.study.statistics.bootstrap import WEAK_AUC, Bootstrap, Estimate
+from appraise_rt.study.statistics.exact import exact_share
 
 
 def describe(
@@ -25,17 +28,51 @@ def describe(
         f"controls {scores.control_mean:.2f} (SD {scores.control_sd:.2f})"
     )
     yield f"  strategy   {model.strategy}: {_limits(model)}"
+    if model.safeguards is not None:
+        tests = "a collapse test" if model.safeguards.collapse else "no collapse test"
+        yield f"  safeguards {tests}; no low risk without a good pressure"
     auc = _auc(*cross_validated_scores(training, recipe, origin.seed), origin.seed)
     yield f"  AUC        {_with_interval(auc)} by {FOLDS}-fold cross-validation"
     if held_out:
         unseen = Averages.of(held_out, recipe)
         confirmed = _auc(unseen.scores(model.members), unseen.bled, origin.seed)
         yield f"             {_with_interval(confirmed)} on the {len(held_out)} held out"
+    yield from _notified(model, held_out)
     if auc.low <= 0.5:
         yield "This model may be no better than chance: the interval of its AUC reaches 0.5."
     elif auc.value < WEAK_AUC:
         yield f"This model separates the outcomes weakly: its AUC is under {WEAK_AUC}."
     yield origin.notice
+
+
+def counted(count: int, total: int) -> str:
+    """A share of patients, with its exact interval."""
+    if not total:
+        return "not known"
+    share = exact_share(count, total)
+    interval = f"95% interval {share.low:.0%} to {share.high:.0%}"
+    return f"{share.value:.1%} ({count:,} of {total:,}; {interval})"
+
+
+def _notified(model: Model, held_out: Sequence[Patient]) -> Iterator[str]:
+    if (point := model.origin.operating_point) is not None:
+        yield (
+            f"Set for a specificity of {100 * point.specificity:g}% over whole records: a score "
+            f"counts towards high risk above {neutral_score(model):.2f}. By cross-validation:"
+        )
+        yield f"  sensitivity {counted(point.bleeding_notified, point.bleeding)}"
+        yield f"  specificity {counted(point.controls - point.controls_notified, point.controls)}"
+    if held_out:
+        made = [(patient.outcome, decisions(patient, model)) for patient in held_out]
+        found = [len(each.notifications) > 0 for bled, each in made if bled]
+        left_alone = [
+            not len(each.notifications) and bool(np.any(each.state != "no_data"))
+            for bled, each in made
+            if not bled
+        ]
+        yield "On the whole records of the held-out patients:"
+        yield f"  sensitivity {counted(sum(found), len(found))}"
+        yield f"  specificity {counted(sum(left_alone), len(left_alone))}"
 
 
 def _limits(model: Model) -> str:
@@ -45,7 +82,7 @@ def _limits(model: Model) -> str:
     return f"high risk above {limit:g}"
 
 
-def _auc(scores: Floats, bled: Mask, seed: int) -> Estimate:
+def _auc(scores: Floats, bled: Flags, seed: int) -> Estimate:
     if np.isnan(scores).all():
         return Estimate(np.nan, np.nan, np.nan, np.nan)
     return Bootstrap(len(scores), seed).auc(scores, bled)

@@ -1,7 +1,8 @@
 """Reifman's Table 4: every configuration of four strategies, on every patient.
 
 Until a test first alerts, its sum does not depend on the upper limit. So one pass for each lower
-limit (or offset) gives the first alert for all the upper limits at once.
+limit (or offset) gives the first alert for all the upper limits at once. The model's safeguards
+stay in force, so that each configuration's figures are what it would give live.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,11 +10,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from appraise_rt.detection.arrays.safeguards import without_rise
 from appraise_rt.detection.arrays.scoring import Scores, evidence, in_ticks, last_second, scores
-from appraise_rt.detection.arrays.trace import Floats
-from appraise_rt.detection.model import Model, Strategy
+from appraise_rt.detection.arrays.trace import Flags, Floats
+from appraise_rt.detection.model import Bounds, Cusum, Model, Strategy
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
 from appraise_rt.study.cohorts.patient import Patient
@@ -43,6 +44,18 @@ GRIDS = (
 )
 
 
+def configured(model: Model, grid: Grid, window_min: int, upper: float, other: float) -> Model:
+    """The model that runs one configuration live."""
+    limit: float | Cusum | Bounds = upper
+    if grid.strategy == "cusum":
+        limit = Cusum(upper=upper, offset=other)
+    elif grid.strategy != "threshold":
+        limit = Bounds(upper=upper, lower=other)
+    limits = model.limits.model_copy(update={grid.strategy: limit})
+    changed = model.model_copy(update={"strategy": grid.strategy, "limits": limits})
+    return changed.with_timing(window_s=60 * window_min)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
     """One strategy in one window. The figures have a row an `other` and a column an `upper`."""
@@ -53,14 +66,15 @@ class Block:
     specificity: Floats
     mean_alert_s: Floats  # of the bleeding patients who were alerted; NaN if none was
     median_alert_s: Floats
+    without_data: int  # patients who never had a score, and so count as wrong
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Groups:
     """The patients behind sensitivity and specificity. Some may be in neither."""
 
-    bleeding: NDArray[np.bool_]
-    controls: NDArray[np.bool_]
+    bleeding: Flags
+    controls: Flags
     description: str  # of the bleeding ones
 
     @classmethod
@@ -82,6 +96,9 @@ class Groups:
             )
         return cls(chosen, ~bled, description)
 
+    def among(self, chosen: Flags) -> "Groups":
+        return Groups(self.bleeding & chosen, self.controls & chosen, self.description)
+
 
 class ScoreTable:
     """Every patient's scores in one window: a row a step, a column a patient."""
@@ -101,6 +118,8 @@ class ScoreTable:
         self._order = np.argsort([-len(each.t) for each in scored], kind="stable")
         self._scores = Scores.side_by_side([scored[column] for column in self._order])
         self._under_way = np.count_nonzero(self._scores.t >= 0, axis=1)
+        self._collapses = np.array([min(each.t[each.collapsed], default=np.inf) for each in scored])
+        self.has_data = np.array([each.pattern.any() for each in scored])
 
     def first_alerts(self, grid: Grid) -> Floats:
         """The second of each first alert, by other, upper and patient; infinity for none."""
@@ -115,22 +134,27 @@ class ScoreTable:
             to_pass[others, columns] = unpassed[passed]
         # Passing one limit passes all those below it.
         np.minimum.accumulate(alerts[:, ::-1], axis=1, out=alerts[:, ::-1])
+        np.minimum(alerts, self._collapses, out=alerts)
         return alerts
 
     def _statistic(self, grid: Grid) -> Iterator[Floats]:
         """At each step, what is held against the upper limit, by other and patient under way."""
-        steps = self._scores.score
+        steps, others = self._scores.tested, grid.others[:, None]
         if grid.strategy in ("sprt_unequal", "rasprt"):
-            steps = evidence(self._model.with_strategy(grid.strategy), steps, self._scores.pattern)
-        rows = (row[None, :count] for row, count in zip(steps, self._under_way, strict=True))
-        others = grid.others[:, None]
+            no_offset = configured(self._model, grid, 1, 0.0, 0.0)
+            steps = evidence(no_offset, steps, self._scores.pattern)
+        rows = (
+            (row[None, :count], normal[:count])
+            for row, normal, count in zip(steps, self._scores.normal, self._under_way, strict=True)
+        )
         match grid.strategy:
             case "threshold":
-                return rows
+                return (np.where(normal, np.nan, row) for row, normal in rows)
             case "cusum":
-                return _sums((in_ticks(row - others) for row in rows), np.zeros_like(others))
+                added = (without_rise(in_ticks(row - others), normal) for row, normal in rows)
+                return _sums(added, np.zeros_like(others))
             case _:
-                return _sums(rows, in_ticks(others))
+                return _sums((without_rise(row, normal) for row, normal in rows), in_ticks(others))
 
 
 def _sums(steps: Iterator[Floats], lower: Floats) -> Iterator[Floats]:
@@ -144,24 +168,30 @@ def _sums(steps: Iterator[Floats], lower: Floats) -> Iterator[Floats]:
 
 
 def sweep(
-    patients: Sequence[Patient], model: Model, groups: Groups, until: float | None = None
-) -> Iterator[Block]:
-    """A block for each window and strategy, on each record up to second `until`."""
+    patients: Sequence[Patient], model: Model, sides: Sequence[Groups], until: float | None = None
+) -> Iterator[list[Block]]:
+    """For each window and strategy, a block for each of `sides`, on records up to `until`."""
     for window_min in WINDOWS_MIN:
         table = ScoreTable(patients, model, window_min, until)
         for grid in GRIDS:
-            yield _summarise(grid, window_min, table.first_alerts(grid), groups)
+            alerts = table.first_alerts(grid)
+            yield [_summarise(grid, window_min, alerts, each, table.has_data) for each in sides]
 
 
-def _summarise(grid: Grid, window_min: int, alerts: Floats, groups: Groups) -> Block:
+def _summarise(
+    grid: Grid, window_min: int, alerts: Floats, groups: Groups, has_data: Flags
+) -> Block:
     times = np.sort(alerts[..., groups.bleeding])
     alerted = np.isfinite(times).sum(axis=-1)
     middle = np.take_along_axis(times, np.stack([(alerted - 1) // 2, alerted // 2], axis=-1), -1)
+    # Silence about a control who never had a score is no correct decision.
+    left_alone = np.isinf(alerts) & has_data
     return Block(
         grid,
         window_min,
         sensitivity=alerted / times.shape[-1],
-        specificity=np.isinf(alerts)[..., groups.controls].mean(axis=-1),
+        specificity=left_alone[..., groups.controls].mean(axis=-1),
         mean_alert_s=times.sum(-1, where=np.isfinite(times)) / np.where(alerted, alerted, np.nan),
         median_alert_s=np.where(alerted, middle.mean(axis=-1), np.nan),
+        without_data=int(np.sum((groups.bleeding | groups.controls) & ~has_data)),
     )

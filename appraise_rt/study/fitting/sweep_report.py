@@ -1,114 +1,28 @@
-"""What a sweep writes: every configuration as CSV, and a page with Reifman's Figure 3."""
+"""What a sweep writes: every configuration as CSV, the best as models, and Reifman's Figure 3."""
 
 import csv
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from markupsafe import Markup
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from appraise_rt.detection.model import Model
-from appraise_rt.errors import InputError
-from appraise_rt.pages import page
-from appraise_rt.study.cohorts.cohort import Cohort
-from appraise_rt.study.fitting.sweep import GRIDS, WINDOWS_MIN, Block, Grid, Groups, sweep
-from appraise_rt.study.fitting.training import trained_on
-from appraise_rt.study.parallel import with_progress
+from appraise_rt.detection.arrays.trace import Flags
+from appraise_rt.pages import colours, page
+from appraise_rt.study.fitting.summary import counted
+from appraise_rt.study.fitting.sweep import GRIDS, Grid
+from appraise_rt.study.fitting.sweep_findings import Findings, Level, Point, best_models
 
-PAPER_LEVELS = (26 / 34, 29 / 34)  # Figure 3's sensitivities: 76.5% and 85.3%
 MARKERS = "os^D"
+FIGURES = ("sensitivity", "specificity", "mean_alert_s", "median_alert_s")
 CSV_COLUMNS = (
     *("strategy", "window_s", "upper", "lower", "offset"),
-    *("sensitivity", "specificity", "mean_alert_s", "median_alert_s"),
+    *FIGURES,
     *("patients_simulated", "model_simulated"),
 )
-
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    """One configuration, and how it did."""
-
-    grid: Grid
-    window_min: int
-    upper: float
-    other: float
-    sensitivity: float
-    specificity: float
-    mean_alert_s: float
-    median_alert_s: float
-
-
-@dataclass(frozen=True, slots=True)
-class Level:
-    """For each strategy that reaches this sensitivity, its least and most specific points."""
-
-    sensitivity: float
-    extremes: dict[Grid, tuple[Point, Point]]
-
-
-@dataclass(frozen=True, slots=True)
-class Findings:
-    cohort: Cohort
-    model: Model
-    groups: Groups
-    minutes: float | None
-    points: list[Point]
-    levels: list[Level]
-    warnings: list[str]
-
-
-def find(
-    cohort: Cohort,
-    model: Model,
-    least_units: float | None,
-    minutes: float | None,
-    sensitivities: Sequence[float] | None,
-) -> Findings:
-    groups = Groups.of(cohort.patients, least_units)
-    blocks = sweep(cohort.patients, model, groups, None if minutes is None else round(60 * minutes))
-    every = list(points(with_progress(blocks, "sweeping", len(WINDOWS_MIN) * len(GRIDS))))
-    chosen = levels(every, sensitivities or PAPER_LEVELS)
-    if not chosen:
-        raise InputError(
-            f"no configuration alerts on any of the {groups.description}. Check that their "
-            f"records last beyond {model.timing.first_s} s and hold {', '.join(model.inputs)}."
-        )
-    warnings = []
-    if seen := len(trained_on(model, cohort.patients)):
-        warnings.append(f"The model was trained on {seen} of these patients, which flatters it.")
-    return Findings(cohort, model, groups, minutes, every, chosen, warnings)
-
-
-def points(blocks: Iterable[Block]) -> Iterator[Point]:
-    for block in blocks:
-        uppers, others = np.meshgrid(block.grid.uppers, block.grid.others)
-        figures = (block.sensitivity, block.specificity, block.mean_alert_s, block.median_alert_s)
-        for row in np.stack([uppers, others, *figures], axis=-1).reshape(-1, 6).tolist():
-            yield Point(block.grid, block.window_min, *row)
-
-
-def levels(every: Sequence[Point], wanted: Sequence[float]) -> list[Level]:
-    """The levels nearest to `wanted` at which some configuration alerts."""
-    reached = {point.sensitivity for point in every} - {0.0}
-    nearest = {min(reached, key=lambda each: abs(each - level)) for level in wanted if reached}
-    found = []
-    for sensitivity in sorted(nearest):
-        at_level = [point for point in every if point.sensitivity == sensitivity]
-        extremes = {
-            grid: (
-                min(own, key=lambda point: (point.specificity, point.mean_alert_s)),
-                max(own, key=lambda point: (point.specificity, -point.mean_alert_s)),
-            )
-            for grid in GRIDS
-            if (own := [point for point in at_level if point.grid is grid])
-        }
-        found.append(Level(sensitivity, extremes))
-    return found
 
 
 def describe(findings: Findings) -> Iterator[str]:
@@ -116,7 +30,7 @@ def describe(findings: Findings) -> Iterator[str]:
     cohort, model, groups = findings.cohort, findings.model, findings.groups
     yield (
         f"{len(findings.points):,} configurations on {len(cohort.patients):,} "
-        f"{'simulated ' if cohort.simulated else ''}patients, with the model {model.name}"
+        f"{'simulated ' if cohort.simulated else ''}patients, with the model {model.label}"
         f"{' (fitted to simulated patients)' if model.simulated else ''}"
     )
     bleeding = groups.bleeding.sum()
@@ -127,22 +41,40 @@ def describe(findings: Findings) -> Iterator[str]:
                 f"  {grid.label:<17} best specificity {best.specificity:6.1%}, "
                 f"mean time to alert {best.mean_alert_s / 60:.1f} min"
             )
+            if (unseen := best.held_out) and (among := findings.held_out):
+                yield f"    held out: sensitivity {_share(unseen.sensitivity, among.bleeding)}"
+                yield f"              specificity {_share(unseen.specificity, among.controls)}"
+
+
+def _share(share: float, among: Flags) -> str:
+    total = int(among.sum())
+    return counted(round(share * total), total)
 
 
 def write_table(path: Path, findings: Findings) -> None:
     simulated = int(findings.cohort.simulated), int(findings.model.simulated)
+    held_out = [f"held_out_{name}" for name in FIGURES] if findings.held_out else []
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(CSV_COLUMNS)
+        writer.writerow((*CSV_COLUMNS, *held_out))
         for point in findings.points:
             cusum = point.grid.strategy == "cusum"
-            numbers = (
-                point.upper,
-                *((math.nan, point.other) if cusum else (point.other, math.nan)),
-                *(point.sensitivity, point.specificity, point.mean_alert_s, point.median_alert_s),
-            )
-            cells = ("" if math.isnan(number) else f"{number:.6g}" for number in numbers)
-            writer.writerow((point.grid.strategy, 60 * point.window_min, *cells, *simulated))
+            others = (math.nan, point.other) if cusum else (point.other, math.nan)
+            row = [point.grid.strategy, 60 * point.window_min, *map(_cell, (point.upper, *others))]
+            writer.writerow((*row, *_figures(point), *simulated, *_figures(point.held_out)))
+
+
+def _figures(point: Point | None) -> list[str]:
+    return [] if point is None else [_cell(getattr(point, name)) for name in FIGURES]
+
+
+def _cell(number: float) -> str:
+    return "" if math.isnan(number) else f"{number:.6g}"
+
+
+def write_models(folder: Path, findings: Findings) -> None:
+    for model in best_models(findings):
+        (folder / f"{model.name}.json").write_text(model.to_text(), encoding="utf-8")
 
 
 def write_page(path: Path, findings: Findings) -> None:
@@ -150,6 +82,7 @@ def write_page(path: Path, findings: Findings) -> None:
         "study/fitting/sweep.html",
         findings=findings,
         grids=GRIDS,
+        share=_share,
         trade_off=_draw_trade_off(findings.levels),
         frontier=_draw_frontier(findings.points),
     )
@@ -158,7 +91,7 @@ def write_page(path: Path, findings: Findings) -> None:
 
 def _style(grid: Grid) -> dict[str, Any]:
     index = GRIDS.index(grid)
-    return {"color": page.COLOURS[index], "marker": MARKERS[index], "label": grid.label}
+    return {"color": colours.COLOURS[index], "marker": MARKERS[index], "label": grid.label}
 
 
 def _draw_trade_off(chosen: Sequence[Level]) -> Markup:

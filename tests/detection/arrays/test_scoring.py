@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from appraise_rt.detection.arrays.scoring import chen_methods, decisions
-from appraise_rt.detection.model import SHIPPED, STRATEGIES
+from appraise_rt.detection.arrays.scoring import chen_methods, decisions, scores
+from appraise_rt.detection.model import NUMBERED, STRATEGIES
 from appraise_rt.study.cohorts.patient import Patient
-from tests.detection.building import live, of_type, ragged_patient, shipped
+from tests.detection.building import erratic_patient, live, of_type, ragged_patient, shipped
 
 
 def assert_as_live(patient, model, until=None, **options):
@@ -21,13 +21,28 @@ def assert_as_live(patient, model, until=None, **options):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.parametrize("name", NUMBERED)
 def test_arrays_equal_the_live_detector_bit_for_bit(name, strategy):
     model, seen = shipped(name).with_strategy(strategy), set()
     for seed, (spacing, rows) in enumerate([(1, 600), (7, 300), (60, 60), (3600, 30)]):
         patient = ragged_patient(seed, spacing, rows)
         seen |= set(assert_as_live(patient, model).state)
     assert seen >= {"low_risk", "high_risk", "no_data"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("window_s", [900, 100, None])
+@pytest.mark.parametrize("strategy", ["sprt", "rasprt", "cusum", "threshold"])
+def test_the_safeguards_equal_the_live_ones(strategy, window_s):
+    model, fired = shipped("default").with_strategy(strategy).with_timing(window_s=window_s), set()
+    for seed, spacing in enumerate([3, 7, 15, 20, 45]):
+        patient = erratic_patient(seed + (window_s or 0), spacing)
+        assert_as_live(patient, model)
+        scored = scores(patient, model)
+        found = {"odd": scored.tested < scored.score, "normal": scored.normal}
+        found |= {"collapse": scored.collapsed, "bar": scored.bars_low_risk}
+        fired |= {name for name, flags in found.items() if flags.any()}
+    assert fired == {"odd", "normal", "collapse", "bar"}
 
 
 @pytest.mark.parametrize("until", [0, 119, 120, 959, 960, 10**9])
@@ -56,3 +71,4 @@ def test_chens_three_methods(own, sprt):
         "time_averaging": ("time_averaging", None),
         "sprt": (sprt, 900),
     }
+    assert [name for name in methods if methods[name].safeguards] == ["sprt"] * (own == sprt)

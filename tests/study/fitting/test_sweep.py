@@ -5,12 +5,21 @@ import pytest
 
 from appraise_rt.detection.arrays.scoring import decisions
 from appraise_rt.detection.detector import Detector
-from appraise_rt.detection.model import Bounds, Cusum
 from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.cohort import Cohort
 from appraise_rt.study.cohorts.simulated import simulate_cohort
-from appraise_rt.study.fitting.sweep import GRIDS, WINDOWS_MIN, Groups, ScoreTable, sweep
-from appraise_rt.study.fitting.sweep_report import levels, points
-from tests.detection.building import CLOCK, feed, of_type, ragged_patient, shipped
+from appraise_rt.study.fitting.overlap import hold_out, remembering
+from appraise_rt.study.fitting.sweep import (
+    GRIDS,
+    WINDOWS_MIN,
+    Groups,
+    ScoreTable,
+    configured,
+    sweep,
+)
+from appraise_rt.study.fitting.sweep_findings import best_models, find, levels, points
+from tests.detection.building import CLOCK, erratic_patient, feed, of_type, ragged_patient, shipped
+from tests.study import people
 
 pytestmark = pytest.mark.slow
 
@@ -22,25 +31,15 @@ def cohort():
 
 @pytest.fixture(scope="module")
 def swept(cohort):
-    return list(points(list(sweep(cohort, shipped("default"), Groups.of(cohort, 3)))))
-
-
-def configured(model, grid, window_min, upper, other):
-    """The model that runs one configuration live."""
-    limit = upper
-    if grid.strategy == "cusum":
-        limit = Cusum(upper=upper, offset=other)
-    elif grid.strategy != "threshold":
-        limit = Bounds(upper=upper, lower=other)
-    limits = model.limits.model_copy(update={grid.strategy: limit})
-    changed = model.model_copy(update={"strategy": grid.strategy, "limits": limits})
-    return changed.with_timing(window_s=60 * window_min)
+    blocks = sweep(cohort, shipped("default"), [Groups.of(cohort, 3)])
+    return [point for (block,) in blocks for point in points(block)]
 
 
 @pytest.mark.parametrize("window_min", WINDOWS_MIN)
 @pytest.mark.parametrize("name", ["default", "reifman"])
 def test_the_fast_path_gives_exactly_the_live_alerts(name, window_min):
     patients = [ragged_patient(seed, *shape) for seed, shape in enumerate([(5, 90), (1800, 8)] * 2)]
+    patients.append(erratic_patient(window_min, 15, rows=60))
     patients.append(ragged_patient(9, rows=3))  # over before the first decision
     rows = [list(patient.vitals()) for patient in patients]
     table = ScoreTable(patients, shipped(name), window_min)
@@ -86,6 +85,38 @@ def test_figure_3_takes_the_extremes_at_the_nearest_sensitivity(swept):
             p.specificity for p in swept if p.grid is grid and p.sensitivity == level.sensitivity
         ]
         assert (least.specificity, most.specificity) == (min(own), max(own))
+
+
+def test_a_control_with_no_data_is_never_counted_as_correct():
+    kinds = [(1, people.SHOCKED), (0, people.SHOCKED), (0, {"hr": np.nan})]
+    patients = [people.patient(f"p{n}", *kind) for n, kind in enumerate(kinds * 2)]
+    findings = find(Cohort("c", patients), shipped("reifman"), 0, None, [1])
+    assert {point.specificity for point in findings.points if point.sensitivity} == {0}
+    assert any("2 patients never had a score" in each for each in findings.warnings)
+
+
+def test_held_out_patients_have_no_part_in_the_choice_and_stay_held_out(cohort):
+    findings = find(Cohort("c", cohort), shipped("default"), 0, None, [0.7], hold_out=0.5)
+    alone = find(Cohort("c", findings.choosers), shipped("default"), 0, None, [0.7])
+    (level,) = findings.levels
+    best = [ends[1] for ends in level.extremes.values()]
+    assert [(p.window_min, p.upper, p.specificity) for p in best] == [
+        (p.window_min, p.upper, p.specificity) for _, p in alone.levels[0].extremes.values()
+    ]
+    for point, model in zip(best, best_models(findings), strict=True):
+        parted = hold_out(model, cohort)
+        assert (len(parted.unseen), parted.cautions) == (12, [])
+        right = [
+            (each.outcome, bool(len(decisions(each, model).notifications)) == each.outcome)
+            for each in parted.unseen
+        ]
+        assert point.held_out.sensitivity == right.count((1, True)) / 6
+        assert point.held_out.specificity == right.count((0, True)) / 6
+
+
+def test_nobody_that_the_model_was_trained_on_is_held_out(cohort):
+    with pytest.raises(InputError, match="not trained on"):
+        find(Cohort("c", cohort), remembering(shipped("default"), cohort), 0, None, None, 0.5)
 
 
 def test_a_group_that_nobody_is_in_is_explained(cohort):

@@ -8,16 +8,16 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from appraise_rt.detection.arrays.scoring import decisions
 from appraise_rt.detection.ensemble import Ensemble
-from appraise_rt.detection.model import SHIPPED, Bounds, Cusum, Model, patterns
+from appraise_rt.detection.model import Bounds, Cusum, Model, patterns
 from appraise_rt.errors import InputError
 from appraise_rt.study.cohorts.simulated import simulate_cohort
 from appraise_rt.study.fitting.limits import LimitSearch
+from appraise_rt.study.fitting.overlap import trained_on
 from appraise_rt.study.fitting.recipe import Recipe
 from appraise_rt.study.fitting.training import (
     cross_validated_scores,
     split,
     train,
-    trained_on,
 )
 from tests.detection.building import ragged_patient, shipped
 from tools.fit_models import fit_models
@@ -35,7 +35,7 @@ def model(cohort):
     return fit(cohort)
 
 
-def fit(patients, like="default", **options):
+def fit(patients, like="default-1", **options):
     return train(patients, Recipe.like(shipped(like)), simulated=True, **options)
 
 
@@ -103,7 +103,7 @@ def live_cost(model, patients):
 )
 def test_the_search_prices_limits_as_equation_3_does(cohort, strategy, limit):
     patients = [*cohort[:10], *(ragged_patient(n, 3, 10 + 30 * n, n % 2) for n in range(12))]
-    model = shipped("default").with_strategy(strategy)
+    model = shipped("default-1").with_strategy(strategy)
     search = LimitSearch(model, patients)
     special = {"cusum": search.cusum_costs, "threshold": search.threshold_costs}
     (cost,) = special.get(strategy, lambda limits: search.sprt_costs(strategy, limits))([limit])
@@ -197,7 +197,7 @@ def leaves(content, path=()):
 
 
 def test_the_shipped_files_are_what_the_tool_fits():
-    for name, fitted in zip(SHIPPED, fit_models(), strict=True):
+    for name, fitted in zip(("default", "reifman"), fit_models(), strict=True):
         ours, theirs = (
             leaves(model.model_dump(exclude={"origin": {"software"}}))
             for model in (fitted, shipped(name))

@@ -1,0 +1,95 @@
+"""Each patient's averages over the training period, and the members fitted to them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from appraise_rt.detection.arrays.scoring import input_series
+from appraise_rt.detection.arrays.trace import Flags, Floats
+from appraise_rt.detection.ensemble import Ensemble, Pattern
+from appraise_rt.detection.model import Input, Member, patterns
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.fitting.recipe import Recipe
+
+LEAST_RANGE = 0.01  # of a vital across patients, in its unit: finer than any monitor shows
+DIGITS = 10  # kept in a model file, so that it reads the same from any machine's linear algebra
+
+Members = tuple[Member, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Averages:
+    """Each patient's mean of each input over the training period; NaN where there is none."""
+
+    means: dict[Input, Floats]
+    bled: Flags
+
+    @classmethod
+    def of(cls, patients: Sequence[Patient], recipe: Recipe) -> Self:
+        def mean(patient: Patient, name: Input) -> float:
+            _, values = input_series(patient, name, recipe.timing.training_s)
+            return float(values.mean()) if len(values) else math.nan
+
+        return cls(
+            {name: np.array([mean(each, name) for each in patients]) for name in recipe.inputs},
+            np.array([patient.outcome == 1 for patient in patients], dtype=bool),
+        )
+
+    def only(self, chosen: Flags) -> "Averages":
+        return Averages(
+            {name: each[chosen] for name, each in self.means.items()}, self.bled[chosen]
+        )
+
+    def having(self, pattern: Pattern) -> "Averages":
+        return self.only(np.all([~np.isnan(self.means[name]) for name in pattern], axis=0))
+
+    @property
+    def has_data(self) -> Flags:
+        return np.asarray(np.any([~np.isnan(each) for each in self.means.values()], axis=0))
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Controls, and bleeding patients."""
+        return int(np.sum(~self.bled)), int(np.sum(self.bled))
+
+    def scores(self, members: Sequence[Member]) -> Floats:
+        """Each patient's score from the inputs that they have; NaN if the members need others."""
+        ensemble = Ensemble(members)
+        names = [name for name in self.means if any({name} == set(m.weights) for m in members)]
+        rows = (
+            {name: mean for name in names if not math.isnan(mean := self.means[name][row])}
+            for row in range(len(self.bled))
+        )
+        return np.array([ensemble.score(means) if means else math.nan for means in rows])
+
+
+def fit_members(averages: Averages, largest: int, least: int) -> Members:
+    """A member for each subset of the inputs that `least` patients of each outcome have."""
+    return tuple(
+        _fit_member(having, pattern)
+        for pattern in patterns(averages.means)
+        if len(pattern) <= largest and min((having := averages.having(pattern)).counts) >= least
+    )
+
+
+def _fit_member(averages: Averages, pattern: Pattern) -> Member:
+    """Least squares on targets of 0 and 1, with the two outcomes weighing half each."""
+    controls, bleeding = averages.counts
+    share = np.where(averages.bled, 0.5 / bleeding, 0.5 / controls)
+    x = np.column_stack([averages.means[name] for name in pattern])
+    centre = share @ x
+    varies = np.ptp(x, axis=0) > LEAST_RANGE  # else its rounding errors would be fitted
+    root = np.sqrt(share)
+    design = (x - centre) * varies * root[:, None]
+    weights = np.linalg.lstsq(design, (averages.bled - 0.5) * root, rcond=1e-9)[0]
+    return Member(
+        intercept=rounded(0.5 - centre @ weights),
+        weights={name: rounded(weight) for name, weight in zip(pattern, weights, strict=True)},
+    )
+
+
+def rounded(value: float | np.floating) -> float:
+    return round(float(value), DIGITS) + 0.0  # adding zero turns -0.0 into 0.0

@@ -1,0 +1,183 @@
+"""What a sweep found: the best configurations, and how they do on held-out patients."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from appraise_rt.detection.model import FORMAT, Model
+from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.cohort import Cohort
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.fitting.overlap import remembering, trained_on
+from appraise_rt.study.fitting.sweep import (
+    GRIDS,
+    WINDOWS_MIN,
+    Block,
+    Grid,
+    Groups,
+    configured,
+    sweep,
+)
+from appraise_rt.study.fitting.training import split
+from appraise_rt.study.parallel import with_progress
+
+PAPER_LEVELS = (26 / 34, 29 / 34)  # Figure 3's sensitivities: 76.5% and 85.3%
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """One configuration, and how it did."""
+
+    grid: Grid
+    window_min: int
+    upper: float
+    other: float
+    sensitivity: float
+    specificity: float
+    mean_alert_s: float
+    median_alert_s: float
+    held_out: "Point | None" = None  # the same configuration, on patients who did not choose it
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """For each strategy that reaches this sensitivity, its least and most specific points."""
+
+    sensitivity: float
+    extremes: dict[Grid, tuple[Point, Point]]
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    cohort: Cohort
+    model: Model
+    choosers: list[Patient]  # all but those held out
+    groups: Groups  # of the choosers
+    held_out: Groups | None
+    minutes: float | None
+    points: list[Point]
+    levels: list[Level]
+    warnings: list[str]
+
+
+def find(
+    cohort: Cohort,
+    model: Model,
+    least_units: float | None,
+    minutes: float | None,
+    sensitivities: Sequence[float] | None,
+    hold_out: float = 0.0,
+    seed: int = 0,
+) -> Findings:
+    patients = cohort.patients
+    seen = set(trained_on(model, patients))
+    kept_back = set(split(patients, hold_out, seed)[1]) - seen
+    sides = _sides(Groups.of(patients, least_units), patients, kept_back if hold_out else None)
+    swept = sweep(patients, model, sides, None if minutes is None else round(60 * minutes))
+    blocks = list(with_progress(swept, "sweeping", len(WINDOWS_MIN) * len(GRIDS)))
+    every = [point for each in blocks for point in points(*each)]
+    chosen = levels(every, sensitivities or PAPER_LEVELS)
+    if not chosen:
+        raise InputError(
+            f"no configuration alerts on any of the {sides[0].description}. Check that their "
+            f"records last beyond {model.timing.first_s} s and hold {', '.join(model.inputs)}."
+        )
+    without_data = max(sum(side.without_data for side in each) for each in blocks)
+    return Findings(
+        cohort=cohort,
+        model=model,
+        choosers=[patient for patient in patients if patient not in kept_back],
+        groups=sides[0],
+        held_out=sides[1] if hold_out else None,
+        minutes=minutes,
+        points=every,
+        levels=chosen,
+        warnings=list(_warnings(len(seen), without_data, bool(hold_out))),
+    )
+
+
+def _sides(
+    everyone: Groups, patients: Sequence[Patient], kept_back: set[Patient] | None
+) -> list[Groups]:
+    """Those who choose the configurations, and then any who are held out."""
+    if kept_back is None:
+        return [everyone]
+    out = np.array([patient in kept_back for patient in patients])
+    sides = [everyone.among(~out), everyone.among(out)]
+    cures = (
+        "to choose with. Give --hold-out a smaller share.",
+        "to hold out, of those that the model was not trained on. Give --hold-out a larger share, "
+        "or the --hold-out and --seed that the model was trained with.",
+    )
+    for side, cure in zip(sides, cures, strict=True):
+        for group, who in (side.bleeding, side.description), (side.controls, "controls"):
+            if not group.any():
+                raise InputError(f"the split leaves no {who} {cure}")
+    return sides
+
+
+def _warnings(seen: int, without_data: int, held_out: bool) -> Iterator[str]:
+    if seen:
+        aside = " None of them is among those held out." if held_out else ""
+        yield f"The model was trained on {seen} of these patients, which flatters it.{aside}"
+    if without_data:
+        yield (
+            f"{without_data} patients never had a score, for lack of reliable data. They count "
+            "against sensitivity or specificity, and never as a correct decision."
+        )
+    if not held_out:
+        yield (
+            "The best of thousands of configurations flatters itself on the patients who chose "
+            "it. Use --hold-out to see how it does on others."
+        )
+
+
+def points(block: Block, held_out: Block | None = None) -> list[Point]:
+    uppers, others = np.meshgrid(block.grid.uppers, block.grid.others)
+    figures = (block.sensitivity, block.specificity, block.mean_alert_s, block.median_alert_s)
+    rows = np.stack([uppers, others, *figures], axis=-1).reshape(-1, 6).tolist()
+    found = [Point(block.grid, block.window_min, *row) for row in rows]
+    if held_out is None:
+        return found
+    pairs = zip(found, points(held_out), strict=True)
+    return [replace(point, held_out=unseen) for point, unseen in pairs]
+
+
+def levels(every: Sequence[Point], wanted: Sequence[float]) -> list[Level]:
+    """The levels nearest to `wanted` at which some configuration alerts."""
+    reached = {point.sensitivity for point in every} - {0.0}
+    nearest = {min(reached, key=lambda each: abs(each - level)) for level in wanted if reached}
+    found = []
+    for sensitivity in sorted(nearest):
+        at_level = [point for point in every if point.sensitivity == sensitivity]
+        extremes = {
+            grid: (
+                min(own, key=lambda point: (point.specificity, point.mean_alert_s)),
+                max(own, key=lambda point: (point.specificity, -point.mean_alert_s)),
+            )
+            for grid in GRIDS
+            if (own := [point for point in at_level if point.grid is grid])
+        }
+        found.append(Level(sensitivity, extremes))
+    return found
+
+
+def best_models(findings: Findings) -> Iterator[Model]:
+    """The most specific configuration of each strategy at each level, ready to run.
+
+    Each remembers the patients who chose it, so that `evaluate --held-out` leaves them out.
+    """
+    model = remembering(findings.model, findings.choosers)
+    kept_back = len(findings.cohort.patients) - len(findings.choosers)
+    changes = {
+        "simulated": model.simulated or findings.cohort.simulated,
+        "held_out": kept_back,
+        "operating_point": None,
+    }
+    origin = model.origin.model_copy(update=changes)
+    for level in findings.levels:
+        for grid, (_, best) in level.extremes.items():
+            name = f"{grid.strategy}-{100 * level.sensitivity:.1f}"
+            chosen = configured(model, grid, best.window_min, best.upper, best.other)
+            yield chosen.model_copy(update={"format": FORMAT, "name": name, "origin": origin})

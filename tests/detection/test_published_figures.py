@@ -1,0 +1,32 @@
+"""The operating point of the shipped models, on people whom they were not fitted to."""
+
+import pytest
+
+from appraise_rt.study.cohorts.simulated import simulate_cohort
+from tests.detection.building import shipped
+from tools.measure_models import first_notifications, resting_adults
+
+pytestmark = pytest.mark.slow
+
+
+def notified(people, name):
+    return len(first_notifications(people, shipped(name))) / len(people)
+
+
+def test_simulated_patients_from_a_fresh_seed():
+    controls = list(simulate_cohort(600, seed=77, prevalence=0))
+    transfused = list(simulate_cohort(300, seed=78, prevalence=1))
+    assert notified(controls, "default") <= 0.15
+    assert notified(controls, "reifman") <= 0.15
+    assert notified(transfused, "default") >= 0.58
+
+
+@pytest.mark.parametrize(("rr", "most"), [(16, 0.05), (None, 0.15)])
+def test_healthy_adults(reference, rr, most):
+    every_fifth = list(resting_adults(reference / "healthy" / "adults.csv", rr))[::5]
+    assert notified(every_fifth, "default") <= most
+
+
+@pytest.mark.parametrize("kind", ["default", "reifman"])
+def test_the_second_models_rank_patients_as_the_first_did(kind):
+    assert shipped(f"{kind}-2").members == shipped(f"{kind}-1").members

@@ -1,0 +1,75 @@
+"""Whom each shipped model notifies: python tools/measure_models.py [--healthy ADULTS.csv]
+
+The patients are simulated from seeds that no model was fitted to. The healthy adults are real, but
+each is one resting pulse and pressure, which is held here for half an hour.
+"""
+
+import argparse
+import csv
+import statistics
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from appraise_rt.detection.arrays.scoring import decisions
+from appraise_rt.detection.arrays.trace import Trace
+from appraise_rt.detection.model import NUMBERED, Model, load_model
+from appraise_rt.study.cohorts.simulated import simulate_cohort
+from appraise_rt.study.statistics.exact import exact_share
+
+SEEDS = range(101, 106)
+RESTING_S = np.arange(0, 1801, 15)
+CUFF_CYCLE_S = 180
+
+
+def resting_adults(table: Path, rr: float | None) -> Iterator[Trace]:
+    measured = np.where(RESTING_S % CUFF_CYCLE_S == 30, 1.0, np.nan)
+    with table.open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            rates = {"hr": float(row["hr"])} | ({} if rr is None else {"rr": rr})
+            values = {name: np.full(len(RESTING_S), rate) for name, rate in rates.items()}
+            values |= {name: measured * float(row[name]) for name in ("sbp", "dbp")}
+            yield Trace("adult", RESTING_S, values, spacing=15)
+
+
+def first_notifications(people: Sequence[Trace], model: Model) -> list[int]:
+    """The second of the first notification, for each of the people who had one."""
+    return [t for each in people for t in decisions(each, model).notifications[:1].tolist()]
+
+
+def _groups(healthy: Path | None) -> Iterator[tuple[str, Sequence[Trace]]]:
+    patients = [each for seed in SEEDS for each in simulate_cohort(seed=seed)]
+    yield "Simulated, untransfused", [each for each in patients if not each.outcome]
+    yield "Simulated, transfused", [each for each in patients if each.outcome]
+    yield "Simulated, 9 or more units", [each for each in patients if (each.units or 0) >= 9]
+    steady = (each for seed in SEEDS for each in simulate_cohort(seed=seed, worsening=0))
+    yield "Simulated, transfused, if none worsens", [each for each in steady if each.outcome]
+    if healthy is not None:
+        yield "Healthy adults, RR 16", list(resting_adults(healthy, 16))
+        yield "Healthy adults, no RR", list(resting_adults(healthy, None))
+
+
+def _cell(people: Sequence[Trace], model: Model) -> str:
+    times = first_notifications(people, model)
+    share = exact_share(len(times), len(people))
+    when = f", {statistics.median(times) / 60:.1f} min" if times else ""
+    return f"{share.value:.1%} ({100 * share.low:.1f} to {100 * share.high:.1f}){when}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--healthy", type=Path, help="a table with the columns hr, sbp and dbp")
+    parser.add_argument("--models", nargs="+", default=NUMBERED)
+    arguments = parser.parse_args()
+    models = [load_model(name) for name in arguments.models]
+    print("The share notified (95% interval), and the median time of the first notification.\n")
+    print(f"| people | number | {' | '.join(f'`{model.label}`' for model in models)} |")
+    print("|---" * (2 + len(models)) + "|")
+    for name, people in _groups(arguments.healthy):
+        cells = " | ".join(_cell(people, model) for model in models)
+        print(f"| {name} | {len(people):,} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
