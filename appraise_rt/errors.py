@@ -24,11 +24,15 @@ def explain(error: "ValidationError", source: str) -> InputError:
     return InputError(f"{source}: {'; '.join(problems)}")
 
 
-def need_study_extra(purpose: str, *modules: str) -> None:
-    """Say how to install the `study` extra if one of `modules` is missing."""
+def need_extra(extra: str, purpose: str, *modules: str) -> None:
+    """Say how to install an extra if one of `modules` is missing."""
     missing = [name for name in modules if importlib.util.find_spec(name) is None]
     if missing:
         raise InputError(
-            f"{purpose} needs {', '.join(missing)}. Install the study extra: "
-            "pip install '.[study]' in a clone of appraise-rt."
+            f"{purpose} needs {', '.join(missing)}. Install the {extra} extra: "
+            f"pip install '.[{extra}]' in a clone of appraise-rt."
         )
+
+
+def need_study_extra(purpose: str, *modules: str) -> None:
+    need_extra("study", purpose, *modules)

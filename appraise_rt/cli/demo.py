@@ -1,169 +1,39 @@
-"""`appraise-rt demo`: a simulated patient through the real service, seen from both sides."""
+"""`appraise-rt demo`."""
 
-import asyncio
-import sys
-import tempfile
-from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Annotated
 
-import aiomqtt
-from rich.console import Console
-from rich.live import Live
-from rich.table import Table
-from rich.text import Text
+import typer
 
-from appraise_rt.events import EVENT, Checked, Decision, Event, Notification, Result, Vitals
-from appraise_rt.mqtt import topics
-from appraise_rt.mqtt.broker import BrokerSettings, connect
-from appraise_rt.mqtt.embedded import embedded_broker
+from appraise_rt.errors import InputError, need_extra
 
-MINUTES = 16  # the papers' span
-SEED = 1
-UNIT = "demo"
-STALL_S = 60  # with no event from the service; a slow machine may take as long as it needs
-
-_LABELS = {
-    "hr": "HR",
-    "rr": "RR",
-    "spo2": "SpO2",
-    "sbp": "SBP",
-    "dbp": "DBP",
-    "pp": "pulse pressure",
-}
+app = typer.Typer()
 
 
-@dataclass
-class _Seen:
-    """What came on the two kinds of topic."""
+@app.command()
+def demo(
+    address: Annotated[
+        str | None,
+        typer.Argument(metavar="PORT", help="With --web, the board's port; else any that is free."),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=1, help="Times real time.", show_default="40, or 10 with --web"),
+    ] = None,
+    web: Annotated[
+        bool, typer.Option("--web", help="Show three simulated units on the board, in a browser.")
+    ] = False,
+) -> None:
+    """Run a simulated bleeding patient through the real service, and show who is told what."""
+    if web:
+        need_extra("web", "The board", "aiohttp")
+        from appraise_rt.cli.demo_board import run_board_demo
 
-    messages: int = 0
-    t: int = 0
-    vitals: dict[str, Checked] = field(default_factory=dict)
-    clinical_results: int = 0
-    decisions: list[Decision] = field(default_factory=list)
-    notifications: list[Notification] = field(default_factory=list)
+        well = run_board_demo(address or "0", speed or 10)
+    elif address is not None:
+        raise InputError("a port is for the board in a browser. Give --web too.")
+    else:
+        from appraise_rt.cli.demo_blind import run_demo
 
-    def take(self, topic: str, event: Event) -> None:
-        self.messages += 1
-        if "/clinical/" in topic:
-            self.clinical_results += isinstance(event, Result)
-            if isinstance(event, Vitals):
-                self.t = event.t
-                self.vitals |= {name: v for name in _LABELS if (v := getattr(event, name, None))}
-        elif isinstance(event, Decision):
-            self.decisions.append(event)
-        elif isinstance(event, Notification):
-            self.notifications.append(event)
-
-    def __rich__(self) -> Table:
-        table = Table(title=f"Simulated bleeding patient, {_clock(self.t)} in", expand=True)
-        table.add_column(f"The crew sees\nappraise/{UNIT}/clinical/#", ratio=1)
-        table.add_column(f"The investigators receive\nappraise/{UNIT}/research/#", ratio=1)
-        table.add_row(self._crew(), self._investigators())
-        return table
-
-    def _crew(self) -> Text:
-        text = Text()
-        for name, checked in self.vitals.items():
-            verdict = "" if checked.reliable else f"  unreliable: {checked.reason}"
-            text.append(f"{_LABELS[name]:5}{checked.value:4.0f}{verdict}\n")
-        return text.append(f"\nResults shown: {self.clinical_results or 'none (blinded)'}")
-
-    def _investigators(self) -> Text:
-        if not self.decisions:
-            return Text("No decision yet.")
-        last = self.decisions[-1]
-        score = "none" if last.score is None else f"{last.score:.2f}"
-        text = Text(f"{len(self.decisions)} decisions; now {last.state}, score {score}\n")
-        for notification in self.notifications:
-            text.append(f"\nNOTIFICATION at {_clock(notification.t)}: high risk\n", "bold red")
-            for name, added in sorted(notification.contributions.items(), key=lambda c: -c[1]):
-                text.append(f"  {_LABELS[name]:15}{notification.inputs[name]:4.0f}  {added:+.2f}\n")
-        fitted = ", fitted to simulated patients" if last.simulated else ""
-        return text.append(f"\nModel {last.model}{fitted}; not clinically validated.", "dim")
-
-
-def run_demo(speed: float) -> bool:
-    """Whether the investigators were notified and the crew was not."""
-    console, seen = Console(), _Seen()
-    console.print(
-        f"simulator -> pseudo-terminal -> appraise-rt run -> MQTT, at {speed:g} times real time"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        with Live(seen, console=console):
-            finished = asyncio.run(_run(Path(folder), speed, seen))
-        if finished and seen.notifications and not seen.clinical_results:
-            console.print("\nThe investigators were notified; the crew was shown no result.")
-            return True
-        print(f"\nThe demo failed.\n{(Path(folder) / 'log').read_text()}", file=sys.stderr)
-    return False
-
-
-async def _run(folder: Path, speed: float, seen: _Seen) -> bool:
-    async with embedded_broker(0) as url, connect(BrokerSettings(url=url), "demo") as client:
-        await client.subscribe(f"appraise/{UNIT}/#", qos=1)
-        port = folder / "monitor"
-        simulator = await _start(
-            folder,
-            "simulate",
-            scenario="hemorrhage",
-            minutes=MINUTES,
-            seed=SEED,
-            pty=port,
-            speed=speed,
-        )
-        service = await _start(
-            folder, "run", port=port, data_dir=folder / "data", mqtt=url, unit=UNIT
-        )
-        listening = asyncio.create_task(_listen(client, seen))
-        watchdog = None
-        try:
-            async with asyncio.timeout(STALL_S) as deadline:
-                watchdog = asyncio.create_task(_extend_while_moving(deadline, seen))
-                await simulator.wait()
-                service.terminate()
-                await listening
-                return await service.wait() == 0
-        except TimeoutError:
-            print(f"\nNothing has moved for {STALL_S} s.", file=sys.stderr)
-            return False
-        except ProcessLookupError:
-            return False
-        finally:
-            listening.cancel()
-            if watchdog is not None:
-                watchdog.cancel()
-            for process in (simulator, service):
-                if process.returncode is None:
-                    process.kill()
-                    await process.wait()
-
-
-async def _extend_while_moving(deadline: asyncio.Timeout, seen: _Seen) -> None:
-    counted = seen.messages
-    while True:
-        await asyncio.sleep(STALL_S / 20)
-        if seen.messages != counted and not deadline.expired():
-            counted = seen.messages
-            deadline.reschedule(asyncio.get_running_loop().time() + STALL_S)
-
-
-async def _start(folder: Path, command: str, **options: object) -> asyncio.subprocess.Process:
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    with (folder / "log").open("ab") as log:
-        return await asyncio.create_subprocess_exec(
-            sys.executable, "-m", "appraise_rt", command, *flags, stdout=log, stderr=log
-        )
-
-
-async def _listen(client: aiomqtt.Client, seen: _Seen) -> None:
-    """Until the service says that it is offline."""
-    async for message in client.messages:
-        if not message.topic.matches(topics.status(UNIT)):
-            seen.take(message.topic.value, EVENT.validate_json(message.payload))
-        elif b'"online":false' in message.payload:
-            return
-
-
-def _clock(t: int) -> str:
-    return f"{t // 60}:{t % 60:02}"
+        well = run_demo(speed or 40)
+    if not well:
+        raise typer.Exit(1)

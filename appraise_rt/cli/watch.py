@@ -1,50 +1,54 @@
 """`appraise-rt watch`."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 import typer
+
+from appraise_rt.cli.credentials import Credentials
+from appraise_rt.cli.inputs import with_options
+from appraise_rt.errors import InputError, need_extra
 
 app = typer.Typer()
 
 
-def _file(meaning: str) -> Any:
-    return typer.Option(metavar="FILE", help=meaning)
-
-
 @app.command()
+@with_options
 def watch(
+    credentials: Credentials,
     mqtt: Annotated[
-        str, typer.Option(metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
+        str, typer.Option(metavar="URL", help="The broker: mqtt://HOST:PORT or mqtts://HOST:PORT.")
     ] = "mqtt://127.0.0.1:1883",
     unit: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Only this unit; may be repeated.")
+        list[str] | None, typer.Option(metavar="ID", help="Show only this unit. Repeatable.")
     ] = None,
-    username: Annotated[str | None, typer.Option(metavar="NAME", help="For the broker.")] = None,
-    password_file: Annotated[Path | None, _file("Holds the password.")] = None,
-    ca_file: Annotated[Path | None, _file("The authority of the broker's certificate.")] = None,
-    cert_file: Annotated[Path | None, _file("Our own certificate, if the broker asks.")] = None,
-    key_file: Annotated[Path | None, _file("Our certificate's key.")] = None,
+    web: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[HOST:]PORT",
+            help="Serve a board for a browser. With no host, only this machine can open it.",
+        ),
+    ] = None,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A host name by which the board is opened. Repeatable."),
+    ] = None,
 ) -> None:
-    """Show one unit or a fleet live: link, vitals, conditions, and results where unblinded."""
+    """Show the units live, in the terminal or a browser. Results appear only where unblinded."""
     import asyncio
 
-    from pydantic import ValidationError
-    from rich.console import Console
+    from appraise_rt.watch import listening, live
 
-    from appraise_rt.errors import explain
-    from appraise_rt.mqtt.broker import BrokerSettings
-    from appraise_rt.watch import live
+    broker = credentials.broker(mqtt)
+    if web is None:
+        if allow_host:
+            raise InputError("--allow-host is for the board in a browser. Give --web PORT too.")
+        asyncio.run(listening.watch(broker, unit or [], partial(live.show, broker=broker.url)))
+        return
+    need_extra("web", "The board", "aiohttp")
+    from appraise_rt.watch.web import server
 
-    try:
-        broker = BrokerSettings(
-            url=mqtt,
-            username=username,
-            password_file=password_file,
-            ca_file=ca_file,
-            cert_file=cert_file,
-            key_file=key_file,
-        )
-    except ValidationError as error:
-        raise explain(error, "the broker's options") from None
-    asyncio.run(live.watch(broker, unit or [], Console()))
+    with server.listen(web) as listener:
+        names = [*(allow_host or ()), web.rpartition(":")[0]]
+        show = partial(server.show, listener=listener, names=names)
+        asyncio.run(listening.watch(broker, unit or [], show))

@@ -4,16 +4,29 @@ A unit's clocks are not the viewer's, so the age of an event is how far its case
 plus the time since the case was last heard to move.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from appraise_rt.events import EVENT, VITALS, Alarm, Decision, Event, Technical, Vitals
+from appraise_rt.events import (
+    EVENT,
+    VITALS,
+    Alarm,
+    Decision,
+    Event,
+    Notification,
+    Result,
+    Technical,
+    Vitals,
+)
 from appraise_rt.mqtt.status import Status
+from appraise_rt.watch.trend import Trend
 
 STATUS_STALE_S = 25  # a unit republishes its status every 10 s
 SLOWEST_DECISIONS_S = 120  # the `reifman` model's interval; assumed until two have been heard
+LONGEST_CASE_S = 10**9
 MAX_UNITS = 500
 MAX_ENTRIES = 20  # of conditions, and of alarms, for one unit
 
@@ -28,24 +41,56 @@ class CaseView:
     vitals: dict[str, Vitals] = field(default_factory=dict)  # the last event that held each
     decision: Decision | None = None
     decision_interval_s: int = SLOWEST_DECISIONS_S
+    notification: Notification | None = None
+    high_risk_at: int | None = None  # when it was last so, unless a low risk has followed
+    trend: Trend = field(default_factory=Trend)
     alarms: dict[tuple[str, str], Alarm] = field(default_factory=dict)
 
     def age(self, t: int, now: float) -> float:
         return self.t - t + now - self.moved
 
-    def take(self, event: Vitals | Decision | Alarm, now: float) -> None:
-        if event.t < self.t:  # delivery is at least once
-            return
+    def take(self, event: Vitals | Result, now: float) -> None:
+        """Delivery is at least once, and on a slow link a result can come after newer vitals."""
         if event.t > self.t:
             self.t, self.moved = event.t, now
         if isinstance(event, Vitals):
-            self.vitals |= {name: event for name in VITALS if getattr(event, name) is not None}
-        elif isinstance(event, Decision):
-            if self.decision is not None and event.t > self.decision.t:
-                self.decision_interval_s = min(event.t - self.decision.t, SLOWEST_DECISIONS_S)
-            self.decision = event
-        elif len(self.alarms) < MAX_ENTRIES or (event.vital, event.kind) in self.alarms:
-            self.alarms[event.vital, event.kind] = event
+            self._take_vitals(event)
+        elif isinstance(event, Alarm):
+            key = event.vital, event.kind
+            if event.t >= self.alarms.get(key, event).t and len({*self.alarms, key}) <= MAX_ENTRIES:
+                self.alarms[key] = event
+        else:
+            self._take_score(event)
+
+    def forget_results(self) -> None:
+        self.decision, self.notification, self.high_risk_at, self.alarms = None, None, None, {}
+
+    def _take_vitals(self, event: Vitals) -> None:
+        for name in VITALS:
+            checked = getattr(event, name)
+            if (
+                checked
+                and math.isfinite(checked.value)
+                and event.t >= self.vitals.get(name, event).t
+            ):
+                self.vitals[name] = event
+                self.trend.add(name, event.t, checked)
+
+    def _take_score(self, event: Decision | Notification) -> None:
+        if isinstance(event, Notification):
+            if event.t >= (self.notification or event).t:
+                self.notification = event
+            shared = event.model_dump(exclude={"type"})
+            event = Decision.model_validate(shared | {"state": "high_risk"})
+        if event.t < (last := self.decision or event).t:
+            return
+        if event.t > last.t:
+            self.decision_interval_s = min(event.t - last.t, SLOWEST_DECISIONS_S)
+        self.decision = event
+        if event.state == "high_risk":
+            self.high_risk_at = event.t
+        elif event.state == "low_risk":
+            self.high_risk_at = self.notification = None
 
 
 @dataclass(slots=True)
@@ -61,6 +106,10 @@ class Unit:
         return fresh and self.status is not None and self.status.online
 
     def take_status(self, status: Status) -> None:
+        if not status.online and self.status is not None:
+            # A helicopter that loses its link still carries its patient.
+            self.status = self.status.model_copy(update={"online": False})
+            return
         self.status = status
         self.conditions = dict(list(status.conditions.items())[:MAX_ENTRIES])
         if status.case is None:
@@ -68,7 +117,7 @@ class Unit:
         elif self.case is None or self.case.name != status.case:
             self.case = CaseView(status.case)
         elif status.blinded:
-            self.case.decision, self.case.alarms = None, {}
+            self.case.forget_results()
 
     def take_event(self, event: Event, now: float) -> None:
         case = self.case
@@ -80,7 +129,7 @@ class Unit:
                 self.conditions[event.code] = event.detail or ""
             return
         shown = isinstance(event, Vitals) or not self.status.blinded
-        if shown and case is not None and isinstance(event, Vitals | Decision | Alarm):
+        if shown and case is not None and isinstance(event, Vitals | Result):
             case.take(event, now)
 
 
@@ -120,6 +169,7 @@ def _read(channel: str, payload: bytes) -> Status | Event | None:
     try:
         if channel == "status":
             return Status.model_validate_json(payload)
-        return EVENT.validate_json(payload)
+        event = EVENT.validate_json(payload)
     except ValidationError:
         return None
+    return event if 0 <= (event.t or 0) <= LONGEST_CASE_S else None

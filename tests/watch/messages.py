@@ -20,3 +20,10 @@ def checked(value, reason="ok"):
 def decision(t, state, **fields):
     usual = {"score": 0.5, "llr": 0, "inputs": {}, "model": "default", "simulated": True}
     return event("decision", t, state=state, **usual | fields)
+
+
+def notification(t, **fields):
+    usual = {"id": f"c1-{t}", "score": 0.8, "llr": 4, "model": "default", "simulated": True}
+    usual["inputs"] = {"hr": 131, "rr": 14, "sbp": 84, "pp": None}
+    usual["contributions"] = {"hr": 0.1, "rr": -0.05, "sbp": 0.2}
+    return event("notification", t, **usual | fields)

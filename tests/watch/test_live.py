@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from appraise_rt.errors import InputError
-from appraise_rt.watch.live import topics
+from appraise_rt.watch.listening import topics
 from tests.helpers import COMMAND, cli, program, wait_for
 from tests.mosquitto import Mosquitto
 from tests.watch.messages import checked, decision, event, status

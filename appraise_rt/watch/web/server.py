@@ -1,0 +1,131 @@
+"""Serves the board. It answers GET and HEAD alone, and only under a host name that it knows."""
+
+import asyncio
+import ipaddress
+import json
+import socket
+import sys
+import time
+from collections.abc import Collection
+from functools import lru_cache
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from appraise_rt.errors import InputError
+from appraise_rt.pages.colours import STATE_COLOURS, STATE_INKS
+from appraise_rt.watch.fleet import Fleet
+from appraise_rt.watch.web.board import board
+
+LOOPBACK = "127.0.0.1"
+FRESH_S = 0.5  # for so long one drawing of the board serves every screen
+ASSETS = {
+    "/": ("index.html", "text/html"),
+    "/board.js": ("board.js", "text/javascript"),
+    "/board.css": ("board.css", "text/css"),
+}
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'self'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def listen(address: str) -> socket.socket:
+    """Bind `[HOST:]PORT`. With no host it is loopback, and port 0 takes any that is free."""
+    host, _, port = address.rpartition(":")
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 1 << 16):
+        raise InputError(f"--web {address!r} names no port. Give one, as in --web 8080.")
+    host = host.strip("[]") or LOOPBACK
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, int(port)), family=family)
+    except (OSError, TypeError) as error:
+        raise InputError(
+            f"cannot serve the board on {host}:{port} ({getattr(error, 'strerror', error)}). "
+            "Give --web a free port, and a host that is this machine."
+        ) from None
+
+
+async def show(fleet: Fleet, listener: socket.socket, names: Collection[str] = ()) -> None:
+    """Serve until cancelled. `names` are those by which a browser or a proxy may ask for it."""
+    handler = _Handler(fleet, names)
+    runner = web.ServerRunner(web.Server(handler.answer, access_log=None), shutdown_timeout=1)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listener).start()
+        _announce(*listener.getsockname()[:2])
+        await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()
+
+
+def _announce(host: str, port: int) -> None:
+    address = ipaddress.ip_address(host)
+    shown = LOOPBACK if address.is_unspecified else f"[{host}]" if address.version == 6 else host
+    print(f"The board is at http://{shown}:{port}/", flush=True)
+    if not address.is_loopback:
+        print(
+            "warning: the board has no login, and other machines can reach it. "
+            "Put it behind a proxy that has one.",
+            file=sys.stderr,
+        )
+
+
+class _Handler:
+    def __init__(self, fleet: Fleet, names: Collection[str]) -> None:
+        self._fleet = fleet
+        self._names = {"localhost", LOOPBACK, "::1", *map(_host_name, names)}
+        self._assets = {path: (_asset(name), kind) for path, (name, kind) in ASSETS.items()}
+        self._board = lru_cache(maxsize=1)(self._draw)
+
+    async def answer(self, request: web.BaseRequest) -> web.Response:
+        if not self._is_for_us(request):
+            return _reply(421, b"The board does not go by that name. See watch --allow-host.\n")
+        if request.method not in ("GET", "HEAD"):
+            refusal = _reply(405, b"The board can only be read.\n")
+            refusal.headers["Allow"] = "GET, HEAD"
+            return refusal
+        if request.path == "/board.json":
+            reply = _reply(200, self._board(time.monotonic() // FRESH_S), "application/json")
+            reply.enable_compression()
+            return reply
+        if request.path in self._assets:
+            return _reply(200, *self._assets[request.path])
+        return _reply(404, b"There is no such page.\n")
+
+    def _is_for_us(self, request: web.BaseRequest) -> bool:
+        """A page elsewhere can point its own name at this machine, and then read what we serve."""
+        name = _host_name(request.headers.get("Host", ""))
+        reached = request.get_extra_info("sockname") or ("",)
+        return bool(name) and name in (*self._names, reached[0])
+
+    def _draw(self, _moment: float) -> bytes:
+        return json.dumps(board(self._fleet, time.monotonic()), separators=(",", ":")).encode()
+
+
+def _host_name(host: str) -> str:
+    try:
+        return "" if set(host) & set("@/?#") else urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _asset(name: str) -> bytes:
+    text = (Path(__file__).with_name("assets") / name).read_text("utf-8")
+    if name.endswith(".css"):
+        for state, colour in STATE_COLOURS.items():
+            text += f".result.{state} {{ background: {colour}; color: {STATE_INKS[state]}; }}\n"
+        text += f":root {{ --danger: {STATE_COLOURS['high_risk']}; }}\n"
+    return text.encode()
+
+
+def _reply(status: int, body: bytes, kind: str = "text/plain") -> web.Response:
+    return web.Response(
+        status=status, body=body, content_type=kind, charset="utf-8", headers=HEADERS
+    )
