@@ -100,8 +100,9 @@ def _result(unit: Unit, case: CaseView, now: float) -> Json:
         result["detail"] = f"No result for {span(outcome.age)}"
     elif outcome.state == "no_data":
         result["detail"] = "Nothing reliable to decide on. This is not low risk."
-    if decision.score is not None and outcome.state != "stale":
-        result["score"] = f"score {decision.score:.2f}"[:12]
+    score = (case.notification or decision).score  # the one that the drivers add up to
+    if score is not None and outcome.state in ("high_risk", "low_risk", "undecided"):
+        result["score"] = f"score {score:.2f}"[:12]
     return result
 
 

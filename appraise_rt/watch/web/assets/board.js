@@ -65,7 +65,7 @@ function result(data) {
   return element("div", `result ${data.state}`,
     element("p", "", element("strong", "", data.headline), data.score && element("span", "score", data.score)),
     data.detail && element("p", "detail", data.detail),
-    data.drivers?.length && element("p", "drivers", data.drivers.join(", ")),
+    data.drivers?.length && element("ul", "drivers", ...data.drivers.map((text) => element("li", "", text))),
     data.model && element("p", "model", data.model));
 }
 
