@@ -30,7 +30,7 @@ MENU = {
         "calculate": "calculate",
     },
     "Simulation": {
-        "demo": "service",
+        "demo": "demo",
         "simulate": "simulate",
         "simulate-cohort": "train",
         "simulate-ward": "ward",

@@ -21,17 +21,6 @@ DataDir = Annotated[
 
 
 @app.command()
-def demo(
-    speed: Annotated[float, typer.Option(min=1, help="Times real time.")] = 40,
-) -> None:
-    """Run a simulated bleeding patient through the service; show both sides of the blind."""
-    from appraise_rt.cli.demo import run_demo
-
-    if not run_demo(speed):
-        raise typer.Exit(1)
-
-
-@app.command()
 def run(
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A TOML file; flags override it.")
