@@ -9,11 +9,13 @@ umask 022
 
 usage() {
     cat <<'END'
-Usage: install.sh [--wheels DIR] [--python PATH] [--root DIR]
+Usage: install.sh [--wheels DIR] [--python PATH] [--restart] [--program-only] [--root DIR]
 
   --wheels DIR   Install from this folder of wheels, with no network.
                  The default is to build them from the clone that holds this script.
   --python PATH  Python 3.11 or later. The default is /usr/bin/python3.
+  --restart      Restart the service on the new release even if a case is open.
+  --program-only Install the command and no service, as on the archive's server.
   --root DIR     For a trial: install under DIR, and leave the running system alone.
 END
 }
@@ -24,10 +26,12 @@ fail() {
 }
 
 read_options() {
-    wheels='' python=/usr/bin/python3 root=''
+    wheels='' python=/usr/bin/python3 root='' restart='' program_only=''
     while (($#)); do
         case $1 in
             -h | --help) usage && exit ;;
+            --restart) restart=yes && shift && continue ;;
+            --program-only) program_only=yes && shift && continue ;;
             --wheels | --python | --root) [[ -n ${2:-} ]] || fail "$1 needs a value." ;;&
             --wheels) wheels=$(realpath -m -- "$2") ;;
             --python) python=$2 ;;
@@ -100,6 +104,31 @@ check_config() {
         fail "nothing was switched. Correct $settings/config.toml and run this again."
 }
 
+# ask RELEASE EXPRESSION: print what that release makes of EXPRESSION, given the laptop's config.
+ask() {
+    "$1/bin/python" -I - "$settings/config.toml" 2>/dev/null <<END
+import sys
+from pathlib import Path
+from appraise_rt.detection import model
+from appraise_rt.service.config import load_config
+from appraise_rt.service.host import control
+config = load_config(Path(sys.argv[1]), {})
+print($2)
+END
+}
+
+# A bare model name, or none, means the newest of its kind. A study must not change it unawares.
+compare_models() {
+    local which='model.load_model(config.model).hash' before after
+    before=$(ask "$programs/$previous" "$which") && after=$(ask "$release" "$which") || return 0
+    [[ $before != "$after" ]] || return 0
+    before=$(ask "$release" "model.shipped_name('$before') or 'the earlier file'") || return 0
+    after=$(ask "$release" "model.shipped_name('$after')") || return 0
+    echo "WARNING: this upgrade changes the model from $before to $after, because
+$settings/config.toml does not name a model with a number. To keep the earlier one,
+set model = \"$before\" there and restart the service before the next case."
+}
+
 # is_as_shipped FILE TARGET: whether TARGET is FILE of any release on this machine.
 is_as_shipped() {
     local shipped
@@ -124,6 +153,7 @@ place() {
 place_files() {
     place appraise-rt.service /etc/systemd/system/appraise-rt.service
     place 70-appraise-rt.rules /etc/udev/rules.d/70-appraise-rt.rules
+    place 70-appraise-rt-disk.rules /etc/udev/rules.d/70-appraise-rt-disk.rules
     place logind.conf /etc/systemd/logind.conf.d/appraise-rt.conf
     place sysusers.conf /etc/sysusers.d/appraise-rt.conf
     if ((EUID == 0)); then systemd-sysusers --root "$root/" appraise-rt.conf; fi
@@ -137,7 +167,7 @@ switch_release() {
     mv -T "$programs/.next" "$programs/current"
     mkdir -p "$root/usr/local/bin"
     ln -sfn "$programs/current/bin/appraise-rt" "$root/usr/local/bin/appraise-rt"
-    systemctl --root "$root/" --quiet enable appraise-rt.service
+    [[ -n $program_only ]] || systemctl --root "$root/" --quiet enable appraise-rt.service
     sync --file-system "$programs"
 }
 
@@ -146,7 +176,33 @@ tell_running_system() {
     systemctl daemon-reload
     udevadm control --reload
     udevadm trigger --subsystem-match tty
-    if is_upgrade; then systemctl try-restart appraise-rt.service; fi
+    systemctl kill --signal=HUP systemd-logind.service 2>/dev/null || true # it reads its settings
+}
+
+# Prints why the running service should be left alone, if it should.
+reason_to_wait() {
+    ask "$release" '(
+        "it does not say whether a case is open"
+        if (status := control.ask(config.data_dir, "status")) is None
+        or "catching_up" in status["conditions"]
+        else "a case is open" if status["case"] else ""
+    )' || echo "it does not say whether a case is open"
+}
+
+restart_service() {
+    [[ -z $root && -d /run/systemd/system ]] || return 0
+    local process reason=''
+    process=$(systemctl show --value --property MainPID appraise-rt.service)
+    ((process)) && ! grep -qsF "$release/" "/proc/$process/cmdline" || return 0
+    [[ -n $restart ]] || reason=$(reason_to_wait)
+    if [[ -n $reason ]]; then
+        echo "The service was not restarted, because $reason. It runs the earlier release until"
+        echo "its next start. Run this again later, or add --restart: an open case then resumes."
+    elif systemctl try-restart appraise-rt.service; then
+        echo "Restarted the service."
+    else
+        fail "the service does not start. See journalctl -u appraise-rt, or run the earlier kit."
+    fi
 }
 
 read_options "$@"
@@ -154,10 +210,20 @@ check_machine
 [[ -n $wheels ]] || build_wheels
 name_release
 install_release
-if is_upgrade; then check_config; fi
+if [[ -n $program_only ]]; then
+    switch_release
+    echo "Installed $release."
+    exit
+fi
+[[ -e $settings/config.toml ]] && is_new='' || is_new=yes
+if is_upgrade; then
+    check_config
+    compare_models
+fi
 place_files
 switch_release
 tell_running_system
 echo "Installed $release."
-[[ -n $previous ]] ||
+restart_service
+[[ -z $is_new ]] ||
     echo "Next: set the unit, profile and broker in $settings/config.toml, then reboot."

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from appraise_rt.cli.deploy import deploy_files
+from appraise_rt.detection.model import numbered_name
 from appraise_rt.errors import InputError
 from appraise_rt.service.config import load_config
 from appraise_rt.store.layout import INSTALLED
@@ -44,6 +45,10 @@ def test_the_example_config_is_valid_for_an_installed_service():
 def test_the_example_config_is_blinded_and_deletes_nothing():
     config = load_config(EXAMPLE, {})
     assert (config.unblinded, config.retention_days, config.data_dir) == (False, None, INSTALLED)
+
+
+def test_the_example_config_names_the_newest_model_by_its_number():
+    assert load_config(EXAMPLE, {}).model == numbered_name("default")
 
 
 def test_the_example_configs_optional_lines_are_valid(tmp_path):

@@ -45,8 +45,11 @@ def test_the_exposure_is_at_most_2():
     assert float(re.search(r"Overall exposure level .*: ([\d.]+)", report)[1]) <= 2.0
 
 
-def test_the_state_directory_is_where_the_commands_look():
-    assert [f"/var/lib/{name}" for name in setting("StateDirectory")] == [str(INSTALLED)]
+def test_the_data_folder_is_writable_and_its_disk_is_not_required():
+    assert setting("ReadWritePaths") == [f"-{INSTALLED}"]
+    (fallback,) = (f"/var/lib/{name}" for name in setting("StateDirectory"))
+    assert fallback != str(INSTALLED)  # systemd requires the mount of a state directory
+    assert setting("Environment") == [f"APPRAISE_FALLBACK_DIR={fallback}"]
 
 
 def test_the_fallback_credential_is_no_password(tmp_path, monkeypatch):
