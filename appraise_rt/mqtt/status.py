@@ -26,6 +26,11 @@ FAULTS = {
         "monitor_demo_mode": "demonstration data",
     },
     "disk": {"disk_failed": "failed", "data_disk_missing": "data disk missing"},
+    "broker": {
+        "broker_refused": "refuses messages",
+        "journal_unreadable": "events cannot be sent",
+        "archive_silent": "archive silent",
+    },
 }
 
 

@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from appraise_rt.cli.main import build_app
+from appraise_rt.devices.philips import wire
 from appraise_rt.errors import InputError
 from appraise_rt.simulator.monitors import make_monitor
 from tests.devices import bench
@@ -115,3 +116,23 @@ def test_what_cannot_be_probed_is_said(tmp_path):
         probe(tmp_path / "absent")
     result = probe(tmp_path / "noise")
     assert result.exit_code == 1 and "No profile fits" in result.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "code"), [(wire.Kind.REFUSE, "monitor_refused"), (wire.Kind.ACCEPT, "link_no_data")]
+)
+def test_a_monitor_that_answers_and_gives_no_numbers_fails_the_probe(monkeypatch, kind, code):
+    monkeypatch.setattr("appraise_rt.service.port.probe.REFUSAL_S", 0.3)
+    monkeypatch.setattr("appraise_rt.service.port.probe.NUMBERS_S", 0.3)
+    answer = wire.frame(bytes([kind, 3, 0x32, 1, 0]))
+    with cable(lambda heard, t: answer * bool(heard), 115200) as (port, _):
+        result = patiently(port, "--profile", "philips-intellivue", "--ask", until=f"{code}: ")
+    assert result.exit_code == 1 and "profile:  philips-intellivue" in result.stdout
+
+
+def test_a_monitor_on_a_network_is_probed_only_by_asking():
+    with pytest.raises(InputError, match="Add --ask"):
+        probe("udp://127.0.0.1")
+    with pytest.raises(InputError, match="the profile is ge-s5"):
+        probe("udp://127.0.0.1", "--ask", "--profile", "ge-s5")
