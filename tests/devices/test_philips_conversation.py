@@ -13,7 +13,7 @@ from appraise_rt.simulator.monitors.philips.monitor import PhilipsMonitor
 from tests.devices import bench
 from tests.devices import philips_bytes as known
 from tests.devices.bench import Reader, only, plain, read, seconds_of
-from tests.devices.philips_results import NAME, h, sized
+from tests.devices.philips_results import NAME, created, h, sized
 
 CONNECT = wire.frame(requests.CONNECT)
 WAVE_LIST, POLL_OF_WAVES, POLL_OF_NUMERICS = (
@@ -135,6 +135,7 @@ def test_a_request_that_was_lost_is_sent_again(lost):
     assert not cable.times_of(requests.RELEASE) and not cable.troubles
 
 
+@pytest.mark.slow
 def test_polls_are_renewed_without_the_list_of_waves():
     cable = Cable()
     cable.run(65)
@@ -175,6 +176,7 @@ def test_a_refusal_is_a_trouble_until_the_monitor_accepts_or_is_gone():
     assert not reader.driver.troubles(4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "code"),
     [
@@ -195,6 +197,7 @@ def test_a_refused_request_is_a_trouble_until_it_is_granted(part, code):
     assert not cable.troubles and only(WaveBlock, cable.readings)
 
 
+@pytest.mark.slow
 def test_waves_that_are_not_offered_or_never_come_are_a_trouble(monkeypatch):
     silent, offered_none = Cable(), Cable()
     for cable in (silent, offered_none):
@@ -207,6 +210,15 @@ def test_waves_that_are_not_offered_or_never_come_are_a_trouble(monkeypatch):
     assert list(silent.troubles) == list(offered_none.troubles) == [MonitorCode.WAVES_REFUSED]
 
 
+def test_a_monitor_in_standby_may_leave_polls_unanswered():
+    for mode, troubles in (("4000", [MonitorCode.REFUSED]), ("0002", [])):
+        reader = Reader(NAME)
+        for host in range(20):
+            reader.feed(wire.frame(created(mode)), host)
+        assert list(reader.driver.troubles(20)) == troubles
+
+
+@pytest.mark.slow
 def test_an_error_among_good_results_is_no_trouble():
     cable = Cable()
     cable.run(25)
@@ -236,6 +248,7 @@ def test_and_so_is_one_that_counts_beats_while_lead_ii_is_invalid(hr, asked):
     assert bool(cable.times_of(WAVE_LIST + h("0024 0008 0020") + three_leads)) == asked
 
 
+@pytest.mark.slow
 def test_at_19200_baud_what_is_asked_for_fits_and_follows_the_sensors():
     cable, sizes = Cable(19200), []
     cable.run(12)

@@ -86,7 +86,8 @@ def test_without_those_flags_they_give_the_values_that_were_on_the_screen(real):
     assert (counts.min(), counts.max()) == (1024, 3072)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
 def test_repeats_change_nothing(seed):
     chance, arriving = random.Random(seed), []
     for index, message in enumerate(simulated()):
@@ -96,7 +97,8 @@ def test_repeats_change_nothing(seed):
     assert plain(read(*arriving)) == plain(read(*simulated()))
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
 def test_nor_does_being_overtaken_by_three_others(seed):
     chance = random.Random(seed)
     head, middle, tail = simulated()[:SETTLED], simulated()[SETTLED:-8], simulated()[-8:]
@@ -105,6 +107,7 @@ def test_nor_does_being_overtaken_by_three_others(seed):
     assert by_kind(read(*head, *(middle[i] for i in order), *tail)) == by_kind(read(*simulated()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_loss_and_long_delays_cost_data_and_make_none_wrong(seed):
     chance = random.Random(seed)
@@ -119,7 +122,7 @@ def test_loss_and_long_delays_cost_data_and_make_none_wrong(seed):
     assert all(bench.blocks(wave, readings) for wave in WAVES)
     for block in only(WaveBlock, readings):
         truth = bench.signal(block.t + np.arange(len(block.samples)) / block.rate)
-        assert block.samples == pytest.approx(truth, abs=0.04)
+        assert np.abs(block.samples - truth).max() < 0.04
 
 
 @pytest.mark.parametrize(

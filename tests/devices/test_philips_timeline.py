@@ -4,10 +4,13 @@ import json
 
 import pytest
 
+from appraise_rt.analysis.session import Session
+from appraise_rt.analysis.settings import Setup
+from appraise_rt.detection.model import load_model
 from appraise_rt.devices.philips import wire
 from appraise_rt.readings import ClockJump, ClockTime, Cuff, Numerics, PatientLeft, StreamBreak
 from tests.devices import philips_bytes as known
-from tests.devices.bench import Reader, only
+from tests.devices.bench import Reader, only, profile
 from tests.devices.philips_results import (
     HR_60,
     NAME,
@@ -134,3 +137,12 @@ def test_a_snapshot_of_the_first_release_taken_within_an_update():
     )
     readings = reader.feed(b"".join(map(wire.frame, updates(2, ticks=ticks))))
     assert readings == [Numerics(1.024, 88, 14, temp=36.5, rr_source="co2"), Numerics(2.048)]
+
+
+@pytest.mark.parametrize(("name", "last"), [("restart", 347), ("zero-stamp", 307)])
+def test_the_awkward_recordings_are_one_case_each(reference, name, last):
+    data = (reference / f"awkward/monitors/philips-{name}.raw").read_bytes()
+    analysis = Session(Setup(profile=profile(NAME), model=load_model("default")))
+    events = [event for step in analysis.feed(data, 0.0) for event in step.events]
+    assert [event.type for event in events if event.type.startswith("case_")] == ["case_started"]
+    assert [event.t for event in events if event.type == "vitals"][-1] == last

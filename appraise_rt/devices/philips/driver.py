@@ -64,6 +64,8 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
         return self._conversation.requests(Now(host, self.state.clock.t))
 
     def troubles(self, host: float) -> dict[str, str]:
+        if self._conversation.polling and self.state.mode != "monitoring":
+            return {}  # in standby it has nothing to give
         return self._conversation.troubles(host)
 
     def read(self, frame: bytes, host: float) -> list[Reading]:

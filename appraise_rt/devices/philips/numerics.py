@@ -137,7 +137,10 @@ class NumericsReader:
         if probe is not None and values.get("temp") is None:
             values["temp"] = probe.value
         _mind_the_cuff(update, values, last_cuff)
-        lines = [_line(update, each, last_line) for each in self.lines]
+        present = (
+            line for line in self.lines if any(line.code + n in update.states for n in (1, 2, 3))
+        )
+        lines = [_line(update, line, last_line) for line in present]
         best = best_line(lines, last_line)
         if best is None or not best.values:
             unready = any(line.unready for line in lines)

@@ -7,6 +7,7 @@ before it, so it waits a moment for that one.
 Of several ECG leads, or several pleths, one is read for as long as it has a signal.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from operator import itemgetter
 
@@ -69,14 +70,13 @@ class WaveReader:
         self._choose(stream, start, blocks)
         queue = self.held + [(start, block) for block in blocks if self._wanted(block)]
         queue.sort(key=itemgetter(0))
-        self.held = []
+        self.held, may_wait = [], len(queue) <= MAX_HELD
         readings: list[Reading] = []
         for t, block in queue:
-            patient = len(queue) <= MAX_HELD
             described = self.formats.get(block.handle, Format())
-            if described.rate is None and (start - t >= HOLD_S or not patient):
+            if described.rate is None and (start - t >= HOLD_S or not may_wait):
                 described = self._guess(block, described)
-            if described.rate is None or (patient and _is_early(stream, block, t, queue[-1][0])):
+            if described.rate is None or (may_wait and _is_early(stream, block, t, queue[-1][0])):
                 self.held.append((t, block))
                 continue
             factor = described.to_mmhg() if block.wave in IN_MMHG else 1.0
@@ -100,16 +100,16 @@ class WaveReader:
         return guess
 
     def _choose(self, stream: Stream, start: float, blocks: list[Block]) -> None:
-        before = {Wave.ECG: self.lead, Wave.PLETH: self.pleth}
-        leads, pleths, lines = (
-            [block for block in blocks if block.wave == wave]
-            for wave in (Wave.ECG, Wave.PLETH, Wave.ARTERIAL)
-        )
+        lead, pleth = self.lead, self.pleth
+        by_wave = defaultdict(list)
+        for block in blocks:
+            by_wave[block.wave].append(block)
+        leads, pleths, lines = by_wave[Wave.ECG], by_wave[Wave.PLETH], by_wave[Wave.ARTERIAL]
         self.lead, self.lead_good_at = self._best(leads, start, self.lead, self.lead_good_at)
         self.pleth, self.pleth_good_at = self._best(pleths, start, self.pleth, self.pleth_good_at)
-        if self.lead != before[Wave.ECG]:
+        if self.lead != lead:
             stream.break_waves(Wave.ECG)
-        if before[Wave.PLETH] not in (None, self.pleth):
+        if pleth not in (None, self.pleth):
             stream.break_waves(Wave.PLETH)
         if lines and self.line is None:
             self.line = lines[0].label

@@ -1,5 +1,6 @@
 """Blocks of samples, and how the monitor says that they are to be read."""
 
+import math
 import struct
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -97,6 +98,8 @@ class Format:
         if not block.usable:
             return np.full(len(raw), np.nan)
         samples: Samples = self.offset + self.gain * (raw & self.mask).astype(np.float64)
+        if int(raw.max()) < min(self.no_signal + self.markers, default=math.inf):
+            return samples
         missing, marked = self._special(raw)
         samples[missing] = np.nan
         # Marks are bridged, or a pacer's spikes would be counted as beats.
