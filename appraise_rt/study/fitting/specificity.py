@@ -24,6 +24,7 @@ from appraise_rt.study.fitting.recipe import ADJUSTABLE
 
 LONGEST_DAYS = 7  # of a record; this bounds the memory
 PER_UNIT = 10_000  # the search finds each number to a ten-thousandth
+MOST_HIDDEN = 0.1  # of the bleeding patients, by the rule that normal vitals are no evidence
 FURTHEST = 1e6  # the largest number that a model file takes
 
 
@@ -48,15 +49,7 @@ def set_specificity(
     allowed = math.floor((1 - specificity) * controls + 1e-9)
     if not allowed:
         on_note(f"{controls} controls are too few to tell {specificity:.1%} from 100% specificity")
-    if (by_collapse := int((runs.collapsed & runs.controls).sum())) > allowed and model.safeguards:
-        on_note(
-            f"the model has no collapse test, because that test alone notifies {by_collapse} of "
-            f"the {controls} controls. To keep it, give a lower --specificity"
-        )
-        rules = model.safeguards.model_copy(update={"collapse": None})
-        model = model.model_copy(update={"safeguards": rules})
-        runs.collapsed[:] = False
-
+    model = _keeping_safeguards_that_fit(model, runs, allowed, on_note)
     for strategy in ADJUSTABLE:
         model = _moved(model, strategy, _search(Trial(runs, model, strategy), allowed))
     own = Trial(runs, model, model.strategy)
@@ -70,6 +63,35 @@ def set_specificity(
     )
     origin = model.origin.model_copy(update={"operating_point": point})
     return model.model_copy(update={"origin": origin})
+
+
+def _keeping_safeguards_that_fit(
+    model: Model, runs: "Runs", allowed: int, on_note: OnNote
+) -> Model:
+    """Take out of the model, and out of `runs`, each safeguard that this cohort contradicts."""
+    if (rules := model.safeguards) is None:
+        return model
+    if (by_collapse := int((runs.collapsed & runs.controls).sum())) > allowed:
+        on_note(
+            f"the model has no collapse test, because that test alone notifies {by_collapse} of "
+            f"the {runs.controls.sum()} controls. To keep it, give a lower --specificity"
+        )
+        rules = rules.model_copy(update={"collapse": None})
+        runs.collapsed[:] = False
+
+    trial, normal, found = Trial(runs, model, model.strategy), runs.normal, []
+    for flags in (normal, np.zeros_like(normal)):
+        runs.normal = flags
+        found.append(int((trial.notified(_search(trial, allowed)) & runs.bleeding).sum()))
+    if (hidden := found[1] - found[0]) > MOST_HIDDEN * runs.bleeding.sum():
+        on_note(
+            "the model may notify on normal vitals, because the rule against that would hide "
+            f"{hidden} of the {runs.bleeding.sum()} bleeding patients"
+        )
+        rules = rules.model_copy(update={"normal": None})
+    else:
+        runs.normal = normal
+    return model.model_copy(update={"safeguards": rules})
 
 
 class Runs:

@@ -31,6 +31,7 @@ LEAST_PATIENTS = 5  # of each outcome: fewer give no usable mean and variance
 FEW_PER_INPUT = 10  # the usual rule of thumb, in patients of the rarer outcome
 LEAST_SD = 0.01  # of a score; a variance of zero would make one score infinite evidence
 FOLDS = 5
+TOWARDS_SHOCK = {"hr": 50, "rr": 12, "spo2": -3, "sbp": -45, "dbp": -25, "pp": -20}  # from health
 
 
 def train(
@@ -96,10 +97,10 @@ def _with_limits(
     model: Model, patients: Sequence[Patient], averages: Averages, recipe: Recipe, on_note: OnNote
 ) -> Model:
     model = model.model_copy(update={"limits": choose_limits(model, patients)})
-    if "sbp" in recipe.inputs:
+    if recipe.safeguards is not None and (reason := _against_safeguards(model)):
+        on_note(f"the model has no safeguards, such as the collapse test: {reason}")
+    else:
         model = model.model_copy(update={"safeguards": recipe.safeguards})
-    elif recipe.safeguards is not None:
-        on_note("without sbp, the model has no collapse test and says low risk with no pressure")
     if recipe.specificity is None:
         return model
     if recipe.strategy not in ADJUSTABLE:
@@ -107,6 +108,15 @@ def _with_limits(
         return model
     unfitted = _unfitted_members(averages, recipe, model.origin.seed, model.members)
     return set_specificity(model, patients, unfitted, recipe.specificity, on_note)
+
+
+def _against_safeguards(model: Model) -> str | None:
+    if "sbp" not in model.inputs:
+        return "they need sbp among the inputs"
+    weights = Ensemble(model.members).line(model.inputs).weights
+    if sum(weight * TOWARDS_SHOCK[name] for name, weight in weights.items()) < 0:
+        return "it scores shock as safer than health. Check the outcome column of labels.csv"
+    return None
 
 
 def split(

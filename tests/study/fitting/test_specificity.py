@@ -84,6 +84,20 @@ def test_a_collapse_test_that_alone_breaks_the_specificity_is_dropped_aloud():
     assert notified(model, patients, 0) <= 2
 
 
+def test_bleeding_that_shows_within_normal_vitals_is_still_learnt():
+    patients, notes = people([WELL] * 20, [WELL | {"hr": 90}] * 20), []
+    model = fit(patients, on_note=notes.append)
+    assert (model.safeguards.normal, notified(model, patients, 1)) == (None, 20)
+    assert any("would hide 20 of the 20" in note for note in notes)
+
+
+def test_swapped_outcomes_give_the_opposite_model_and_a_warning():
+    patients, notes = people([SHOCKED] * 20, [WELL] * 20), []
+    model = fit(patients, on_note=notes.append)
+    assert [decisions(patients[n], model).state[-1] for n in (0, -1)] == ["low_risk", "high_risk"]
+    assert any("Check the outcome column" in note for note in notes)
+
+
 def test_controls_without_data_do_not_pad_the_specificity(cohort):
     blank = replace(cohort[0], outcome=0, values={"hr": np.full(len(cohort[0].t), np.nan)})
     brief = patient("brief", 0, WELL, seconds=60)
