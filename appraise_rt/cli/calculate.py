@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from appraise_rt.errors import InputError
+
 app = typer.Typer()
 calculate = typer.Typer(no_args_is_help=True, help="Predictive values, alarm load, sample sizes.")
 app.add_typer(calculate, name="calculate")
@@ -81,6 +83,44 @@ def chance_tpf(
     from appraise_rt.study.statistics import calculators
 
     print(f"chance TPF {calculators.chance_tpf(fpr, window, length):.4f}")
+
+
+@calculate.command()
+def sample_size(
+    prevalence: Annotated[float, fraction_option("The share of all patients who bleed.")],
+    sensitivity: Annotated[float | None, fraction_option("The one that you expect.")] = None,
+    specificity: Annotated[float | None, fraction_option("The one that you expect.")] = None,
+    margin: Annotated[
+        float, fraction_option("How far the 95% interval may reach to either side.")
+    ] = 0.1,
+    goal_sensitivity: Annotated[
+        float | None, fraction_option("Size the study to beat this, and not by the margin.")
+    ] = None,
+    goal_specificity: Annotated[float | None, fraction_option("The same, for specificity.")] = None,
+    alpha: Alpha = 0.05,
+    power: Power = 0.8,
+) -> None:
+    """The patients needed to measure a sensitivity and a specificity, or to beat goals for them."""
+    from appraise_rt.study.statistics.calculators import patients_for_goal, patients_for_width
+
+    if not 0 < prevalence < 1 or (sensitivity is None and specificity is None):
+        raise InputError("give a --prevalence between 0 and 1, and --sensitivity or --specificity.")
+    totals = []
+    for name, expected, goal, who, share in (
+        ("sensitivity", sensitivity, goal_sensitivity, "bleeding patients", prevalence),
+        ("specificity", specificity, goal_specificity, "controls", 1 - prevalence),
+    ):
+        if expected is None and goal is not None:
+            raise InputError(f"--goal-{name} needs the --{name} that you expect. Give both.")
+        if expected is None:
+            continue
+        if goal is None:
+            needed, aim = patients_for_width(expected, margin), f"within {100 * margin:g} points"
+        else:
+            needed, aim = patients_for_goal(goal, expected, alpha, power), f"above {100 * goal:g}%"
+        totals.append(math.ceil(round(needed / share, 6)))
+        print(f"{name} {100 * expected:g}%, {aim}: {needed:,} {who}, so {totals[-1]:,} patients")
+    print(f"{max(totals):,} patients in all, before any are lost or excluded")
 
 
 @calculate.command()

@@ -23,11 +23,27 @@ def _option(panel: str | None, metavar: str, text: str, **more: Any) -> Any:
 @app.command()
 @with_options
 def evaluate(
-    cohort: cohorts.Folder,
-    out: Annotated[Path, _option(None, "DIR", "The folder for report.html and metrics.json.")],
+    cohort: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="COHORT...",
+            help="A folder with labels.csv, and vitals.csv or one recording a case; or the "
+            "units' data folders, or an archive of them.",
+        ),
+    ],
+    out: Annotated[Path, _option(None, "DIR", "For report.html, metrics.json and patients.csv.")],
     model: Annotated[
-        str, typer.Option("--model", metavar="MODEL", help="default, chen2013, reifman, or a file.")
-    ] = "default",
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="Replay this model: default, chen2013, reifman, or a file. Without it, the "
+            "service's cases are judged by the results that they recorded, and others by default.",
+        ),
+    ] = None,
+    compare: Annotated[
+        str | None, _option(None, "MODEL", "Also replay this model, and give paired differences.")
+    ] = None,
     minutes: Annotated[
         float | None, _option(None, "M", "Only the first M minutes; Chen used 16.", parser=amount)
     ] = None,
@@ -59,7 +75,7 @@ def evaluate(
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Evaluate a model on a cohort, as Chen, Reifman, Wang and Biswas say it should be."""
+    """Judge a study: who was notified before arrival, beside the usual rules, and how early."""
     need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
@@ -81,12 +97,14 @@ def evaluate(
         goal_tpf=goal_tpf,
         goal_fpr=goal_fpr,
     )
-    chosen = load_model(model)
+    chosen, other = (None if name is None else load_model(name) for name in (model, compare))
     options.check(chosen)
     with staged(out, overwrite=True) as scratch:
-        loaded = files.load(cohort)
-        evaluation = study.evaluate(loaded, chosen, options)
+        loaded = files.load(cohort[0], recorded=chosen is None, more=cohort[1:])
+        evaluation = study.evaluate(loaded, chosen, options, other=other)
         report.write_report(evaluation, scratch)
     cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])
     print(report.summary(evaluation.metrics))
-    print(f"Wrote {out / report.REPORT_FILE} and {out / report.METRICS_FILE}.")
+    print(
+        f"\nWrote {out / report.REPORT_FILE}, {report.METRICS_FILE} and {report.PATIENTS_FILE}."
+    )

@@ -38,9 +38,9 @@ def write_csv(case: ExportedCase, stem: Path) -> None:
     ):
         for event in case.events:
             if isinstance(event, Vitals):
-                write_vitals(map(_cell, _vitals_row(event)))
+                write_vitals(map(cell, _vitals_row(event)))
             else:
-                write_event(map(_cell, _event_row(event)))
+                write_event(map(cell, _event_row(event)))
     _write_waves(case, stem)
 
 
@@ -52,7 +52,7 @@ def _table(stem: Path, part: str, header: Iterable[str]) -> Iterator[_WriteRow]:
         yield write
 
 
-def _cell(value: object) -> object:
+def cell(value: object) -> object:
     if isinstance(value, str):
         return _FORMULA.sub(r"\1'", value)
     if isinstance(value, datetime):

@@ -130,4 +130,5 @@ class _Collector:
             np.array([each.score for each in decisions], dtype=float),
             np.array([each.state for each in decisions], dtype=str),
             np.array(sorted(self._notifications), dtype=np.int64),
+            any(each.simulated for each in decisions),
         )

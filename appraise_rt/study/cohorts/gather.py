@@ -126,8 +126,8 @@ class _Reader:
         has_journal = (self._path / journal.FILE_NAME).is_file()
         if not has_journal and not file.is_file():
             raise InputError(
-                "the archive holds only its results so far, and no vital signs to replay. Wait "
-                "for its files, or copy them from the unit."
+                "only its research events have arrived, so there are no vital signs to replay. "
+                "Set send_cases = true on the unit, or copy the case from it."
             )
         try:
             # A capture keeps its own model: with another, what a crash's recovery kept is dropped.

@@ -95,4 +95,5 @@ def _joined_results(placed: Sequence[tuple[Patient, int]]) -> Recorded | None:
         np.array(score[:-1], dtype=float),
         np.array(state[:-1], dtype=str),
         np.array(notifications, dtype=np.int64),
+        any(part.recorded.simulated for part, _ in placed if part.recorded),
     )

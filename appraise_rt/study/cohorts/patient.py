@@ -40,12 +40,13 @@ class Recorded:
     score: Floats  # NaN with no data
     state: NDArray[np.str_]
     notifications: Seconds
+    simulated: bool = False  # the model was fitted to simulated patients
 
     def part(self, first: int, last: int) -> "Recorded":
         kept = (first <= self.t) & (self.t <= last)
         notified = self.notifications[(first <= self.notifications) & (self.notifications <= last)]
         decisions = self.t[kept] - first, self.score[kept], self.state[kept]
-        return Recorded(self.deployments, *decisions, notified - first)
+        return Recorded(self.deployments, *decisions, notified - first, self.simulated)
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)

@@ -2,6 +2,9 @@
 
 Each event has a window. One mark can find one event, and marks are paired so as to find the most.
 A mark in no window is false; a further mark in a window is a repeat, neither true nor false.
+
+The paper's line of chance is a Poisson process with as many false marks. Marks that come at once
+for everyone lie far above it, so the verdict rests on moving the marks between patients instead.
 """
 
 from collections.abc import Sequence
@@ -19,7 +22,8 @@ from appraise_rt.study.evaluation.options import (
     Section,
 )
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.statistics.bootstrap import TAIL, Flags, divide, estimate, opened
+from appraise_rt.study.statistics.bootstrap import TAIL, divide, estimate, opened
+from appraise_rt.study.statistics.chance import Chance, by_chance, repeats
 from appraise_rt.study.statistics.significance import clustered_proportion, clustered_rate
 
 Window = tuple[float, float]  # its first and last second
@@ -55,8 +59,8 @@ def match(marks: Seconds, windows: Sequence[Window], end: int) -> Matched:
         within = slice(np.searchsorted(marks, first), np.searchsorted(marks, last, side="right"))
         inside[within] = True
         used[within.start + np.flatnonzero(~used[within])[:1]] = True
-    found, repeats = int(used.sum()), int((inside & ~used).sum())
-    return Matched(windows, found, int((~inside).sum()), repeats, end - _covered_s(windows))
+    found, further = int(used.sum()), int((inside & ~used).sum())
+    return Matched(windows, found, int((~inside).sum()), further, end - _covered_s(windows))
 
 
 def _covered_s(windows: Sequence[Window]) -> float:
@@ -80,11 +84,10 @@ def analyse(sample: Sample, options: Options) -> Section:
     bootstrap = sample.bootstrap
     eventful = events > 0
 
-    def fraction(parts: Floats, wholes: Floats | Flags) -> Floats:
-        return opened(divide(bootstrap.sums(parts), bootstrap.sums(wholes)), int(eventful.sum()))
-
-    tpf, chance = fraction(found, events), _chance(sample, subjects)
+    tpf = opened(divide(bootstrap.sums(found), bootstrap.sums(events)), int(eventful.sum()))
+    chance, moved = _chance(sample, subjects), _moved(sample, subjects, options.seed)
     goals = _joint_test(found, events, false, options)
+    goals["met"] &= moved.beaten
     return {
         "events": int(events.sum()),
         "events_outside_recording": sum(map(len, listed)) - int(events.sum()),
@@ -92,14 +95,16 @@ def analyse(sample: Sample, options: Options) -> Section:
         "true_marks": int(found.sum()),
         "false_marks": int(false.sum()),
         "repeat_marks": sum(each.repeats for each in subjects),
-        "tpf_by_event": estimate(tpf),
-        "tpf_by_subject": estimate(fraction(found / np.maximum(events, 1), eventful)),
+        "tpf_by_event": bootstrap.clustered_share(found, events),
+        "tpf_by_subject": bootstrap.clustered_share(found / np.maximum(events, 1), eventful),
         "false_marks_per_subject": bootstrap.rate(false, sample.everyone),
         "false_marks_per_day": bootstrap.rate(false, days),
         "chance_tpf": estimate(chance),
         "tpf_above_chance": estimate(tpf - chance),
         # As the paper compares them. The bootstrap alone is too hopeful with a handful of events.
-        "better_than_chance": goals["tpf"].low > estimate(chance).high,
+        "above_chance_line": goals["tpf"].low > estimate(chance).high,
+        "moved_tpf": moved,
+        "better_than_chance": moved.beaten,
         "goals": goals,
     }
 
@@ -107,6 +112,17 @@ def analyse(sample: Sample, options: Options) -> Section:
 def _chosen_events(patient: Patient, options: Options) -> list[ClinicalEvent]:
     kinds = {kind.casefold() for kind in options.event_kinds}
     return [event for event in patient.events if not kinds or event.kind.casefold() in kinds]
+
+
+def _moved(sample: Sample, subjects: Sequence[Matched], seed: int) -> Chance:
+    def found(subject: int, donor: int) -> int:
+        theirs, end = sample.courses[donor].own, sample.courses[subject].own.end
+        if not len(theirs.notifications):
+            return 0
+        marks = np.concatenate([theirs.notifications + shift for shift in repeats(theirs.end, end)])
+        return match(marks, subjects[subject].windows, end).found
+
+    return by_chance(found, [len(each.windows) for each in subjects], seed)
 
 
 def _chance(sample: Sample, subjects: Sequence[Matched]) -> Floats:

@@ -1,21 +1,26 @@
-"""What a reader must know before quoting a figure. These head the report."""
+"""What a reader must know before quoting a figure. These close the report's first page."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from appraise_rt.study.cohorts.cohort import UNLINKED, some
+from appraise_rt.study.cohorts.exclusions import CONFLICT
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
 from appraise_rt.study.statistics.bootstrap import WEAK_AUC
 
-FEW_PATIENTS = 20  # of an outcome; with fewer a percentile interval is too coarse to trust
-MANY_UNRESOLVED = 0.1
+FEW_PATIENTS = 20  # of an outcome
+MANY = 0.1  # of the patients
 SPARSE_S = 120  # rows further apart than the moving window is long
+UNRECORDED_S = 600  # before arrival; a crew may take the sensors off a little earlier
 
 
 def cautions(metrics: Section, sample: Sample) -> Iterator[str]:
     yield from _about_the_patients(metrics["cohort"], sample)
-    yield from _about_the_result(metrics["reifman"]["primary"]["roc"]["score"], metrics["wang"])
+    yield from _about_the_labels(metrics["cohort"], sample)
+    yield from _about_arrival(metrics, sample)
+    yield from _about_the_result(metrics)
 
 
 def _about_the_patients(cohort: Section, sample: Sample) -> Iterator[str]:
@@ -31,27 +36,63 @@ def _about_the_patients(cohort: Section, sample: Sample) -> Iterator[str]:
         if not count:
             yield f"There are no {who}, so {figure} and all that rests on it are undefined."
         elif count < FEW_PATIENTS:
-            yield f"There are few {who} ({count}), so intervals that rest on them are rough."
+            yield f"There are few {who} ({count}), so quote the {figure} only with its interval."
     if (spacing := np.median([patient.spacing for patient in sample.patients])) > SPARSE_S:
         yield (
             f"The rows are typically {spacing / 60:.0f} min apart. Windows stretch to two rows, "
             "and the SPRT weighs the same row at every step, so it decides on little evidence."
         )
-    if early := sum(each.arrival is not None and each.arrival <= 0 for each in sample.patients):
-        yield f"For {early} patients, arrival is not after the recording's start. Check that label."
 
 
-def _about_the_result(roc: Section, wang: Section) -> Iterator[str]:
-    auc = roc["auc"]
+def _about_the_labels(cohort: Section, sample: Sample) -> Iterator[str]:
+    if conflicts := [each.case for each in cohort["left_out"] if each.reason == CONFLICT]:
+        yield (
+            f"The outcome contradicts prbc_units for {some(conflicts)}. They were left out, which "
+            "may bias the result. Correct their labels."
+        )
+    if transfused := [each.name for each in sample.patients if not each.outcome and each.units]:
+        yield (
+            f"Some controls were given red cells, though fewer units than any bleeding patient "
+            f"({some(transfused)}). They count as controls, as their outcome says. The papers "
+            "would call them bleeding, and Reifman's tables group them by their units."
+        )
+    unlinked = sum(each.reason == UNLINKED for each in cohort["left_out"])
+    if unlinked > MANY * (unlinked + cohort["patients"]):
+        yield (
+            f"No recording was linked to {unlinked} of the registry's missions. If those patients "
+            "differ from the rest, the result does not hold for the whole service."
+        )
+
+
+def _about_arrival(metrics: Section, sample: Sample) -> Iterator[str]:
+    cohort = metrics["cohort"]
+    if metrics["options"]["past_arrival"]:
+        yield "Data from after arrival is counted, so this is no prehospital result."
+    elif lacking := cohort["patients"] - cohort["with_arrival"]:
+        yield (
+            f"There is no time of arrival for {lacking} of the {cohort['patients']} patients, so "
+            "their whole recordings count, with any part that was made in hospital."
+        )
+    if early := [e.name for e in sample.patients if (e.arrival or 0) > e.end + UNRECORDED_S]:
+        yield (
+            f"The recording ends over {UNRECORDED_S // 60} min before arrival for {some(early)}. "
+            "If a clock is the cause, the time gained is too long by as much."
+        )
+
+
+def _about_the_result(metrics: Section) -> Iterator[str]:
+    auc, wang = metrics["reifman"]["primary"]["roc"]["score"]["auc"], metrics["wang"]
     area = f"AUC {auc.value:.2f} (95% interval {auc.low:.2f} to {auc.high:.2f})"
     if auc.low <= 0.5:
         yield f"Weak result: the score is not shown to be better than chance, with {area}."
     elif auc.value < WEAK_AUC:
         yield f"Weak result: the score separates bleeding patients from controls poorly, {area}."
-    if wang["likelihood_ratio_positive"].low <= 1:
+    if not wang["likelihood_ratio_positive"].low > 1 and all(
+        metrics["cohort"][group] for group in ("bleeding", "controls")
+    ):
         yield "A notification is not shown to be more likely in a bleeding patient than a control."
-    if (unresolved := wang["unresolved"].value) > MANY_UNRESOLVED:
+    if (unresolved := wang["unresolved"].value) > MANY:
         yield (
             f"{unresolved:.0%} of the patients end undecided or with no data, and were never "
-            "notified. None of them counts as a correct decision."
+            "notified. The model did not call them low risk."
         )

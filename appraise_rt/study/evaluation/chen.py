@@ -16,8 +16,16 @@ from appraise_rt.detection.model import Timing
 from appraise_rt.study.evaluation.course import Timeline
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.statistics.bootstrap import Bootstrap, Estimate, Flags, divide, estimate
-from appraise_rt.study.statistics.exact import exact_mcnemar
+from appraise_rt.study.statistics.bootstrap import (
+    Bootstrap,
+    Estimate,
+    Flags,
+    covering,
+    divide,
+    estimate,
+    poisson_interval,
+)
+from appraise_rt.study.statistics.exact import exact_mcnemar, exact_share
 from appraise_rt.study.statistics.significance import discordant, signed_rank
 
 METHODS = ("moving_window", "time_averaging", "sprt")
@@ -25,6 +33,7 @@ TEST_EVERY_S = 120
 # Past Chen's 16 min the times are thinned to this many, so that days of data stay readable.
 LATER_POINTS = 120
 LATER_TESTS = 24
+FEW_COUNTED = 10  # under this, resampling makes a ratio of two counts look too certain
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -98,7 +107,8 @@ def _times(first: int, step: int, horizon: int, most_later: int) -> Seconds:
 
 def _curves(tally: Tally, bootstrap: Bootstrap) -> dict[str, list[Estimate]]:
     curves = {name: bootstrap.shares(*counted) for name, counted in tally.shares.items()}
-    return curves | {"decision_changes": list(map(estimate, bootstrap.sums(tally.changes).T))}
+    totals = map(estimate, bootstrap.sums(tally.changes).T)
+    return curves | {"decision_changes": [covering(n, *poisson_interval(n.value)) for n in totals]}
 
 
 def _at_the_end(curves: dict[str, list[Estimate]], tally: Tally, sample: Sample) -> Section:
@@ -108,7 +118,7 @@ def _at_the_end(curves: dict[str, list[Estimate]], tally: Tally, sample: Sample)
     return {name: curve[-1] for name, curve in curves.items()} | {
         "undecided": share(last["no_decision"] & ~no_data, everyone),
         "no_data": share(no_data, everyone),
-        "decision_changes_per_patient": sample.bootstrap.mean(tally.changes[:, -1]),
+        "decision_changes_per_patient": sample.bootstrap.rate(tally.changes[:, -1], everyone),
         "false_alarm_affected_controls": share(last["false_alarm_affected"], ~sample.bled),
     }
 
@@ -117,8 +127,12 @@ def _reductions(method: Tally, other: Tally, sample: Sample) -> Section:
     """The share of the other method's decision changes and false-alarm patients that is saved."""
 
     def saved(ours: Floats | Flags, theirs: Floats | Flags) -> Estimate:
-        sums = sample.bootstrap.sums
-        return estimate(1 - divide(sums(ours[:, -1]), sums(theirs[:, -1])))
+        left, before = (sample.bootstrap.sums(each[:, -1]) for each in (ours, theirs))
+        share = estimate(1 - divide(left, before))
+        if not before[0] or min(left[0], before[0]) >= FEW_COUNTED:
+            return share
+        part = exact_share(int(left[0]), int(left[0] + before[0]))
+        return covering(share, 1 - part.high / (1 - part.high), 1 - part.low / (1 - part.low))
 
     affected = "false_alarm_affected"
     return {

@@ -1,7 +1,7 @@
 """What each method decided about one patient, kept as its changes of state."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -53,24 +53,34 @@ class Timeline:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Course:
-    own: Timeline  # the model as its file says
+    own: Timeline  # the model as its file says, or as it was recorded
     methods: dict[str, Timeline]  # its ensemble under each of Chen's three
     transport_end: float  # the arrival, if that is known and comes before the end
     score: float  # of the vitals averaged from the start to `transport_end`; NaN with no data
+    scored: bool = True  # the model had reliable data for a decision by then
 
 
-def follow(patient: Patient, model: Model, until: float | None) -> Course:
+def follow(
+    patient: Patient, model: Model, until: float | None, recorded: bool = False, whole: bool = False
+) -> Course:
+    """`recorded` takes the model's own course from the journal; `whole` goes on past arrival."""
     end = last_second(patient, until)
     methods = chen_methods(model)
-    by_strategy = {each.strategy: each for each in (*methods.values(), model)}
-    made = {strategy: decisions(patient, each, end) for strategy, each in by_strategy.items()}
-    timelines = {strategy: Timeline.of(each, end) for strategy, each in made.items()}
-    transport_end = end if patient.arrival is None else min(end, patient.arrival)
+    made = {name: decisions(patient, each, end) for name, each in methods.items()}
+    if recorded and patient.recorded is not None:
+        journaled = patient.recorded.part(0, end)
+        own = Decisions(journaled.t, journaled.score, journaled.state)
+        timeline = replace(Timeline.of(own, end), notifications=journaled.notifications)
+    else:
+        own = made["sprt"] if methods["sprt"] is model else decisions(patient, model, end)
+        timeline = Timeline.of(own, end)
+    transport_end = end if whole or patient.arrival is None else min(end, patient.arrival)
     return Course(
-        own=timelines[model.strategy],
-        methods={name: timelines[each.strategy] for name, each in methods.items()},
+        own=timeline,
+        methods={name: Timeline.of(each, end) for name, each in made.items()},
         transport_end=transport_end,
         score=_last_score(made["time_averaging"], transport_end),
+        scored=bool((own.state[own.t <= transport_end] != "no_data").any()),
     )
 
 

@@ -1,4 +1,4 @@
-"""The report's figures: Chen's two, and the ROC curves."""
+"""The report's figures: Chen's two, the ROC curves, and the calibration plot."""
 
 import numpy as np
 from markupsafe import Markup
@@ -16,11 +16,12 @@ from appraise_rt.study.statistics.bootstrap import Flags
 CONTROLS_SHOWN, BLEEDING_SHOWN = 4, 3  # as in Chen's Figure 1
 NAME_LENGTH = 34  # characters of a case's name that fit beside its bars
 
-_STATES = {
-    "high_risk": ("High risk", colours.VERMILION),
-    "low_risk": ("Low risk", colours.SKY),
-    "undecided": ("Undecided", "#f5e97a"),
-    "no_data": ("No data", "#374151"),
+_STATES = [(name, colours.STATE_COLOURS[state]) for state, name in colours.STATE_NAMES.items()]
+_CURVES = {
+    "score": (colours.BLUE, "-"),
+    "mean_shock_index": (colours.PURPLE, "-."),
+    "highest_shock_index": (colours.GREEN, "--"),
+    "lowest_sbp": (colours.ORANGE, ":"),
 }
 _METHODS = {
     "moving_window": (colours.ORANGE, ":"),
@@ -48,7 +49,7 @@ def examples(sample: Sample) -> Markup:
             outcome = "bleeding" if sample.bled[row] else "control"
             axes.set_ylabel(f"{name}\n{outcome}", rotation=0, ha="right", va="center")
         panels[-1].set(xlim=(0, longest / size), xlabel=f"Time since the case began, {unit}")
-        key = [Patch(color=colour, label=label) for label, colour in _STATES.values()]
+        key = [Patch(color=colour, label=label) for label, colour in _STATES]
         figure.legend(handles=key, loc="outside upper center", ncols=len(key))
         return page.svg(figure, "Each method's decisions through time, for example patients")
 
@@ -68,7 +69,7 @@ def _bars(axes: Axes, course: Course, unit_s: int) -> None:
     for place, method in enumerate(wording.METHODS):
         timeline = course.methods[method]
         spans = np.column_stack([timeline.t, timeline.durations]) / unit_s
-        shades = [_STATES[state][1] for state in timeline.state]
+        shades = [colours.STATE_COLOURS[state] for state in timeline.state]
         axes.broken_barh(spans.tolist(), (place - 0.42, 0.84), facecolors=shades)
     axes.set_yticks(range(len(wording.METHODS)), list(wording.METHODS.values()), fontsize=8)
     axes.set_ylim(len(wording.METHODS) - 0.4, -0.6)
@@ -132,8 +133,7 @@ def roc(primary: Section) -> Markup:
     with page.drawing(height=3.8) as figure:
         axes, key = figure.subplots(1, 2, width_ratios=(1, 1.1))
         axes.plot([0, 1], [0, 1], color=colours.GREY, linewidth=0.8, label="Chance")
-        styles = zip(reversed(wording.CURVES), _METHODS.values(), strict=True)
-        for name, (colour, style) in styles:
+        for name, (colour, style) in reversed(_CURVES.items()):
             curve = primary["roc"][name]
             label = (
                 f"{wording.CURVES[name]}: AUC {wording.plain(curve['auc'], 2)}, n = {curve['n']}"
@@ -148,3 +148,21 @@ def roc(primary: Section) -> Markup:
         key.legend(lines[::-1], labels[::-1], loc="center left", labelspacing=1)
         key.set_axis_off()
         return page.svg(figure, "ROC curves of the ensemble score, the shock index and the SBP")
+
+
+def calibration(bins: list[Section]) -> Markup:
+    expected = [each["expected"] for each in bins]
+    value, low, high = np.array([(o.value, o.low, o.high) for o in (b["observed"] for b in bins)]).T
+    with page.drawing(height=3.6) as figure:
+        axes, key = figure.subplots(1, 2, width_ratios=(1, 1.1))
+        axes.plot([0, 1], [0, 1], color=colours.GREY, linewidth=0.8, label="Perfect calibration")
+        label = "Patients of like score, with the 95% interval"
+        bars = value - low, high - value
+        axes.errorbar(expected, value, bars, fmt="o", ms=4, lw=1, clip_on=False, label=label)
+        axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", ylabel="Share who bled")
+        axes.set_xlabel("Share that the score foretells")
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_formatter(PercentFormatter(1))
+        key.legend(*axes.get_legend_handles_labels(), loc="center left", labelspacing=1)
+        key.set_axis_off()
+        return page.svg(figure, "The share who bled against the share that the score foretells")

@@ -35,9 +35,9 @@ class Options:
         """The last second that is evaluated."""
         return None if self.minutes is None else round(60 * self.minutes, 6)
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Model | None) -> None:
         """Refuse what can give no result, before the cohort is replayed."""
-        if self.until is not None and self.until < max(1, model.timing.first_s):
+        if model and self.until is not None and self.until < max(1, model.timing.first_s):
             raise InputError(
                 f"the model first decides at {model.timing.first_s / 60:g} min. "
                 "Give --minutes at least that."

@@ -8,7 +8,7 @@ import numpy as np
 from appraise_rt.detection.arrays.scoring import input_series
 from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.detection.model import Input
-from appraise_rt.study.cohorts.labels import SIMULATED, as_number
+from appraise_rt.study.cohorts.labels import MISSION, SIMULATED, as_number
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.sample import Sample, flags
 from appraise_rt.study.evaluation.wording import time_unit
@@ -69,7 +69,7 @@ def _characteristics(sample: Sample) -> Iterator[tuple[str, Floats, bool]]:
     yield f"Time evaluated, {unit}", lengths / size, False
     columns = {name: None for patient in sample.patients for name in patient.other}
     for column in columns:
-        if column != SIMULATED:
+        if column not in (SIMULATED, MISSION, "start", "date"):
             yield from _described(column, [each.other.get(column, "") for each in sample.patients])
 
 

@@ -1,74 +1,24 @@
-"""Reifman's field study: notifications beside the rules in use now, their timing, and ROC.
-
-It is a prehospital analysis, so each patient's data stops at `arrival` where that is given.
-"""
+"""Reifman's field study: notifications beside the rules in use now, their timing, and ROC."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from appraise_rt.detection.arrays.trace import Floats
-from appraise_rt.detection.windows import CONTINUOUS_STALE_S
-from appraise_rt.study.cohorts.patient import Patient
-from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.population import proportion, spread, table_1, table_2
 from appraise_rt.study.evaluation.sample import MASSIVE, Sample, flags
+from appraise_rt.study.evaluation.transport import MEASURES, RULES
 from appraise_rt.study.statistics.bootstrap import Flags, divide
+from appraise_rt.study.statistics.exact import exact_mcnemar, paired_difference
 from appraise_rt.study.statistics.significance import discordant, mcnemar
-
-# Section 3.1.2.
-FIRST_SBP_UNDER = 110  # mmHg
-ANY_SBP_UNDER = 90  # mmHg
-SHOCK_INDEX_FROM = 1.4
-
-
-@dataclass(frozen=True, slots=True)
-class Transport:
-    """What one patient showed before arrival; NaN for what never happened."""
-
-    notified_at: float
-    decided: bool
-    first_sbp: float
-    lowest_sbp: float
-    highest_shock_index: float
-
-    @classmethod
-    def of(cls, patient: Patient, course: Course) -> Self:
-        own, end = course.own, course.transport_end
-        _, sbp = patient.series("sbp", end)
-        return cls(
-            notified_at=min(own.notifications[own.notifications <= end], default=math.nan),
-            decided=bool(np.isin(own.state[own.t <= end], ("low_risk", "high_risk")).any()),
-            first_sbp=sbp[0] if len(sbp) else math.nan,
-            lowest_sbp=min(sbp, default=math.nan),
-            highest_shock_index=max(shock_indices(patient, end), default=math.nan),
-        )
-
-
-def shock_indices(patient: Patient, until: float) -> Floats:
-    """Each reliable SBP, with the last reliable HR if that is still fresh."""
-    hr_t, hr = patient.series("hr", until)
-    sbp_t, sbp = patient.series("sbp", until)
-    latest = np.searchsorted(hr_t, sbp_t, side="right")
-    age = sbp_t - np.append(-np.inf, hr_t)[latest]
-    paired = (age < max(CONTINUOUS_STALE_S, 2 * patient.spacing)) & (sbp > 0)
-    return divide(hr[latest[paired] - 1], sbp[paired])
 
 
 def analyse(sample: Sample) -> Section:
-    transports = list(map(Transport.of, sample.patients, sample.courses))
+    transports = sample.transports
     notified_at = np.array([each.notified_at for each in transports], dtype=float)
     notified = ~np.isnan(notified_at)
-    rules = {
-        "first_sbp_under_110": flags(each.first_sbp < FIRST_SBP_UNDER for each in transports),
-        "any_sbp_under_90": flags(each.lowest_sbp < ANY_SBP_UNDER for each in transports),
-        "any_shock_index_1_4": flags(
-            each.highest_shock_index >= SHOCK_INDEX_FROM for each in transports
-        ),
-    }
+    rules = {name: flags(map(rule.flags, transports)) for name, rule in RULES.items()}
     never_decided = flags(not each.decided for each in transports)
     incidences = {"notification": notified, "never_decided": never_decided, **rules}
     return {
@@ -81,8 +31,7 @@ def analyse(sample: Sample) -> Section:
         "timing": _timing(sample, notified_at),
         "roc": {
             "score": _roc(sample, [course.score for course in sample.courses]),
-            "highest_shock_index": _roc(sample, [each.highest_shock_index for each in transports]),
-            "lowest_sbp": _roc(sample, [-each.lowest_sbp for each in transports]),
+            **{name: _roc(sample, list(map(each, transports))) for name, each in MEASURES.items()},
         },
     }
 
@@ -108,8 +57,9 @@ def _against(sample: Sample, notified: Flags, rule: Flags) -> Section:
         return {
             "only_model": only_model,
             "only_rule": only_rule,
-            "difference": sample.bootstrap.ratio(group * (notified.astype(int) - rule), group),
+            "difference": paired_difference(only_model, only_rule, int(group.sum())),
             "p": mcnemar(only_model, only_rule) if group.any() else math.nan,
+            "p_exact": exact_mcnemar(only_model, only_rule) if group.any() else math.nan,
         }
 
     return {name: compared(group) for name, group in sample.groups.items()}

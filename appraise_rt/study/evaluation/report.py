@@ -1,13 +1,15 @@
-"""An evaluation as `metrics.json`, as `report.html`, and as a few lines for the terminal."""
+"""An evaluation as its three files, and as a few lines for the terminal."""
 
+import csv
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from pathlib import Path
+from typing import Any
 
 from appraise_rt.detection.detector import OPENING_S
+from appraise_rt.exports.spreadsheets import cell
 from appraise_rt.pages.page import render
 from appraise_rt.recordings.summary import printable
 from appraise_rt.study.cohorts.cohort import LeftOut
@@ -15,26 +17,29 @@ from appraise_rt.study.evaluation import figures, wording
 from appraise_rt.study.evaluation.options import Section
 from appraise_rt.study.evaluation.study import Evaluation
 
-METRICS_FILE, REPORT_FILE = "metrics.json", "report.html"
+METRICS_FILE, REPORT_FILE, PATIENTS_FILE = "metrics.json", "report.html", "patients.csv"
 _DIGITS = 12  # beyond these a sum depends on the machine's linear algebra
 
 
 def write_report(evaluation: Evaluation, folder: Path) -> None:
-    text = json.dumps(_as_json(evaluation.metrics), indent=1, allow_nan=False) + "\n"
+    text = json.dumps(as_json(evaluation.metrics), indent=1, allow_nan=False) + "\n"
     html = _page(evaluation)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / METRICS_FILE).write_text(text, encoding="utf-8")
     (folder / REPORT_FILE).write_text(html, encoding="utf-8", errors="replace")
+    with (folder / PATIENTS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
+        rows = evaluation.rows
+        csv.writer(file).writerows(map(cell, row) for row in (rows[0], *map(dict.values, rows)))
 
 
-def _as_json(data: object) -> object:
+def as_json(data: object) -> Any:
     """JSON has no NaN and no infinity, so an undefined or unbounded figure is null."""
     if is_dataclass(data):
-        return {each.name: _as_json(getattr(data, each.name)) for each in fields(data)}
+        return {each.name: as_json(getattr(data, each.name)) for each in fields(data)}
     if isinstance(data, dict):
-        return {key: _as_json(value) for key, value in data.items()}
+        return {key: as_json(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
-        return [_as_json(value) for value in data]
+        return [as_json(value) for value in data]
     if isinstance(data, float):
         return float(f"{data:.{_DIGITS}g}") if math.isfinite(data) else None
     return data
@@ -45,7 +50,7 @@ def _page(evaluation: Evaluation) -> str:
     left_out: dict[str, list[LeftOut]] = defaultdict(list)
     for each in metrics["cohort"]["left_out"]:
         left_out[each.reason].append(each)
-    tested, cohort = metrics["chen"]["tests"]["t"], metrics["cohort"]
+    tested, bins = metrics["chen"]["tests"]["t"], metrics["calibration"]["bins"]
     return render(
         "study/evaluation/templates/report.html",
         **metrics,
@@ -54,32 +59,59 @@ def _page(evaluation: Evaluation) -> str:
         test_columns=[i for i, t in enumerate(tested) if t <= OPENING_S or t == tested[-1]],
         examples=figures.examples(evaluation.sample),
         through_time=figures.through_time(metrics["chen"]),
-        roc=figures.roc(metrics["reifman"]["primary"])
-        if cohort["bleeding"] and cohort["controls"]
-        else None,
+        roc=figures.roc(metrics["reifman"]["primary"]) if bins else None,
+        calibration_plot=figures.calibration(bins) if bins else None,
     )
 
 
 def summary(metrics: Section) -> str:
-    cohort, model = metrics["cohort"], metrics["model"]
+    """The report's first page. Every figure but those of the named rules is the model's own."""
+    cohort, model, primary = metrics["cohort"], metrics["model"], metrics["primary"]
     patients = "SIMULATED patients" if metrics["simulated"] else "patients"
+    names = " and ".join(dict.fromkeys(each["model"] for each in metrics["deployments"]))
     fitted = ", fitted to simulated patients" if model["simulated"] else ""
-    horizon = wording.duration(metrics["chen"]["horizon_s"])
-    auc = wording.plain(metrics["reifman"]["primary"]["roc"]["score"]["auc"], 2)
-    false = wording.plain(metrics["wang"]["false_notifications"]["per_patient_day"], 2)
+    whole = metrics["options"]["past_arrival"] or not cohort["with_arrival"]
+    minutes, counts = metrics["options"]["minutes"], primary["counts"]
     lines = [
         f"{cohort['patients']} {patients} ({cohort['bleeding']} bleeding); "
         f"{len(cohort['left_out'])} left out.",
-        f"Model {printable(model['name'])}{fitted}: not clinically validated.",
-        f"\nAt each patient's last decision within {horizon} (95% intervals):",
-        _summary_row("", wording.METHODS.values()),
+        f"Results as {primary['source']} under the model {names or model['label']}{fitted}: "
+        "not clinically validated.",
+        "",
+        f"Notified {'at any time' if whole else 'before arrival'}"
+        f"{f', within {minutes:g} min' if minutes else ''} (95% intervals):",
+        f"  Sensitivity {wording.plain(primary['sensitivity'], 0, '%')}: "
+        f"{counts['notified']['bleeding']} of {cohort['bleeding']} bleeding patients notified.",
+        f"  Specificity {wording.plain(primary['specificity'], 0, '%')}: "
+        f"{counts['not_notified']['control']} of {cohort['controls']} controls not notified.",
     ]
-    for metric, label in wording.METRICS.items():
-        cells = (wording.final(metrics["methods"][method], metric) for method in wording.METHODS)
-        lines.append(_summary_row(label, cells))
-    lines.append(f"\nAUC {auc}. False notifications per control per day {false}.")
-    return "\n".join(lines).replace("\N{EN DASH}", "-")  # not every terminal has one
+    if silent := sum(counts["no_result"].values()):
+        lines.append(f"  With no reliable data to score: {silent}. They count as wrong.")
+    if (gained := primary["time_gained"]["before_arrival_min"])["n"]:
+        lines.append(f"  Median minutes before arrival: {wording.plain(gained['median'])}.")
+    lines += _compared(metrics["comparisons"], metrics["other_model"])
+    text = "\n".join(map(printable, lines))
+    return text.replace("\N{EN DASH}", "-").replace("\N{MINUS SIGN}", "-")  # for any terminal
 
 
-def _summary_row(label: str, cells: Iterable[str]) -> str:
-    return f"{label:<26}" + "".join(f"  {cell:>19}" for cell in cells)
+def _compared(comparisons: Section, other: Section | None) -> list[str]:
+    rules = {wording.RULES[name]: each for name, each in comparisons["rules"].items()}
+    areas = {wording.CURVES[name]: each for name, each in comparisons["auc"].items() if each["n"]}
+    if other is not None:
+        rules[f"Model {other['label']}"] = comparisons["model"]
+        areas[f"Model {other['label']}"] = comparisons["model"]["auc"]
+    if not areas:
+        return []
+    sides = "sensitivity", "specificity"
+    lines = ["", _row("For comparison", *map(str.capitalize, sides))]
+    for name, each in rules.items():
+        lines.append(_row(name, *(wording.plain(each[side]["theirs"], 0, "%") for side in sides)))
+    lines += ["", _row("AUC", "Its own", "The model's", "Model's gain")]
+    for name, each in areas.items():
+        figures = (wording.plain(each[part], 2) for part in ("theirs", "model", "difference"))
+        lines.append(_row(name, *figures))
+    return lines
+
+
+def _row(label: str, *cells: str) -> str:
+    return f"{label:<31}" + "".join(f" {text:>21}" for text in cells)

@@ -8,6 +8,7 @@ import numpy as np
 from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.evaluation.course import Course
 from appraise_rt.study.evaluation.options import Options
+from appraise_rt.study.evaluation.transport import Transport
 from appraise_rt.study.statistics.bootstrap import Bootstrap, Flags
 
 NOT_GIVEN = "not given"
@@ -22,6 +23,7 @@ class Sample:
     ) -> None:
         self.patients = patients
         self.courses = courses
+        self.transports = list(map(Transport.of, patients, courses))
         self.bootstrap = Bootstrap(len(patients), options.seed, options.resamples)
         self.everyone = np.ones(len(patients), dtype=bool)
         self.bled = flags(patient.outcome == 1 for patient in patients)

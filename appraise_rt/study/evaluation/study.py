@@ -1,5 +1,6 @@
 """An evaluation from end to end: choose the patients, follow each one, run every analysis."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 
@@ -7,54 +8,95 @@ from appraise_rt.detection.model import Model
 from appraise_rt.errors import InputError
 from appraise_rt.study.cohorts.cohort import Cohort, LeftOut
 from appraise_rt.study.cohorts.exclusions import Populations, select
-from appraise_rt.study.evaluation import biswas, chen, reifman, wang
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.evaluation import biswas, chen, primary, reifman, wang
 from appraise_rt.study.evaluation.cautions import cautions
-from appraise_rt.study.evaluation.course import follow
+from appraise_rt.study.evaluation.course import Course, follow
 from appraise_rt.study.evaluation.options import Options, Section
+from appraise_rt.study.evaluation.rows import patient_rows
 from appraise_rt.study.evaluation.sample import Sample
-from appraise_rt.study.fitting.training import trained_on
+from appraise_rt.study.evaluation.source import choose, model_facts
+from appraise_rt.study.fitting.overlap import hold_out, trained_on
 from appraise_rt.study.parallel import in_parallel, with_progress
 from appraise_rt.version import VERSION
 
 SCHEMA = 1  # of metrics.json
 TRAINED_ON = "the model was trained on this patient"
+_WORTH_WORKERS = 200_000  # rows of vitals; fewer are scored sooner than the workers start
 
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
-    sample: Sample  # the primary population
+    sample: Sample  # those of the primary population whose vital signs are known
     metrics: Section
+    rows: list[Section]  # of patients.csv
     excluded: list[LeftOut]  # these, and the cautions, add to what the cohort itself remarks
     cautions: list[str]
 
 
 def evaluate(
-    cohort: Cohort, model: Model, options: Options, cores: int | None = None
+    cohort: Cohort,
+    model: Model | None,
+    options: Options,
+    cores: int | None = None,
+    other: Model | None = None,
 ) -> Evaluation:
+    """With no `model`, the recorded results are judged. `other` is replayed for comparison."""
     _check(cohort, options)
+    source = choose(cohort, model)
+    model, doubts = source.model, list(source.cautions)
+    options.check(model)
     if options.held_out:
-        cohort = _held_out(cohort, model)
+        cohort = _held_out(cohort, model, doubts)
     populations = select(cohort.patients)
-    primary, secondary = _samples(populations, model, options, cores)
+
+    def followed(patients: Sequence[Patient], by: Model, recorded: bool) -> dict[Patient, Course]:
+        work = partial(
+            follow, model=by, until=options.until, recorded=recorded, whole=cohort.past_arrival
+        )
+        # A worker needs no more of a patient than is scored.
+        jobs = (replace(patient, whole=None) for patient in patients)
+        many = sum(len(patient.t) for patient in patients) > _WORTH_WORKERS
+        courses = with_progress(
+            in_parallel(work, jobs, cores if many else 1), "scoring", len(patients)
+        )
+        return dict(zip(patients, courses, strict=True))
+
+    courses = followed(populations.secondary, model, source.recorded)
+    sample = Sample(populations.primary, [courses[each] for each in populations.primary], options)
+    measured, secondary = _with_vitals(sample, options), _secondary(populations, courses, options)
+    compared = None
+    if other is not None:
+        theirs = followed(measured.patients, other, recorded=False)
+        compared = Sample(measured.patients, list(theirs.values()), options)
+        doubts += _doubts_about(other, measured)
     metrics = {
         "schema": SCHEMA,
         "software": VERSION,
         "simulated": cohort.simulated,
-        "model": _model_facts(model),
-        "options": asdict(options),
+        "source": "recorded" if source.recorded else "replayed",
+        "model": source.facts,
+        "other_model": other and model_facts(other),
+        "deployments": source.deployments,
+        "options": asdict(options) | {"past_arrival": cohort.past_arrival},
         "cohort": _cohort_facts(cohort, populations, model),
-        **chen.analyse(primary, model.timing),
+        "primary": {"source": "recorded" if source.recorded else "replayed"}
+        | primary.analyse(sample),
+        "comparisons": primary.comparisons(measured, compared),
+        "calibration": primary.calibration(measured),
+        **chen.analyse(measured, model.timing),
         "reifman": {
-            "primary": reifman.analyse(primary),
+            "primary": reifman.analyse(measured),
             "secondary": reifman.analyse(secondary) if secondary else None,
         },
-        "wang": wang.analyse(primary, options),
-        "biswas": biswas.analyse(primary, options) if cohort.has_events else None,
+        "wang": wang.analyse(sample, options),
+        "biswas": biswas.analyse(sample, options) if cohort.has_events else None,
     }
-    doubts = list(cautions(metrics, primary))
+    doubts += cautions(metrics, sample)
     metrics["warnings"] = [*doubts, *cohort.cautions]
-    metrics["patients"] = _patient_rows(primary)
-    return Evaluation(primary, metrics, populations.left_out, doubts)
+    metrics["patients"] = _patient_facts(sample)
+    rows = patient_rows(sample, None if source.recorded else model.label, compared)
+    return Evaluation(measured, metrics, rows, populations.left_out, doubts)
 
 
 def _check(cohort: Cohort, options: Options) -> None:
@@ -72,48 +114,35 @@ def _check(cohort: Cohort, options: Options) -> None:
             raise InputError(f"events.csv has no event of kind {kind!r}. Its kinds: {listed}.")
 
 
-def _held_out(cohort: Cohort, model: Model) -> Cohort:
-    seen = {patient.name for patient in trained_on(model, cohort.patients)}
-    if len(seen) == len(cohort.patients):
-        raise InputError(
-            f"the model {model.name} was trained on every patient here. "
-            "Train it with a share held out, or evaluate another cohort."
-        )
-    return replace(
-        cohort,
-        patients=[patient for patient in cohort.patients if patient.name not in seen],
-        left_out=[*cohort.left_out, *(LeftOut(name, TRAINED_ON) for name in sorted(seen))],
-    )
+def _held_out(cohort: Cohort, model: Model, doubts: list[str]) -> Cohort:
+    held = hold_out(model, cohort.patients)
+    doubts += held.cautions
+    seen = [LeftOut(patient.name, TRAINED_ON) for patient in held.seen]
+    return replace(cohort, patients=held.unseen, left_out=[*cohort.left_out, *seen])
 
 
-def _samples(
-    populations: Populations, model: Model, options: Options, cores: int | None
-) -> tuple[Sample, Sample | None]:
-    """The primary population, and the secondary if that differs."""
-    primary, everyone = populations.primary, populations.secondary
-    followed = in_parallel(partial(follow, model=model, until=options.until), everyone, cores)
-    courses = dict(zip(everyone, with_progress(followed, "scoring", len(everyone)), strict=True))
-    sample = Sample(primary, [courses[patient] for patient in primary], options)
-    if len(everyone) == len(primary):
-        return sample, None
-    # The secondary analysis asks who was transfused, whatever the injury.
-    in_primary = set(primary)
-    relabelled = [each if each in in_primary else replace(each, outcome=1) for each in everyone]
-    return sample, Sample(relabelled, list(courses.values()), options)
+def _doubts_about(other: Model, sample: Sample) -> list[str]:
+    seen = len(trained_on(other, sample.patients))
+    text = f"{other.label} was trained on {seen} of these patients, so the comparison favours it."
+    return [text] if seen else []
 
 
-def _model_facts(model: Model) -> Section:
-    return {
-        "name": model.name,
-        "hash": model.hash,
-        "simulated": model.simulated,
-        "strategy": model.strategy,
-        "inputs": model.inputs,
-        "first_s": model.timing.first_s,
-        "interval_s": model.timing.interval_s,
-        "window_s": model.window_s,
-        "trained_on": {"controls": model.origin.controls, "bleeding": model.origin.bleeding},
-    }
+def _with_vitals(sample: Sample, options: Options) -> Sample:
+    kept = [index for index, patient in enumerate(sample.patients) if patient.has_vitals]
+    if len(kept) in (0, len(sample.patients)):
+        return sample
+    return Sample([sample.patients[i] for i in kept], [sample.courses[i] for i in kept], options)
+
+
+def _secondary(
+    populations: Populations, courses: dict[Patient, Course], options: Options
+) -> Sample | None:
+    """It asks who was transfused, whatever the injury. None if that adds nobody."""
+    if len(populations.secondary) == len(populations.primary):
+        return None
+    in_primary = set(populations.primary)
+    relabelled = [each if each in in_primary else replace(each, outcome=1) for each in courses]
+    return _with_vitals(Sample(relabelled, list(courses.values()), options), options)
 
 
 def _cohort_facts(cohort: Cohort, populations: Populations, model: Model) -> Section:
@@ -123,6 +152,7 @@ def _cohort_facts(cohort: Cohort, populations: Populations, model: Model) -> Sec
         "patients": len(populations.primary),
         "bleeding": bleeding,
         "controls": len(populations.primary) - bleeding,
+        "with_arrival": sum(patient.arrival is not None for patient in populations.primary),
         "trained_on": len(trained_on(model, populations.primary)),
         "left_out": [*cohort.left_out, *populations.left_out],
         "exclusions_not_applied": populations.not_applied,
@@ -130,8 +160,8 @@ def _cohort_facts(cohort: Cohort, populations: Populations, model: Model) -> Sec
     }
 
 
-def _patient_rows(sample: Sample) -> list[Section]:
-    """Enough to check the figures by hand, or against `replay`."""
+def _patient_facts(sample: Sample) -> list[Section]:
+    """Enough to check Chen's figures by hand, or against `replay`."""
     return [
         {
             "case": patient.name,

@@ -6,6 +6,9 @@ values and likelihood ratios come from the shares that were seen, not from 1 - s
 With nobody unresolved these are Wang's formulas.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from appraise_rt.detection.arrays.trace import Floats
@@ -23,7 +26,7 @@ def analyse(sample: Sample, options: Options) -> Section:
 
     def shares(result: Flags, among: Flags) -> Floats:
         draws = divide(bootstrap.sums(result & among), bootstrap.sums(among))
-        return opened(draws, int(among.sum()))
+        return np.array([draws, opened(draws, int(among.sum()))])
 
     hit, missed = shares(notified, bled), shares(cleared, bled)
     alarmed, passed = shares(notified, ~bled), shares(cleared, ~bled)
@@ -40,8 +43,8 @@ def analyse(sample: Sample, options: Options) -> Section:
         "accuracy": bootstrap.share(np.where(bled, notified, cleared), sample.everyone),
         "ppv": bootstrap.share(bled, notified),
         "npv": bootstrap.share(~bled, cleared),
-        "likelihood_ratio_positive": estimate(divide(hit, alarmed)),
-        "likelihood_ratio_negative": estimate(divide(missed, passed)),
+        "likelihood_ratio_positive": _worked_out(divide, hit, alarmed),
+        "likelihood_ratio_negative": _worked_out(divide, missed, passed),
         "at_prevalence": [
             {
                 "prevalence": prevalence,
@@ -54,8 +57,14 @@ def analyse(sample: Sample, options: Options) -> Section:
     }
 
 
+def _worked_out(formula: Callable[[Floats, Floats], Floats], *shares: Floats) -> Estimate:
+    """Each share has a row of plain draws, for the mean, and one of exact, for the interval."""
+    plain, exact = map(estimate, formula(*shares))
+    return replace(exact, mean=plain.mean)
+
+
 def _right_share(right: Floats, wrong: Floats) -> Estimate:
-    return estimate(divide(right, right + wrong))
+    return _worked_out(lambda good, bad: divide(good, good + bad), right, wrong)
 
 
 def _false_notifications(sample: Sample, beds: int) -> Section:

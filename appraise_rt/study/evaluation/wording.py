@@ -1,7 +1,6 @@
 """How the report names things and writes its figures."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 from markupsafe import Markup
@@ -9,6 +8,7 @@ from markupsafe import Markup
 from appraise_rt.durations import HOUR_S
 from appraise_rt.pages.page import MISSING, number
 from appraise_rt.study.statistics.bootstrap import Estimate
+from appraise_rt.study.statistics.chance import Chance
 from appraise_rt.study.statistics.significance import AgainstGoal
 
 SIGNIFICANT = 0.05  # as in both papers
@@ -62,11 +62,12 @@ RULES = {
 }
 CURVES = {
     "score": "Ensemble score",
+    "mean_shock_index": "Mean shock index",
     "highest_shock_index": "Highest shock index",
     "lowest_sbp": "Lowest SBP",
 }
 
-Figure = Estimate | AgainstGoal
+Figure = Estimate | AgainstGoal | Chance
 
 
 def value(figure: Figure, digits: int = 1, unit: str = "") -> str:
@@ -89,11 +90,6 @@ def plain(figure: Figure, digits: int = 1, unit: str = "") -> str:
     return f"{value(figure, digits, unit)} {interval(figure, digits, unit)}".strip()
 
 
-def final(method: Mapping[str, Estimate], metric: str) -> str:
-    """One of a method's `METRICS`: all are shares but the count of changes."""
-    return plain(method[metric], 0, "" if metric == "decision_changes" else "%")
-
-
 def cell(figure: Figure, digits: int = 1, unit: str = "") -> Markup:
     """The figure, with its interval set more lightly."""
     parts = value(figure, digits, unit), interval(figure, digits, unit)
@@ -104,12 +100,18 @@ def share(figure: Figure, digits: int = 0) -> Markup:
     return cell(figure, digits, "%")
 
 
-def points(figure: Figure, digits: int = 0) -> Markup:
+def points(figure: Figure, digits: int = 0, signed: bool = False) -> Markup:
     """A difference between shares, in percentage points."""
-    return cell(
-        replace(figure, value=100 * figure.value, low=100 * figure.low, high=100 * figure.high),
-        digits,
-    )
+    scaled = replace(figure, value=100 * figure.value, low=100 * figure.low, high=100 * figure.high)
+    return with_sign(scaled, digits) if signed else cell(scaled, digits)
+
+
+def with_sign(figure: Figure, digits: int) -> Markup:
+    return Markup("+" if round(figure.value, digits) > 0 else "") + cell(figure, digits)
+
+
+def amount(minutes: float) -> str:
+    return _written(minutes, 1, "")
 
 
 def p_value(p: float, level: float = SIGNIFICANT) -> Markup:
@@ -127,6 +129,6 @@ def time_unit(longest_s: float) -> tuple[int, str]:
     return (60, "min") if longest_s <= 4 * HOUR_S else (HOUR_S, "h")
 
 
-def _written(amount: float, digits: int, unit: str) -> str:
-    text = "∞" if math.isinf(amount) else number(abs(amount) * (100 if unit == "%" else 1), digits)
-    return f"\N{MINUS SIGN}{text}" if amount < 0 and text.strip("0.") else text
+def _written(size: float, digits: int, unit: str) -> str:
+    text = "∞" if math.isinf(size) else number(abs(size) * (100 if unit == "%" else 1), digits)
+    return f"\N{MINUS SIGN}{text}" if size < 0 and text.strip("0.") else text

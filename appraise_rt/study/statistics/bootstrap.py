@@ -67,6 +67,14 @@ def opened(share: Floats, patients: float) -> Floats:
     return np.append(share[0], np.where(levels < 0.5, lower, upper))
 
 
+def poisson_interval(count: float) -> tuple[float, float]:
+    """Garwood's exact interval for the mean of a count."""
+    from scipy.special import gammaincinv
+
+    low = float(gammaincinv(count, TAIL)) if count else 0.0
+    return low, float(gammaincinv(count + 1, 1 - TAIL))
+
+
 def covering(figure: Estimate, low: float, high: float) -> Estimate:
     """The figure, with its interval widened to hold another."""
     return replace(
@@ -102,14 +110,12 @@ class Bootstrap:
 
     def rate(self, counts: ArrayLike, exposures: ArrayLike) -> Estimate:
         """`ratio`, with an interval no narrower than Poisson's exact one."""
-        from scipy.special import gammaincinv
-
         rate = self.ratio(counts, exposures)
         if not math.isfinite(rate.value):
             return rate
         count, exposure = float(np.asarray(counts).sum()), float(np.asarray(exposures).sum())
-        low = gammaincinv(count, TAIL) if count else 0.0
-        return covering(rate, low / exposure, gammaincinv(count + 1, 1 - TAIL) / exposure)
+        low, high = poisson_interval(count)
+        return covering(rate, low / exposure, high / exposure)
 
     def clustered_share(self, parts: ArrayLike, wholes: ArrayLike) -> Estimate:
         """The share of events found, say, where a patient may have several.

@@ -1,0 +1,79 @@
+"""What one patient showed before arrival, and the rules in use now that judge by it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from appraise_rt.detection.arrays.trace import Floats
+from appraise_rt.detection.windows import CONTINUOUS_STALE_S
+from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.evaluation.course import Course
+from appraise_rt.study.statistics.bootstrap import divide
+
+# Reifman, section 3.1.2.
+FIRST_SBP_UNDER = 110  # mmHg
+ANY_SBP_UNDER = 90  # mmHg
+SHOCK_INDEX_FROM = 1.4
+
+
+@dataclass(frozen=True, slots=True)
+class Transport:
+    """NaN for what never happened."""
+
+    notified_at: float
+    decided: bool
+    first_sbp: float
+    lowest_sbp: float
+    hypotensive_at: float
+    highest_shock_index: float
+    mean_shock_index: float  # the mean HR over the mean SBP, as the score is of mean vitals
+
+    @classmethod
+    def of(cls, patient: Patient, course: Course) -> Self:
+        own, end = course.own, course.transport_end
+        (t, sbp), (_, hr) = patient.series("sbp", end), patient.series("hr", end)
+        return cls(
+            notified_at=float(min(own.notifications[own.notifications <= end], default=math.nan)),
+            decided=bool(np.isin(own.state[own.t <= end], ("low_risk", "high_risk")).any()),
+            first_sbp=float(sbp[0]) if len(sbp) else math.nan,
+            lowest_sbp=float(min(sbp, default=math.nan)),
+            hypotensive_at=float(min(t[sbp < ANY_SBP_UNDER], default=math.nan)),
+            highest_shock_index=float(max(shock_indices(patient, end), default=math.nan)),
+            mean_shock_index=float(hr.mean() / sbp.mean()) if len(hr) and sbp.any() else math.nan,
+        )
+
+
+def shock_indices(patient: Patient, until: float) -> Floats:
+    """Each reliable SBP, with the last reliable HR if that is still fresh."""
+    hr_t, hr = patient.series("hr", until)
+    sbp_t, sbp = patient.series("sbp", until)
+    latest = np.searchsorted(hr_t, sbp_t, side="right")
+    age = sbp_t - np.append(-np.inf, hr_t)[latest]
+    paired = (age < max(CONTINUOUS_STALE_S, 2 * patient.spacing)) & (sbp > 0)
+    return divide(hr[latest[paired] - 1], sbp[paired])
+
+
+class Rule(NamedTuple):
+    measure: Callable[[Transport], float]
+    abnormal: Callable[[float], bool]
+
+    def flags(self, transport: Transport) -> bool:
+        return self.abnormal(self.measure(transport))
+
+
+RULES = {
+    "first_sbp_under_110": Rule(lambda each: each.first_sbp, lambda sbp: sbp < FIRST_SBP_UNDER),
+    "any_sbp_under_90": Rule(lambda each: each.lowest_sbp, lambda sbp: sbp < ANY_SBP_UNDER),
+    "any_shock_index_1_4": Rule(
+        lambda each: each.highest_shock_index, lambda index: index >= SHOCK_INDEX_FROM
+    ),
+}
+# For ROC curves, so a higher value means bleeding.
+MEASURES: dict[str, Callable[[Transport], float]] = {
+    "mean_shock_index": lambda each: each.mean_shock_index,
+    "highest_shock_index": lambda each: each.highest_shock_index,
+    "lowest_sbp": lambda each: -each.lowest_sbp,
+}
