@@ -11,7 +11,16 @@ from appraise_rt.version import VERSION
 
 if TYPE_CHECKING:
     from appraise_rt.analysis.settings import Settings
-    from appraise_rt.api import analyse, event_schema, read_events, replay
+    from appraise_rt.api import (
+        Evaluation,
+        analyse,
+        evaluate,
+        event_schema,
+        flat,
+        read_events,
+        replay,
+        train,
+    )
     from appraise_rt.errors import InputError
     from appraise_rt.events import (
         Alarm,
@@ -36,6 +45,7 @@ __all__ = [
     "Checked",
     "Cuff",
     "Decision",
+    "Evaluation",
     "Event",
     "Flag",
     "Hints",
@@ -48,9 +58,12 @@ __all__ = [
     "Wave",
     "WaveBlock",
     "analyse",
+    "evaluate",
     "event_schema",
+    "flat",
     "read_events",
     "replay",
+    "train",
 ]
 
 if not TYPE_CHECKING:  # or a type checker would accept any name at all

@@ -1,12 +1,13 @@
 """The public Python API. Import its names from `appraise_rt`; all other modules may change."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,21 +15,26 @@ from pydantic import ValidationError
 from appraise_rt.analysis import pipeline
 from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import load_model
-from appraise_rt.errors import InputError, explain
+from appraise_rt.errors import InputError, explain, need_study_extra
 from appraise_rt.events import EVENT, Event
+from appraise_rt.exports.flat import flatten
 from appraise_rt.readings import Cuff, Numerics, Recording, Wave, WaveBlock
 from appraise_rt.recordings import replay as replaying
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
 
+if TYPE_CHECKING:
+    from appraise_rt.study.cohorts.cohort import Cohort
+
 Taken = Numerics | Cuff | WaveBlock
+Place = str | PathLike[str]
 
 
 def replay(
     path: str | PathLike[str],
     *,
     profile: str | None = None,
-    model: str | None = None,
+    model: Place | None = None,
     settings: Settings | None = None,
     columns: Mapping[str, str] | None = None,
     hints: Hints = NO_HINTS,
@@ -43,7 +49,7 @@ def replay(
     return replaying.replay(
         path,
         profile=profile,
-        model=model,
+        model=None if model is None else fspath(model),
         settings=settings,
         columns=columns,
         hints=hints,
@@ -56,7 +62,7 @@ def analyse(
     readings: Iterable[Taken],
     *,
     case: str = "case",
-    model: str = "default",
+    model: Place = "default",
     settings: Settings | None = None,
     start: datetime | None = None,
     spacing: float = 1.0,
@@ -74,7 +80,7 @@ def analyse(
         raise InputError(f"spacing is {spacing}. Give the usual seconds between Numerics.")
     start = start and start.astimezone(UTC)
     recording = Recording(case, _checked(readings), start=start, spacing=spacing, derive=derive)
-    return pipeline.analyse(recording, load_model(model), settings)
+    return pipeline.analyse(recording, load_model(fspath(model)), settings)
 
 
 def _checked(readings: Iterable[Taken]) -> Iterator[Taken]:
@@ -111,6 +117,148 @@ def read_events(path: str | PathLike[str]) -> Iterator[Event]:
                     yield EVENT.validate_json(line)
             except ValidationError as error:
                 raise explain(error, f"{path}, line {number}, is not an event") from None
+
+
+def flat(events: Iterable[Event]) -> list[dict[str, Any]]:
+    """A dict of plain values for each event, as `pandas.DataFrame` takes them."""
+    return [flatten(event) for event in events]
+
+
+def train(
+    cohort: Place,
+    out: Place,
+    *,
+    like: Place = "default",
+    strategy: str | None = None,
+    inputs: Iterable[str] | None = None,
+    minutes: float | None = None,
+    specificity: float | None = None,
+    hold_out: float = 0.0,
+    seed: int = 0,
+    labels: Place | None = None,
+    past_arrival: bool = False,
+    profile: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    hints: Hints = NO_HINTS,
+    on_note: Callable[[str], None] | None = None,
+) -> Path:
+    """Fit a model to a cohort and write it to `out`, as `appraise-rt train` does.
+
+    Returns that path, which any `model` argument takes. The command's warnings go to `on_note`,
+    or else are Python warnings.
+    """
+    from appraise_rt.study.cohorts.cohort import summarise
+    from appraise_rt.study.cohorts.exclusions import select
+    from appraise_rt.study.fitting import training
+    from appraise_rt.study.fitting.recipe import Recipe
+
+    out, note = Path(out), on_note or _warn
+    if out.suffix != ".json" or out.is_dir():
+        raise InputError(f"{out} is no name for a model's file. Give one that ends in .json.")
+    if not 0 <= hold_out < 1 or seed < 0:
+        raise InputError("give a hold_out from 0 to under 1, and a seed of 0 or more.")
+    listed = inputs if inputs is None or isinstance(inputs, str) else ",".join(inputs)
+    base = Recipe.like(load_model(fspath(like)))
+    recipe = base.changed(out.stem, strategy, listed, minutes, specificity)
+    loaded = _load(cohort, labels, past_arrival, profile, columns, hints, recorded=False)
+    chosen = select(loaded.patients)
+    for text in *loaded.remarks(), *summarise(chosen.left_out):
+        note(text)
+    model = training.train(
+        chosen.primary,
+        recipe,
+        simulated=loaded.simulated,
+        seed=seed,
+        hold_out=hold_out,
+        on_note=note,
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    out.write_text(model.to_text(), encoding="utf-8")
+    return out
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Evaluation:
+    """What `evaluate` found. It prints as the command's summary, with the cautions."""
+
+    metrics: dict[str, Any]  # as in metrics.json
+    patients: list[dict[str, Any]]  # as in patients.csv
+    summary: str
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary, *(f"warning: {text}" for text in self.metrics["warnings"])])
+
+
+def evaluate(
+    cohort: Place | Iterable[Place],
+    out: Place | None = None,
+    *,
+    model: Place | None = None,
+    compare: Place | None = None,
+    minutes: float | None = None,
+    held_out: bool = False,
+    group_by: str = "site",
+    seed: int = 0,
+    labels: Place | None = None,
+    past_arrival: bool = False,
+    profile: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    hints: Hints = NO_HINTS,
+) -> Evaluation:
+    """Judge a study, as `appraise-rt evaluate` does. Its files are written only if `out` is given.
+
+    With no `model`, the service's cases are judged by the results that they recorded.
+    """
+    need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
+    from appraise_rt.recordings.outputs import staged
+    from appraise_rt.recordings.tables.rows import column_name
+    from appraise_rt.study.evaluation import report, study
+    from appraise_rt.study.evaluation.options import Options
+
+    if seed < 0 or not 0 <= (minutes or 0) < math.inf:
+        raise InputError("give minutes and a seed of 0 or more.")
+    options = Options(minutes=minutes, held_out=held_out, seed=seed, group_by=column_name(group_by))
+    chosen, other = (
+        None if each is None else load_model(fspath(each)) for each in (model, compare)
+    )
+    options.check(chosen)
+    loaded = _load(cohort, labels, past_arrival, profile, columns, hints, recorded=chosen is None)
+    found = study.evaluate(loaded, chosen, options, other=other)
+    if out is not None:
+        with staged(Path(out), overwrite=True) as scratch:
+            report.write_report(found, scratch)
+    return Evaluation(report.as_json(found.metrics), found.rows, report.summary(found.metrics))
+
+
+def _load(
+    cohort: Place | Iterable[Place],
+    labels: Place | None,
+    past_arrival: bool,
+    profile: str | None,
+    columns: Mapping[str, str] | None,
+    hints: Hints,
+    recorded: bool,
+) -> "Cohort":
+    from appraise_rt.devices.profiles import load_profile
+    from appraise_rt.study.cohorts.cohort import Formats, load_cohort
+
+    folders = [Path(each) for each in ([cohort] if isinstance(cohort, str | PathLike) else cohort)]
+    if not folders:
+        raise InputError("the list of folders is empty. Give the cohort's folder.")
+    return load_cohort(
+        folders[0],
+        more=folders[1:],
+        labels=None if labels is None else Path(labels),
+        formats=Formats(
+            load_profile(profile) if profile else None, columns and dict(columns), hints
+        ),
+        past_arrival=past_arrival,
+        recorded=recorded,
+    )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=3)
 
 
 def event_schema() -> dict[str, Any]:

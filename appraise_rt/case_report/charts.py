@@ -1,5 +1,6 @@
 """The report's figures: the whole case on one time axis, and the waves around a moment."""
 
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.patches import StepPatch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator, NullLocator
 
 from appraise_rt.case_report.history import History, Series
 from appraise_rt.case_report.sources import Material
@@ -16,16 +17,23 @@ from appraise_rt.case_report.thinning import column_width, shares, thin
 from appraise_rt.case_report.tiles import STATES, Tiles
 from appraise_rt.detection.arrays.trace import Floats, Seconds
 from appraise_rt.detection.model import Bounds, Cusum, Model
+from appraise_rt.detection.sequential import neutral_score
 from appraise_rt.pages import colours, page
+from appraise_rt.pages.colours import INK, STATE_COLOURS
 from appraise_rt.readings import Wave
 from appraise_rt.recordings.summary import elapsed
 
-INK = "#1f2937"
-STATE_COLOURS = dict(zip(STATES, (colours.GREEN, "#f0d442", "#b9bec7", "#c8321e"), strict=True))
-REASON_COLOURS = (colours.ORANGE, colours.PURPLE, colours.SKY, colours.VERMILION, colours.GREEN)
+REASON_COLOURS = (colours.ORANGE, colours.PURPLE, colours.GREEN, "#8c564b")  # no state's
 RARE_REASON = colours.GREY
+LINE_COLOUR = colours.GREEN  # of an arterial line's pressures
 SHADE = 0.3  # the opacity of the colour behind rejected values
-WAVES = {Wave.ECG: "ECG", Wave.PLETH: "Pleth", Wave.RESP: "Resp"}
+WAVES = {
+    Wave.ECG: "ECG",
+    Wave.PLETH: "Pleth",
+    Wave.RESP: "Resp",
+    Wave.ARTERIAL: "Arterial\nmmHg",
+    Wave.CO2: "CO2\nmmHg",
+}
 PANEL_HEIGHTS_IN = {
     "tiles": 0.55,
     "score": 0.8,
@@ -34,6 +42,7 @@ PANEL_HEIGHTS_IN = {
     "rr": 0.65,
     "cuff": 0.85,
     "spo2": 0.5,
+    "etco2": 0.5,
     "temp": 0.45,
 }
 MAX_MARKS = 60  # of notifications, and of one vital's alarms
@@ -52,6 +61,7 @@ CONTINUOUS = {
     "hr": Scale("HR\n/min", 30, (0, 300)),
     "rr": Scale("RR\n/min", 12, (0, 120)),
     "spo2": Scale("SpO2\n%", 10, (40, 100)),
+    "etco2": Scale("EtCO2\nmmHg", 15, (0, 150)),
     "temp": Scale("Temperature\n°C", 1.5, (20, 45)),
 }
 CUFF = Scale("Pressure\nmmHg", 60, (0, 300))
@@ -66,7 +76,7 @@ def reason_colours(history: History) -> dict[str, str]:
     return dict(zip(commonest, REASON_COLOURS, strict=False))
 
 
-def _sum_bounds(model: Model | None) -> tuple[float, float] | None:
+def sum_bounds(model: Model | None) -> tuple[float, float] | None:
     """The upper and lower bound of the test's sum, if it is known to keep one."""
     limit = None if model is None else getattr(model.limits, model.strategy, None)
     if isinstance(limit, Cusum):
@@ -117,7 +127,7 @@ def _draw_panel(axes: Axes, name: str, material: Material, tiles: Tiles | None) 
 
 def _draw_tiles(axes: Axes, tiles: Tiles) -> None:
     for level, row in enumerate(tiles.rows.values()):
-        for index, colour in enumerate(STATE_COLOURS.values()):
+        for index, colour in enumerate(STATE_COLOURS[state] for state in STATES):
             starts = tiles.first + tiles.width * np.flatnonzero(row == index)
             spans = [(start, 0.86 * tiles.width) for start in starts.tolist()]
             axes.broken_barh(spans, (level - 0.4, 0.8), facecolors=colour)
@@ -132,9 +142,14 @@ def _draw_score(axes: Axes, history: History, model: Model | None) -> None:
     _label(axes, "Score")
     _draw_decisions(axes, history, [decision.score for decision in history.decisions])
     axes.update_datalim([(0, 0.2), (0, 0.8)])
-    if model is not None:
-        scores = model.scores
-        _levels(axes, ("bleeding", scores.bleeding_mean), ("control", scores.control_mean))
+    if (neutral := neutral_line(model)) is not None:
+        _level(axes, f"neutral: {neutral:.2f}", neutral, colours.GREY, "center", ":")
+
+
+def neutral_line(model: Model | None) -> float | None:
+    """The score above which evidence counts towards high risk, if one of a usual size does."""
+    neutral = math.nan if model is None else neutral_score(model)
+    return neutral if -1 < neutral < 2 else None
 
 
 def _draw_sum(axes: Axes, history: History, model: Model | None) -> None:
@@ -143,10 +158,12 @@ def _draw_sum(axes: Axes, history: History, model: Model | None) -> None:
     )
     sums = [None if each.score is None else each.llr for each in history.decisions]
     _draw_decisions(axes, history, sums)
-    if (bounds := _sum_bounds(model)) is None:
+    if (bounds := sum_bounds(model)) is None:
         return
     upper, lower = bounds
-    _levels(axes, (f"A = {upper:.3g}", upper), (f"B = {lower:.3g}", lower))
+    # The names face apart, so that close lines leave them legible.
+    _level(axes, f"A = {upper:.3g}", upper, STATE_COLOURS["high_risk"], "baseline")
+    _level(axes, f"B = {lower:.3g}", lower, STATE_COLOURS["low_risk"], "top")
     reach = max(abs(upper), abs(lower), 1)
     if max(abs(each.llr) for each in history.decisions) > 4 * reach:
         axes.set_yscale("symlog", linthresh=reach, linscale=1.5)  # or the bounds would merge
@@ -207,8 +224,9 @@ def _draw_cuff(axes: Axes, history: History) -> None:
             continue
         values = _fit(axes, CUFF, series.values)
         styles = (
-            (series.reliable, marker, colours.BLUE),
-            (~series.reliable, "x", colours.VERMILION),
+            (series.reliable & ~series.from_line, marker, colours.BLUE),
+            (series.reliable & series.from_line, marker, LINE_COLOUR),
+            (~series.reliable, "x", colours.GREY),
         )
         for chosen, shape, colour in styles:
             points = thin(series.t[chosen], values[chosen], width, np.inf)
@@ -235,12 +253,9 @@ def _line(
     axes.plot(x, y, marker=".", markersize=3, markevery=marked, **style)
 
 
-def _levels(axes: Axes, high: tuple[str, float], low: tuple[str, float]) -> None:
-    """Two named lines. The names face apart, so that close lines leave them legible."""
-    for (text, value), state, side in ((high, "high_risk", "baseline"), (low, "low_risk", "top")):
-        colour = STATE_COLOURS[state]
-        axes.axhline(value, color=colour, linewidth=0.9, linestyle="--")
-        axes.text(1.006, value, text, color=colour, va=side, transform=axes.get_yaxis_transform())
+def _level(axes: Axes, text: str, value: float, colour: str, side: str, style: str = "--") -> None:
+    axes.axhline(value, color=colour, linewidth=0.9, linestyle=style)
+    axes.text(1.006, value, text, color=INK, va=side, transform=axes.get_yaxis_transform())
 
 
 def _label(axes: Axes, text: str) -> None:
@@ -262,7 +277,9 @@ def waves(strip: Strip, moment: int) -> Markup:
         for axes, (wave, trace) in zip(panels, strip.items(), strict=True):
             axes.plot(*trace, color=INK, linewidth=0.8)
             axes.axvline(0, color=STATE_COLOURS["high_risk"], linewidth=0.9)
-            axes.set(xlim=(-BEFORE_S, AFTER_S), xticks=range(-BEFORE_S, AFTER_S + 1), yticks=[])
+            axes.set(xlim=(-BEFORE_S, AFTER_S), xticks=range(-BEFORE_S, AFTER_S + 1))
+            in_mmhg = wave in (Wave.ARTERIAL, Wave.CO2)  # the others have no unit worth showing
+            axes.yaxis.set_major_locator(MaxNLocator(3) if in_mmhg else NullLocator())
             axes.tick_params(length=0)
             _label(axes, WAVES[wave])
         panels[-1].set_xlabel(f"Seconds from {elapsed(moment)}")

@@ -10,10 +10,10 @@ from appraise_rt.case_report import charts
 from appraise_rt.case_report.history import History
 from appraise_rt.case_report.sources import MAX_STRIPS, Material
 from appraise_rt.case_report.tiles import lay_tiles
-from appraise_rt.detection.model import Model
+from appraise_rt.detection.model import Model, shipped_name
 from appraise_rt.events import Notification
-from appraise_rt.pages import page
-from appraise_rt.recordings.summary import LABELS, elapsed
+from appraise_rt.pages import colours, page
+from appraise_rt.recordings.summary import LABELS, describe_ending, describe_test, elapsed
 
 MAX_ROWS = 60  # in any table
 MAX_REASONS = 8  # for one vital
@@ -35,6 +35,7 @@ class Trust(NamedTuple):
     name: str
     derived: bool
     values: int
+    from_line: int  # of those, how many an arterial line gave
     reliable: float  # the fraction
     quartiles: list[float]  # of the reliable values; empty with none
     grounds: list[tuple[str, int]]  # for trusting
@@ -45,16 +46,21 @@ def render(material: Material) -> str:
     history = material.history
     tiles = lay_tiles(material)
     notifications = history.notifications[:MAX_STRIPS]
+    edge = history.started or history.ended
     return page.render(
         "case_report/report.html",
         material=material,
         history=history,
-        edge=history.started or history.ended,
+        edge=edge,
+        shipped=edge and shipped_name(edge.model_hash),
         last=history.decisions[-1] if history.decisions else None,
         peak=max(
             (each.score for each in history.decisions if each.score is not None), default=None
         ),
-        doubts=[each.start for each in history.conditions if each.code == PATIENT_CHANGE],
+        # Sensors that come off for good are how every case ends, and no cause for doubt.
+        doubts=[
+            c.start for c in history.conditions if c.code == PATIENT_CHANGE and c.end is not None
+        ],
         tiles=tiles,
         timeline=charts.timeline(material, tiles),
         waves={t: charts.waves(strip, t) for t, strip in material.strips.items() if strip},
@@ -63,6 +69,10 @@ def render(material: Material) -> str:
         conditions=Counter(each.code for each in history.conditions).most_common(MAX_ROWS),
         reason_colours=charts.reason_colours(history),
         charts=charts,
+        colours=colours,
+        neutral=charts.neutral_line(material.model),
+        describe_ending=describe_ending,
+        describe_test=describe_test,
         labels=LABELS,
         elapsed=elapsed,
         max_rows=MAX_ROWS,
@@ -86,6 +96,7 @@ def _trust(history: History, name: str) -> Trust:
         name,
         series.derived,
         len(series.t),
+        int(series.from_line.sum()),
         len(kept) / len(series.t),
         np.quantile(kept, [0.25, 0.5, 0.75]).tolist() if len(kept) else [],
         series.grounds.most_common(MAX_REASONS),

@@ -32,6 +32,7 @@ class Series:
         self._values = array("d")
         self._rejections = array("q")
         self._codes: dict[str, int] = {}
+        self._from_line = array("b")
         self.grounds: Counter[str] = Counter()  # the reasons for trusting a value
         self.derived = False
 
@@ -40,6 +41,7 @@ class Series:
         self._t.append(t)
         self._values.append(checked.value)
         self._rejections.append(code)
+        self._from_line.append(checked.source is not None)
         if checked.reliable:
             self.grounds[checked.reason] += 1
         self.derived |= checked.derived
@@ -55,6 +57,11 @@ class Series:
     @property
     def reliable(self) -> NDArray[np.bool_]:
         return np.array(self._rejections) < 0
+
+    @property
+    def from_line(self) -> NDArray[np.bool_]:
+        """Of a pressure: whether an arterial line gave it, and not the cuff."""
+        return np.array(self._from_line, dtype=bool)
 
     def rejected(self) -> dict[str, Seconds]:
         """By reason, the times of the values that were rejected for it."""

@@ -7,13 +7,16 @@ from pathlib import Path
 from appraise_rt.analysis.settings import Settings
 from appraise_rt.case_report.history import History
 from appraise_rt.case_report.strips import Strip, StripCutter
-from appraise_rt.detection.model import SHIPPED, Model, load_model
+from appraise_rt.detection.model import Model, load_model, shipped_name
 from appraise_rt.errors import InputError
 from appraise_rt.events import CaseStarted, Event
+from appraise_rt.exports.cases import NOT_ARRIVED
 from appraise_rt.readings import Reading, WaveBlock
 from appraise_rt.recordings.batch import Request, Watch
-from appraise_rt.recordings.replay import Kind, locate, replay
+from appraise_rt.recordings.formats import Kind, locate, unpacked
+from appraise_rt.recordings.replay import replay
 from appraise_rt.store import capture, journal
+from appraise_rt.store.layout import is_awaited
 from appraise_rt.store.playing import kept_setup
 
 MAX_STRIPS = 10  # each adds some 60 kB to the page
@@ -35,10 +38,18 @@ def gather(path: Path, request: Request, case: str | None = None, watch: Watch =
     """`case` chooses among an input's several; a `request` for another analysis means a replay."""
     if path.name == journal.FILE_NAME:
         path = path.parent
+    if is_awaited(path):
+        raise InputError(f"{path}: {NOT_ARRIVED}")
     analysis = (request.profile, request.model, request.settings, request.strategies, request.gate)
-    if all(choice is None for choice in analysis) and (path / journal.FILE_NAME).is_file():
-        return _from_journal(path, case, watch)
-    return _from_replay(path, request, case, watch)
+    with unpacked(path) as inner:
+        if all(choice is None for choice in analysis) and (inner / journal.FILE_NAME).is_file():
+            material = _from_journal(inner, case, watch)
+        else:
+            material = _from_replay(inner, request, case, watch)
+    material.source = path.resolve().name
+    if request.gate is False or (request.gate is None and not material.settings.gate):
+        material.warnings.append("The reliability gate was off, so every number was trusted.")
+    return material
 
 
 def _from_journal(folder: Path, case: str | None, watch: Watch) -> Material:
@@ -103,7 +114,8 @@ def _some(names: list[str]) -> str:
 
 def _shipped_model(history: History) -> Model | None:
     edge = history.started or history.ended
-    return next((m for m in map(load_model, SHIPPED) if edge and m.hash == edge.model_hash), None)
+    name = shipped_name(edge.model_hash) if edge else None
+    return load_model(name) if name else None
 
 
 def _strips(path: Path, request: Request, history: History, watch: Watch) -> dict[int, Strip]:

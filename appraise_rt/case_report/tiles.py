@@ -72,10 +72,11 @@ def _others(material: Material) -> dict[str, scoring.Decisions]:
     if material.model is None or not material.history.series:
         return {}
     patient = material.history.trace()
+    methods = scoring.chen_methods(material.model)
     made = {
         METHODS[strategy]: scoring.decisions(
             patient,
-            material.model.with_strategy(strategy),
+            methods[strategy],
             continuous_stale_s=material.settings.continuous_stale_s,
             cuff_stale_s=material.settings.cuff_stale_s,
         )

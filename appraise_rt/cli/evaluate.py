@@ -105,6 +105,4 @@ def evaluate(
         report.write_report(evaluation, scratch)
     cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])
     print(report.summary(evaluation.metrics))
-    print(
-        f"\nWrote {out / report.REPORT_FILE}, {report.METRICS_FILE} and {report.PATIENTS_FILE}."
-    )
+    print(f"\nWrote {out / report.REPORT_FILE}, {report.METRICS_FILE} and {report.PATIENTS_FILE}.")

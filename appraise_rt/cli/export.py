@@ -1,5 +1,6 @@
 """`export` and `schema`: getting data out."""
 
+import contextlib
 import json
 import sys
 from collections.abc import Callable
@@ -14,6 +15,9 @@ from appraise_rt.cli.inputs import Inputs, ReplayOptions, with_options
 from appraise_rt.errors import InputError
 
 app = typer.Typer()
+
+
+ALL = "cases"  # the stem of the files that hold every case
 
 
 class Format(StrEnum):
@@ -41,13 +45,20 @@ def export(
     every: Annotated[
         int, typer.Option(min=1, metavar="SECONDS", help="FHIR: between a vital's observations.")
     ] = 60,
+    one_table: Annotated[
+        bool,
+        typer.Option(
+            "--one-table",
+            help="CSV: put all the cases in cases.vitals.csv and cases.events.csv, with no waves.",
+        ),
+    ] = False,
     *,
     options: ReplayOptions,
 ) -> None:
     """Write cases as CSV, WFDB or FHIR. For investigators: the files hold the results."""
     from appraise_rt.exports.cases import Dating, ExportedCase, gather_cases
     from appraise_rt.exports.fhir import write_fhir
-    from appraise_rt.exports.spreadsheets import write_csv
+    from appraise_rt.exports.spreadsheets import tables, write_csv
     from appraise_rt.exports.wfdb_record import write_wfdb
     from appraise_rt.recordings.batch import Watch, for_each, remark
     from appraise_rt.recordings.outputs import Stems, safe_stem, staged
@@ -60,24 +71,55 @@ def export(
         Format.WFDB: write_wfdb,
         Format.FHIR: partial(write_fhir, every_s=every),
     }
-    stems = Stems()
+    chosen = list(dict.fromkeys(formats or [Format.CSV]))
+    if one_table and Format.CSV not in chosen:
+        raise InputError("--one-table is for CSV. Add --format csv, or leave it out.")
+    apart = [each for each in chosen if not (one_table and each is Format.CSV)]
+    stems, row_names = Stems(), Stems()
 
     def work(path: Path, watch: Watch) -> None:
         case = None
         for case in gather_cases(path, request, dating, watch):
-            stem = stems.claim(safe_stem(case.name), also="n")
+            stem, name = stems.claim(safe_stem(case.name), also="n"), case.name
             with staged(out, overwrite=False) as scratch:
-                for chosen in dict.fromkeys(formats or [Format.CSV]):
-                    writers[chosen](case, scratch / stem)
-                names = sorted(file.name for file in scratch.iterdir())
-            if case.name != case.original_name:
-                remark(path, f"case {case.original_name} is exported as {case.name}.")
-            print(*(printable(str(out / name)) for name in names), sep="\n")
+                for each in apart:
+                    writers[each](case, scratch / stem)
+                files = sorted(file.name for file in scratch.iterdir())
+            if add_rows is not None:  # two inputs may each have a case of this name
+                add_rows(case, name := row_names.claim(name))
+            if name != case.original_name:
+                remark(path, f"case {case.original_name} is exported as {name}.")
+            for file in files:
+                print(printable(str(out / file)))
         if case is None:
             raise InputError(f"{path} holds no case, so nothing was exported. Check the input.")
 
-    if not for_each(list(dict.fromkeys(inputs)), work, progress=sys.stderr.isatty()):
+    with contextlib.ExitStack() as stack:
+        add_rows = None
+        if one_table:
+            add_rows = stack.enter_context(
+                tables(stack.enter_context(staged(out, overwrite=False)) / ALL)
+            )
+        good = for_each(_cases_in(inputs), work, progress=sys.stderr.isatty())
+    for part in ("vitals", "events") if one_table else ():
+        print(printable(str(out / f"{ALL}.{part}.csv")))
+    if not good:
         raise typer.Exit(2)
+
+
+def _cases_in(inputs: list[Path]) -> list[Path]:
+    """A data folder stands for its cases, but for those whose files an archive still awaits."""
+    from appraise_rt.exports.cases import NOT_ARRIVED
+    from appraise_rt.recordings.batch import remark
+    from appraise_rt.store.layout import CASES, is_awaited
+
+    paths = []
+    for path in inputs:
+        cases = sorted(each for each in path.glob(f"{CASES}/*") if each.is_dir())
+        for case in filter(is_awaited, cases):
+            remark(case, f"left out: {NOT_ARRIVED}")
+        paths += [case for case in cases if not is_awaited(case)] if cases else [path]
+    return list(dict.fromkeys(paths))
 
 
 @app.command()

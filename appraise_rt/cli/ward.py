@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from appraise_rt.cli import cohorts
+from appraise_rt.cli.calculate import fraction_option
 from appraise_rt.cli.inputs import with_options
 from appraise_rt.errors import InputError, need_study_extra
 
@@ -35,7 +36,12 @@ def evaluate_ward(
     rearm_length: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Normal measurements to re-arm; else 5.")
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="K", min=0, help="For the bootstrap.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="K", min=0, help="For the bootstrap and the split.")
+    ] = 0,
+    hold_out: Annotated[
+        float, fraction_option("Keep this share of patients from the choice, to test it on them.")
+    ] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
@@ -51,7 +57,7 @@ def evaluate_ward(
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder for the report.")
     loaded = files.load(cohort, need_outcome=False)
-    study = study_ward(loaded.patients, settings, rules, seed)
+    study = study_ward(loaded.patients, settings, rules, seed, hold_out)
     metrics = ward_metrics(study, loaded)
     written = report.write_report(study, metrics, out)
     cohorts.warn(study.cautions)

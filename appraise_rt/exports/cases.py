@@ -11,6 +11,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
+from appraise_rt.detection.model import shipped_name
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.errors import InputError
 from appraise_rt.events import CaseEnded, CaseStarted, Event, Notification, Technical
@@ -18,7 +19,12 @@ from appraise_rt.readings import Cuff, Numerics, Recording, WaveBlock
 from appraise_rt.recordings.batch import Request, Watch
 from appraise_rt.recordings.hints import Hints
 from appraise_rt.recordings.records.exported import Provenance
+from appraise_rt.store.layout import is_awaited
 
+NOT_ARRIVED = (
+    "only its research events have arrived, so it has no vital signs yet. "
+    "Set send_cases = true on the unit, or copy the case from it."
+)
 MAX_SHIFT_DAYS = 365_000
 BATCH = 1000  # items pickled at once
 IN_MEMORY_BYTES = 4 << 20
@@ -83,7 +89,9 @@ class ExportedCase:
         # Names often hold the date. A hash of one could be guessed back, so the new one is random.
         self.name = f"case-{secrets.token_hex(5)}" if self._shifted else started.case
         self.start = _shifted(started.time or dating.start, dating.shift_days or 0)
-        self.model = f"{started.model} ({started.model_hash[:12]})"
+        self.model = (
+            f"{shipped_name(started.model_hash) or started.model} ({started.model_hash[:12]})"
+        )
         self.software = started.software
         self.events: Tape[Event] = Tape()
         self.readings: Tape[Taken] = Tape()
@@ -95,6 +103,9 @@ class ExportedCase:
             changes["id"] = event.id.replace(self.original_name, self.name)
         if self._shifted and isinstance(event, Technical):
             changes["detail"] = None  # free text, which may say what a clock read or how it moved
+        if self._shifted and isinstance(event, CaseStarted):
+            # The case before goes by its date, and a unit's log would give the date away.
+            changes |= {"follows": None, "unit": None, "host_time": None}
         self.events.append(event.model_copy(update=changes))
 
 
@@ -110,6 +121,8 @@ def gather_cases(
     path: Path, request: Request, dating: Dating, watch: Watch
 ) -> Iterator[ExportedCase]:
     """Replay an input, and yield each case as it ends."""
+    if is_awaited(path):
+        raise InputError(f"{path}: {NOT_ARRIVED}")
     case: ExportedCase | None = None
     recording: Recording | None = None
     # By case, because a stream hands out its events only after a whole stretch of readings.

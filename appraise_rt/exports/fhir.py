@@ -21,6 +21,7 @@ CONTINUOUS = {
     "rr": ("Respiratory rate", ("9279-1",), "/min"),
     "spo2": ("Oxygen saturation by pulse oximetry", ("2708-6", "59408-5"), "%"),
     "temp": ("Body temperature", ("8310-5",), "Cel"),
+    "etco2": ("End-tidal carbon dioxide", ("19891-1",), "mm[Hg]"),
 }
 PRESSURES = {
     "sbp": ("Systolic blood pressure", "8480-6"),
@@ -34,6 +35,8 @@ NO_RISK = {
     "undecided": "Risk unknown: the sequential test had not decided.",
     None: "Risk unknown: the case ended before the first decision.",
 }
+
+_LINE = "arterial"
 
 Json = dict[str, Any]
 
@@ -57,7 +60,7 @@ class _Bundle:
     def __init__(self, case: ExportedCase, every_s: int) -> None:
         self._case, self._every_s = case, every_s
         self._namespace = uuid.uuid5(uuid.NAMESPACE_OID, f"{case.name} {case.start}")
-        self._due = dict.fromkeys(CONTINUOUS, 0)
+        self._due = dict.fromkeys([*CONTINUOUS, _LINE], 0)
 
     def resources(self) -> Iterator[Json]:
         case = self._case
@@ -102,12 +105,16 @@ class _Bundle:
             **fields,
         )
 
+    def _is_due(self, signal: str, t: int) -> bool:
+        if due := t >= self._due[signal]:
+            self._due[signal] = (t // self._every_s + 1) * self._every_s
+        return due
+
     def _continuous(self, event: Vitals) -> Iterator[Json]:
         for vital, (name, codes, unit) in CONTINUOUS.items():
             checked: Checked | None = getattr(event, vital)
-            if checked is None or not checked.reliable or event.t < self._due[vital]:
+            if checked is None or not checked.reliable or not self._is_due(vital, event.t):
                 continue
-            self._due[vital] = (event.t // self._every_s + 1) * self._every_s
             fields: Json = {"valueQuantity": _quantity(checked.value, unit)}
             if checked.derived:
                 fields["method"] = {"text": "Counted from the waveform by appraise-rt"}
@@ -116,6 +123,9 @@ class _Bundle:
     def _pressure(self, event: Vitals) -> Iterator[Json]:
         values = {vital: event.reliable(vital) for vital in PRESSURES}
         if all(value is None for value in values.values()):
+            return
+        line = any(each and each.source for each in (event.sbp, event.dbp, event.map))
+        if line and not self._is_due(_LINE, event.t):
             return
         components = []
         for vital, (name, code) in PRESSURES.items():
@@ -126,7 +136,8 @@ class _Bundle:
                 absent = _concept(f"{TERMS}/data-absent-reason", ("unknown",), "Unknown")
                 components.append(component | {"dataAbsentReason": absent})
         panel = _concept(LOINC, (PRESSURE_PANEL,), "Blood pressure")
-        yield self._observation(event, panel, component=components)
+        method = {"method": {"text": "Arterial line"}} if line else {}
+        yield self._observation(event, panel, component=components, **method)
 
     def _assessment(self, last: Decision | None, notifications: list[Notification]) -> Json:
         """The score is no probability, so only the state stands as the risk."""

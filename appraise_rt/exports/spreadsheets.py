@@ -9,20 +9,22 @@ from datetime import datetime
 from pathlib import Path
 
 from appraise_rt.detection.model import INPUTS
-from appraise_rt.events import VITALS, Checked, Event, Vitals
+from appraise_rt.events import VITALS, Vitals
 from appraise_rt.exports.cases import ExportedCase
+from appraise_rt.exports.flat import PRESSURE_SOURCE, VERDICT, flatten
 from appraise_rt.readings import Wave, WaveBlock
 
-VERDICT = ("reliable", "quality", "reason", "derived")
 VITALS_COLUMNS = (
     *("case", "t", "time"),
     *(name for vital in VITALS for name in (vital, *(f"{vital}_{part}" for part in VERDICT))),
+    PRESSURE_SOURCE,
 )
 EVENT_COLUMNS = (
     *("case", "t", "time", "type", "state", "score", "llr", "model", "simulated", "id"),
     *(f"{group}_{name}" for group in ("inputs", "contributions") for name in INPUTS),
     *("vital", "kind", "value", "threshold", "strategy", "code", "active", "detail"),
     *("reason", "software", "profile", "model_hash"),
+    *("test", "unit", "host_time", "follows"),
 )
 
 # A formula can also start after a character at which another locale's spreadsheet splits cells.
@@ -32,16 +34,28 @@ _WriteRow = Callable[[Iterable[object]], object]
 
 
 def write_csv(case: ExportedCase, stem: Path) -> None:
+    with tables(stem) as write:
+        write(case, case.name)
+    _write_waves(case, stem)
+
+
+@contextlib.contextmanager
+def tables(stem: Path) -> Iterator[Callable[[ExportedCase, str], None]]:
+    """The tables of vitals and of other events. Each case is added under the name given with it."""
     with (
         _table(stem, "vitals", VITALS_COLUMNS) as write_vitals,
         _table(stem, "events", EVENT_COLUMNS) as write_event,
     ):
-        for event in case.events:
-            if isinstance(event, Vitals):
-                write_vitals(map(cell, _vitals_row(event)))
-            else:
-                write_event(map(cell, _event_row(event)))
-    _write_waves(case, stem)
+
+        def write(case: ExportedCase, name: str) -> None:
+            for event in case.events:
+                row = flatten(event) | {"case": name}
+                if isinstance(event, Vitals):
+                    write_vitals(cell(row.get(column)) for column in VITALS_COLUMNS)
+                else:
+                    write_event(cell(row.get(column)) for column in EVENT_COLUMNS)
+
+        yield write
 
 
 @contextlib.contextmanager
@@ -58,20 +72,6 @@ def cell(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     return str(value).lower() if isinstance(value, bool) else value
-
-
-def _vitals_row(event: Vitals) -> Iterator[object]:
-    yield from (event.case, event.t, event.time)
-    for vital in VITALS:
-        checked: Checked | None = getattr(event, vital)
-        yield from (checked and getattr(checked, part) for part in ("value", *VERDICT))
-
-
-def _event_row(event: Event) -> Iterator[object]:
-    fields = event.model_dump()
-    for group in ("inputs", "contributions"):
-        fields |= {f"{group}_{name}": value for name, value in fields.get(group, {}).items()}
-    return map(fields.get, EVENT_COLUMNS)
 
 
 def _write_waves(case: ExportedCase, stem: Path) -> None:

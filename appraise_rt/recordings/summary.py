@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+from appraise_rt.detection.model import shipped_name
 from appraise_rt.durations import HOUR_S
 from appraise_rt.events import (
     Alarm,
@@ -24,9 +25,16 @@ LABELS = {
     "sbp": "SBP",
     "dbp": "DBP",
     "map": "MAP",
+    "etco2": "EtCO2",
     "pp": "pulse pressure",
 }
-_COUNTED = ("hr", "rr", "spo2", "temp", "sbp")  # the cuff's three values stand or fall together
+_COUNTED = ("hr", "rr", "spo2", "temp", "etco2", "sbp")  # a pressure's values count as one
+_LINE = "arterial"
+_ENDINGS = {
+    "by_hand": "ended by hand",
+    "end_of_input": "ended with the input",
+}
+_TESTS = {"collapse": "sudden collapse", "sprt": "the SPRT", "sprt_unequal": "the SPRT"}
 
 
 def elapsed(t: int) -> str:
@@ -77,6 +85,7 @@ class _Case:
         self._conditions: dict[str, tuple[int, Technical]] = {}
         self._notifications: list[Notification] = []
         self._alarms: list[Alarm] = []
+        self._etco2: tuple[float, ...] = ()  # the lowest and the highest
         self._alarmed = 0
         self.notified = 0
 
@@ -84,10 +93,12 @@ class _Case:
         if isinstance(event, Vitals):
             for vital in _COUNTED:
                 if (checked := getattr(event, vital)) is not None:
-                    self._present[vital] += 1
-                    self._reliable[vital] += checked.reliable
+                    self._present[checked.source or vital] += 1
+                    self._reliable[checked.source or vital] += checked.reliable
                     if checked.derived:
                         self._derived.add(vital)
+            if (etco2 := event.reliable("etco2")) is not None:
+                self._etco2 = min((etco2, *self._etco2)), max((etco2, *self._etco2))
         elif isinstance(event, Decision):
             self._last = event
             self._states[self.final_state] += 1
@@ -108,15 +119,17 @@ class _Case:
     @property
     def model(self) -> str:
         """Nothing where no decision was made: the model's origin comes with its results."""
-        return "" if self._last is None else describe_model(self._last)
+        name = shipped_name(self._started.model_hash)
+        return "" if self._last is None else describe_model(self._last, name)
 
     def lines(self, ended: CaseEnded) -> Iterator[str]:
         start = self._started.time
         since = f" from {start:%Y-%m-%d %H:%M:%S} UTC" if start else ""
-        how = f"{ended.profile}; ended by {ended.reason.replace('_', ' ')}"
+        how = f"{ended.profile}; {describe_ending(ended.reason)}"
         yield f"case {ended.case}: {elapsed(ended.t)}{since} ({how})"
         sections = {
             "reliable": [self._reliability()],
+            "EtCO2": self._capnography(),
             "decisions": [self._decisions()],
             "notifications": _listed(
                 list(map(describe_notification, self._notifications)), self.notified
@@ -131,14 +144,22 @@ class _Case:
 
     def _reliability(self) -> str:
         parts = []
-        for vital in filter(self._present.get, _COUNTED):
+        for vital in filter(self._present.get, (*_COUNTED, _LINE)):
             good, count = self._reliable[vital], self._present[vital]
-            if vital == "sbp":
-                parts.append(f"{good} of {count} pressures")
+            if vital in ("sbp", _LINE):
+                source = " from the arterial line" if vital == _LINE else ""
+                parts.append(f"{good} of {count} pressures{source}")
             else:
                 source = " (derived from the waves)" if vital in self._derived else ""
                 parts.append(f"{LABELS[vital]} {100 * good // count}% of {count}{source}")
         return ", ".join(parts) or "no vital signs"
+
+    def _capnography(self) -> list[str]:
+        if not (seen := self._etco2):
+            return []
+        return [
+            f"{min(seen):.0f} to {max(seen):.0f} mmHg in the reliable values; no model weighs it"
+        ]
 
     def _decisions(self) -> str:
         if self._last is None:
@@ -150,9 +171,17 @@ def _listed(lines: list[str], count: int) -> list[str]:
     return lines + ([f"and {count - len(lines)} more (see --json)"] if count > len(lines) else [])
 
 
-def describe_model(decision: Decision) -> str:
+def describe_ending(reason: str) -> str:
+    return _ENDINGS.get(reason, f"ended: {reason.replace('_', ' ')}")
+
+
+def describe_test(test: str) -> str:
+    return _TESTS.get(test, f"the {test.replace('_', ' ')} test")
+
+
+def describe_model(decision: Decision, name: str | None = None) -> str:
     origin = "fitted to simulated patients, and " if decision.simulated else ""
-    return f"model {decision.model}: {origin}not clinically validated. Investigational."
+    return f"model {name or decision.model}: {origin}not clinically validated. Investigational."
 
 
 def describe_notification(event: Notification) -> str:
@@ -161,7 +190,8 @@ def describe_notification(event: Notification) -> str:
         for name, share in sorted(event.contributions.items(), key=lambda item: -item[1])
         if (value := event.inputs.get(name)) is not None
     ]
-    return f"{elapsed(event.t)} high risk, score {event.score:.2f}: {', '.join(drivers)}"
+    test = f" by {describe_test(event.test)}" if event.test else ""
+    return f"{elapsed(event.t)} high risk{test}, score {event.score:.2f}: {', '.join(drivers)}"
 
 
 def _alarm(event: Alarm) -> str:

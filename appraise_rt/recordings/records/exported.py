@@ -18,13 +18,29 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from appraise_rt.errors import InputError, explain
-from appraise_rt.readings import Cuff, Flag, Numerics, Reading, Recording, Samples, Wave, WaveBlock
+from appraise_rt.readings import (
+    Arterial,
+    Cuff,
+    Flag,
+    Numerics,
+    Reading,
+    Recording,
+    Samples,
+    Wave,
+    WaveBlock,
+)
 from appraise_rt.recordings.records.files import RecordFiles, Segment
 
 MARK = "appraise-rt "  # begins the header comment that holds a `Provenance`
 TIMING_SUFFIX = ".timing.jsonl"
 
-WAVE_SIGNALS = {Wave.ECG: "ECG", Wave.PLETH: "PLETH", Wave.RESP: "RESP"}
+WAVE_SIGNALS = {  # each one's name and unit
+    Wave.ECG: ("ECG", "mV"),
+    Wave.PLETH: ("PLETH", "NU"),
+    Wave.RESP: ("RESP", "NU"),
+    Wave.ARTERIAL: ("ABP", "mmHg"),
+    Wave.CO2: ("CO2", "mmHg"),
+}
 NUMERICS_SIGNALS = {  # in the order of the fields of `Numerics` and of `Cuff`, with their units
     "HR": "bpm",
     "RESP": "pm",
@@ -37,6 +53,13 @@ NUMERICS_SIGNALS = {  # in the order of the fields of `Numerics` and of `Cuff`, 
     "NBPPulse": "bpm",
     "STATUS": "NU",
 }
+FORMAT_2_SIGNALS = {  # after those, in a case that has any of them
+    "EtCO2": "mmHg",
+    "ABPSys": "mmHg",
+    "ABPDias": "mmHg",
+    "ABPMean": "mmHg",
+    "ABPPulse": "bpm",
+}
 # STATUS is missing in a second of which the monitor said nothing, and else a sum of these.
 CUFF_STALE = 1
 FLAG_BITS = {
@@ -45,7 +68,12 @@ FLAG_BITS = {
     Flag.CUFF_FAILED: 8,
     Flag.ASYSTOLE: 16,
     Flag.DEMO_MODE: 32,
+    Flag.ARTERIAL_UNREADY: 64,
+    Flag.COMPRESSIONS: 128,
 }
+HR_SOURCE_BITS: dict[Literal["pleth", "arterial"], int] = {"pleth": 256, "arterial": 512}
+RR_FROM_CO2 = 1024
+FORMAT_1_STATUS = 63  # the most that it could be
 
 
 class _Stored(BaseModel):
@@ -55,7 +83,7 @@ class _Stored(BaseModel):
 class Provenance(_Stored):
     """How the readings were taken."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     spacing: float = Field(gt=0, allow_inf_nan=False)
     serial: bool
     derive: bool
@@ -89,13 +117,14 @@ def read_exported(name: str, waves: RecordFiles, numbers: RecordFiles) -> Record
     except ValidationError as error:
         raise explain(error, f"{numbers.path} was edited, or needs a later appraise-rt") from None
     start = numbers.start and numbers.start.replace(tzinfo=UTC)
-    readings = _Readings(waves, numbers)
+    readings = _Readings(waves, numbers, origin.format)
     return Recording(name, readings, "wfdb", start, origin.spacing, origin.derive, origin.serial)
 
 
 class _Readings:
-    def __init__(self, waves: RecordFiles, numbers: RecordFiles) -> None:
+    def __init__(self, waves: RecordFiles, numbers: RecordFiles, version: int) -> None:
         self._waves, self._numbers = waves, numbers
+        self._signals = len(NUMERICS_SIGNALS) + (len(FORMAT_2_SIGNALS) if version > 1 else 0)
         self._timing = None if waves is numbers else waves.path.with_suffix(TIMING_SUFFIX)
         if self._timing is not None and not self._timing.is_file():
             raise InputError(
@@ -106,22 +135,33 @@ class _Readings:
     def __iter__(self) -> Iterator[Reading]:
         blocks = () if self._timing is None else _blocks(self._waves, self._timing)
         # The merge is stable: a second's numbers precede the blocks that came after it.
-        return map(itemgetter(1), heapq.merge(_seconds(self._numbers), blocks, key=itemgetter(0)))
+        seconds = _seconds(self._numbers, self._signals)
+        return map(itemgetter(1), heapq.merge(seconds, blocks, key=itemgetter(0)))
 
 
-def _seconds(record: RecordFiles) -> Iterator[tuple[int, Reading]]:
-    for frame, columns in record.segments[0].blocks(list(range(len(NUMERICS_SIGNALS)))):
+def _seconds(record: RecordFiles, signals: int) -> Iterator[tuple[int, Reading]]:
+    status = len(NUMERICS_SIGNALS) - 1
+    for frame, columns in record.segments[0].blocks(list(range(signals))):
         rows = np.column_stack(columns)
-        for index in np.flatnonzero(np.isfinite(columns[-1])).tolist():
+        for index in np.flatnonzero(np.isfinite(columns[status])).tolist():
             t = round((frame + index) / record.rate)
-            hr, rr, spo2, pulse, temp, sbp, dbp, mean, cuff_pulse = (
-                None if math.isnan(value) else value for value in rows[index, :-1].tolist()
-            )
-            status = int(rows[index, -1])
-            if (sbp, dbp, mean) != (None, None, None):
-                yield t, Cuff(t, sbp, dbp, mean, cuff_pulse, fresh=not status & CUFF_STALE)
-            flags = frozenset(flag for flag, bit in FLAG_BITS.items() if status & bit)
-            yield t, Numerics(t, hr, rr, spo2, pulse, temp, flags)
+            values = [None if math.isnan(value) else value for value in rows[index].tolist()]
+            yield from ((t, each) for each in _readings(t, values, int(rows[index, status])))
+
+
+def _readings(t: int, values: list[float | None], status: int) -> Iterator[Reading]:
+    hr, rr, spo2, pulse, temp, sbp, dbp, mean, cuff_pulse, _, *later = values
+    etco2, *line = later or [None]
+    if (sbp, dbp, mean) != (None, None, None):
+        yield Cuff(t, sbp, dbp, mean, cuff_pulse, fresh=not status & CUFF_STALE)
+    yield Numerics(
+        *(t, hr, rr, spo2, pulse, temp),
+        flags=frozenset(flag for flag, bit in FLAG_BITS.items() if status & bit),
+        etco2=etco2,
+        arterial=Arterial(*line) if any(value is not None for value in line) else None,
+        hr_source=next((name for name, bit in HR_SOURCE_BITS.items() if status & bit), None),
+        rr_source="co2" if status & RR_FROM_CO2 else None,
+    )
 
 
 def _blocks(record: RecordFiles, timing: Path) -> Iterator[tuple[int, Reading]]:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from appraise_rt.errors import InputError
-from appraise_rt.recordings.replay import Kind, locate
+from appraise_rt.recordings.formats import Kind, locate, needs_unpacking, recording_name
 from appraise_rt.store.layout import CASES
 from appraise_rt.study.cohorts.stored import is_case_folder
 
@@ -50,9 +50,8 @@ def find_recordings(folders: Iterable[Path], cases: Collection[str]) -> dict[str
         # Beside data folders lies the study's paperwork, unless the labels say otherwise.
         named += [(name, path) for name, path in loose if not units or same_id(name) in cases]
         for name, path in named:
-            if path.resolve() not in [each.resolve() for each in found[name]]:
-                found[name].append(path)
-    return {name: _likeliest(paths) for name, paths in found.items()}
+            found[name].append(path)
+    return {name: _likeliest(distinct(paths)) for name, paths in found.items()}
 
 
 def _named(folder: Path, cases: Collection[str], service: bool) -> list[tuple[str, Path]]:
@@ -67,12 +66,6 @@ def _named(folder: Path, cases: Collection[str], service: bool) -> list[tuple[st
         if same_id(name) in cases or not (beside or _is_something_else(entry, service)):
             named.append((name, entry))
     return named
-
-
-def recording_name(path: Path) -> str:
-    if path.is_dir():
-        return path.resolve().name if path.name in ("", "..") else path.name
-    return Path(path.stem).stem if path.suffix.lower() in _PACKED else path.stem
 
 
 def same_id(name: str) -> str:
@@ -108,6 +101,15 @@ def _is_recognised(path: Path) -> bool:
     return (located := _located(path)) is not None and located[0] is not Kind.DUMP
 
 
+def distinct(paths: Iterable[Path]) -> list[Path]:
+    """One for each recording: a LIFEPAK case is several files, and a link leads to another."""
+    paths = list(paths)
+    if len(paths) == 1:
+        return paths
+    leads = {((_located(path) or (None, path))[1]).resolve(): path for path in paths}
+    return [file if file in map(Path.resolve, paths) else path for file, path in leads.items()]
+
+
 def is_recording(folder: Path) -> bool:
     """Whether a folder is one recording, and no collection of them."""
     return is_case_folder(folder) or _is_recognised(folder)
@@ -130,8 +132,8 @@ def _likeliest(paths: list[Path]) -> list[Path]:
 
     def rank(path: Path) -> tuple[bool, bool]:
         suffix = path.suffix.lower()
-        likely = suffix in (".raw", ".bin") or (suffix != ".txt" and _is_recognised(path))
-        return suffix == ".hea", likely
+        raw = suffix in (".raw", ".bin") or needs_unpacking(path)
+        return suffix == ".hea", raw or (suffix != ".txt" and _is_recognised(path))
 
     ranks = {path: rank(path) for path in paths}
     return [path for path in ranks if ranks[path] == max(ranks.values())]

@@ -15,10 +15,13 @@ from appraise_rt.devices.profiles import Profile, load_profile
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
 from appraise_rt.events import Event, Result
+from appraise_rt.exports.cases import NOT_ARRIVED
 from appraise_rt.readings import Recording
+from appraise_rt.recordings.formats import Kind, locate, unpacked
 from appraise_rt.recordings.hints import NO_HINTS, Hints
-from appraise_rt.recordings.replay import Kind, locate, replay
+from appraise_rt.recordings.replay import replay
 from appraise_rt.store import capture, journal
+from appraise_rt.store.layout import RESEARCH
 from appraise_rt.study.cohorts import stored
 from appraise_rt.study.cohorts.collecting import Case, collect
 from appraise_rt.study.cohorts.patient import Patient
@@ -71,7 +74,8 @@ def gather(job: Job, formats: Formats, use: Use = Use.REPLAY) -> Gathered:
             cases = collect(analyse(source, _idle_model()))
             gathered.cases = [_from_file(case, source) for case in cases]
         else:
-            gathered.cases = _Reader(source, formats, use, gathered).cases()
+            with unpacked(source) as inner:
+                gathered.cases = _Reader(inner, formats, use, gathered).cases()
     except InputError as error:
         gathered.problem = str(error)
     except OSError as error:
@@ -125,10 +129,7 @@ class _Reader:
     def _by_capture(self, file: Path) -> list[Case]:
         has_journal = (self._path / journal.FILE_NAME).is_file()
         if not has_journal and not file.is_file():
-            raise InputError(
-                "only its research events have arrived, so there are no vital signs to replay. "
-                "Set send_cases = true on the unit, or copy the case from it."
-            )
+            raise InputError(NOT_ARRIVED)
         try:
             # A capture keeps its own model: with another, what a crash's recovery kept is dropped.
             return self._replayed(None)
@@ -144,7 +145,7 @@ class _Reader:
         cases, sound = self._journaled()
         if cases and (sound or self._kept.header is None):
             return cases
-        if self._kept.header is None and (self._path / stored.RESEARCH).is_file():
+        if self._kept.header is None and (self._path / RESEARCH).is_file():
             return self._archived()
         if not file.is_file():
             raise InputError("its journal holds no case, and there is no capture. Copy it again.")
@@ -163,10 +164,10 @@ class _Reader:
         return cases, not damaged
 
     def _archived(self) -> list[Case]:
-        reader = stored.ResearchReader(self._path / stored.RESEARCH)
+        reader = stored.ResearchReader(self._path / RESEARCH)
         cases = [self._serial(case) for case in collect(self._wanted(reader), has_vitals=False)]
         if reader.damaged:
-            self._gathered.cautions.append(f"its {stored.RESEARCH} has lines that are no events.")
+            self._gathered.cautions.append(f"its {RESEARCH} has lines that are no events.")
         return cases
 
     def _replayed(self, model: Model | None) -> list[Case]:

@@ -12,8 +12,7 @@ from pydantic import ValidationError
 from appraise_rt.errors import InputError
 from appraise_rt.events import EVENT, Event
 from appraise_rt.store import capture, journal
-
-RESEARCH = "research.jsonl"  # the archive's record of a case: every event but the vitals
+from appraise_rt.store.layout import RESEARCH
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,13 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from appraise_rt.errors import InputError
+from appraise_rt.recordings.formats import recording_name
 from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
 from appraise_rt.store.layout import CASES, IDLE
 from appraise_rt.study.cohorts.folder import (
     VITALS_TABLE,
+    distinct,
     find_recordings,
     is_recording,
-    recording_name,
 )
 from appraise_rt.study.cohorts.gather import Formats, Use, gather
 from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR, clocks_of
@@ -104,9 +105,9 @@ def _jobs(inputs: Sequence[Path], problems: list[str]) -> Iterator[tuple[str, Pa
     folders = [path for path in inputs if path not in singles and not _is_unused_unit(path)]
     found = find_recordings(folders, ())
     for path in singles:
-        name = recording_name(path.resolve().parent if path.name == CAPTURE_NAME else path)
-        if path.resolve() not in [each.resolve() for each in found.setdefault(name, [])]:
-            found[name].append(path)
+        named = path.resolve() if path.is_dir() else path
+        name = recording_name(path.resolve().parent if path.name == CAPTURE_NAME else named)
+        found[name] = distinct([*found.get(name, ()), path])
     for name, paths in found.items():
         if len(paths) == 1:
             yield name, paths[0]

@@ -11,10 +11,11 @@ from appraise_rt.durations import HOUR_S
 from appraise_rt.study.cohorts.cohort import Cohort
 from appraise_rt.study.cohorts.patient import ClinicalEvent
 from appraise_rt.study.statistics.bootstrap import RESAMPLES, Estimate
+from appraise_rt.study.statistics.chance import Chance
 from appraise_rt.study.ward.plan import SECTIONS
 from appraise_rt.study.ward.stay import Stay
 from appraise_rt.study.ward.study import WardStudy
-from appraise_rt.study.ward.trials import Trial
+from appraise_rt.study.ward.trials import Trial, by_luck
 from appraise_rt.study.ward.verdicts import VERDICTS, Judged, detected
 from appraise_rt.version import VERSION
 
@@ -25,9 +26,19 @@ MEASURES = ("early_sensitivity", "total_sensitivity", "alarm_rate", "false_disco
 
 
 def ward_metrics(study: WardStudy, cohort: Cohort) -> Data:
-    def detailed(trial: Trial) -> Data:
-        return _performance(trial) | _breakdown(study.stays, trial)
+    def detailed(trial: Trial, stays: list[Stay] = study.stays) -> Data:
+        luck = {
+            measure: by_luck(stays, trial, study.plan, study.seed, early)
+            for measure, early in (("early_sensitivity", True), ("total_sensitivity", False))
+        }
+        chance = {
+            measure: _interval(each)
+            | {"p": None if math.isnan(each.p) else each.p, "beaten": each.beaten}
+            for measure, each in luck.items()
+        }
+        return _performance(trial) | _breakdown(stays, trial) | {"chance": chance}
 
+    held = study.held_out
     singles = {"classical": study.classical, **study.chosen}
     return {
         "schema": SCHEMA,
@@ -41,6 +52,13 @@ def ward_metrics(study: WardStudy, cohort: Cohort) -> Data:
         "cautions": cohort.cautions + study.cautions,
         "strategies": {name: detailed(trial) for name, trial in singles.items()},
         "best": detailed(study.best),
+        "held_out": held
+        and {
+            "cases": [stay.name for stay in held.stays],
+            "events": sum(len(stay.events) for stay in held.stays),
+            "classical": detailed(held.classical, held.stays),
+            "best": detailed(held.best, held.stays),
+        },
         "parameter_sets": {
             name: [_performance(trial) for trial in trials]
             for name, trials in study.parameter_sets.items()
@@ -72,7 +90,7 @@ def _performance(trial: Trial) -> Data:
     }
 
 
-def _interval(estimate: Estimate) -> Data:
+def _interval(estimate: Estimate | Chance) -> Data:
     ends = {"value": estimate.value, "low": estimate.low, "high": estimate.high}
     return {key: None if math.isnan(number) else number for key, number in ends.items()}
 

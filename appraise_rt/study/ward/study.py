@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from appraise_rt.detection.ward.settings import WARD_VITALS, Strategy, WardSettings
 from appraise_rt.detection.ward.timetable import NEED_SURGERY
@@ -29,10 +31,19 @@ _NO_CLOCK = 'time of day (give timestamps, or start in [analysis.ward.cases."NAM
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class HeldOut:
+    """The choice, tried on patients who had no part in it."""
+
+    stays: list[Stay]
+    classical: Trial
+    best: Trial
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class WardStudy:
     plan: Plan
     seed: int
-    stays: list[Stay]
+    stays: list[Stay]  # those on whom the choices were made
     excluded: dict[str, str]  # why, by patient
     not_evaluated: dict[Strategy, str]  # why
     cautions: list[str]
@@ -41,6 +52,7 @@ class WardStudy:
     chosen: dict[Strategy, Trial]
     combinations: dict[Combination, Trial]
     elimination: Sequence[Trial]
+    held_out: HeldOut | None = None
 
     @property
     def best(self) -> Trial:
@@ -49,9 +61,15 @@ class WardStudy:
 
 
 def study_ward(
-    patients: Iterable[Patient], settings: WardSettings, plan: Plan, seed: int = 0
+    patients: Iterable[Patient],
+    settings: WardSettings,
+    plan: Plan,
+    seed: int = 0,
+    hold_out: float = 0,
 ) -> WardStudy:
-    stays, excluded = _include((Stay(patient, settings) for patient in patients), plan)
+    """`hold_out` is the share of patients on whom the best strategy is tried and not chosen."""
+    included, excluded = _include((Stay(patient, settings) for patient in patients), plan)
+    stays, held = _split(included, hold_out, seed)
     not_evaluated = {
         strategy: f"no included patient has a {_need(strategy)}"
         for strategy in SECTIONS
@@ -65,16 +83,16 @@ def study_ward(
     }
     chosen = {strategy: best(trials) for strategy, trials in parameter_sets.items()}
     combinations = try_combinations(bench, chosen)
-    return WardStudy(
+    study = WardStudy(
         plan=plan,
         seed=seed,
         stays=stays,
         excluded=excluded,
         not_evaluated=not_evaluated,
         cautions=[
-            *_inclusion_cautions(len(stays), excluded),
-            *_event_cautions(stays, plan),
-            *_timing_cautions(stays, settings),
+            *_inclusion_cautions(len(included), excluded),
+            *_event_cautions(included, plan),
+            *_timing_cautions(included, settings),
         ],
         classical=bench.classical,
         parameter_sets=parameter_sets,
@@ -82,6 +100,24 @@ def study_ward(
         combinations=combinations,
         elimination=eliminate(combinations),
     )
+    if not held:
+        return study
+    fresh = Bench(held, settings, plan, seed)
+    return replace(study, held_out=HeldOut(held, fresh.classical, fresh.run(study.best.settings)))
+
+
+def _split(stays: list[Stay], share: float, seed: int) -> tuple[list[Stay], list[Stay]]:
+    """The same share of the patients with an event, and of those with none."""
+    generator, held = np.random.default_rng(seed), set()
+    for eventful in True, False:
+        group = [stay.name for stay in stays if bool(stay.events) == eventful]
+        held.update(generator.permutation(group)[: round(share * len(group))].tolist())
+    if share and not 0 < len(held) < len(stays):
+        raise InputError(
+            f"--hold-out {share:g} of {len(stays)} included patients leaves nobody on one side. "
+            "Give a share nearer to a half."
+        )
+    return [s for s in stays if s.name not in held], [s for s in stays if s.name in held]
 
 
 def _include(stays: Iterable[Stay], plan: Plan) -> tuple[list[Stay], dict[str, str]]:

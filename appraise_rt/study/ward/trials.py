@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from appraise_rt.detection.ward.settings import WardSettings, strategy_label
 from appraise_rt.durations import DAY_S
 from appraise_rt.study.statistics.bootstrap import Bootstrap, Estimate
+from appraise_rt.study.statistics.chance import Chance, by_chance, repeats
 from appraise_rt.study.ward.p_score import p_score
 from appraise_rt.study.ward.plan import Plan
 from appraise_rt.study.ward.stay import Stay
@@ -53,21 +53,30 @@ class Bench:
         false = np.array([sum(one.verdict == "false" for one in own) for own in alarms])
         early = np.array([len(detected(own, early=True)) for own in alarms])
         found = np.array([len(detected(own)) for own in alarms])
-        early_sensitivity = self._share(early, self._events)
-        rate = self._bootstrap.ratio(raised, self._days)
+        early_sensitivity = self._bootstrap.clustered_share(early, self._events)
+        rate = self._bootstrap.rate(raised, self._days)
         return Trial(
             settings,
             alarms,
             early_sensitivity,
-            total_sensitivity=self._share(found, self._events),
+            total_sensitivity=self._bootstrap.clustered_share(found, self._events),
             alarm_rate=rate,
-            false_discovery_rate=self._share(false, raised),
+            false_discovery_rate=self._bootstrap.clustered_share(false, raised),
             p_score=reference and p_score(early_sensitivity.value, rate.value, reference),
         )
 
-    def _share(self, parts: NDArray[np.int64], wholes: NDArray[np.int64]) -> Estimate:
-        share = self._bootstrap.ratio(parts, wholes)
-        if share.value in (0, 1):
-            # Every resample then agrees, so count patients, for whom there is an exact bound.
-            return self._bootstrap.share(parts > 0, among=wholes > 0)
-        return share
+
+def by_luck(stays: Sequence[Stay], trial: Trial, plan: Plan, seed: int, early: bool) -> Chance:
+    """A sensitivity with each patient's events judged by another patient's alarms."""
+
+    def found(patient: int, donor: int) -> int:
+        stay = stays[patient]
+        moved = [
+            one.alarm._replace(t=one.alarm.t + shift)
+            for shift in repeats(stays[donor].seconds, stay.seconds)
+            for one in trial.alarms[donor]
+            if one.alarm.t + shift < stay.seconds
+        ]
+        return len(detected(judge(moved, stay.events, plan), early=early))
+
+    return by_chance(found, [len(stay.events) for stay in stays], seed)

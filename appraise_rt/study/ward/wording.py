@@ -45,6 +45,10 @@ def measure_text(trial: Data, measure: str, end: str = "value") -> str:
     return number(value, 2) if measure == "alarm_rate" else percent(value)
 
 
+def chance_text(trial: Data, measure: str) -> str:
+    return percent(trial["chance"][measure]["value"])
+
+
 def p_score_text(score: int | None) -> str:
     if score is None:
         return "ref."
@@ -57,19 +61,55 @@ def summary(metrics: Data) -> str:
         f"{'SIMULATED patients' if metrics['simulated'] else 'Patients'}: {metrics['patients']} "
         f"({len(metrics['excluded'])} excluded). Hours: {metrics['hours']:,.0f}. "
         f"Events: {metrics['events']}.\n",
-        _line("", ["early sens.", "total sens.", "alarms/day", "false", "P-score"]),
+        _line("", ["early sens.", "total sens.", "alarms/day", "false", "P-score", "by chance"]),
         *(_trial_line(name, trial) for name, trial in metrics["strategies"].items()),
         _trial_line(f"best: {metrics['best']['strategy']}", metrics["best"]),
+        *_held_out(metrics),
         "",
+        *_verdicts(metrics),
         *(f"{name} was not evaluated: {why}." for name, why in metrics["not_evaluated"].items()),
     ]
     # A terminal may take nothing but ASCII.
     return "\n".join(lines).replace("\N{MINUS SIGN}", "-").replace(MISSING, "-")
 
 
+def _held_out(metrics: Data) -> list[str]:
+    if (held := metrics["held_out"]) is None:
+        return []
+    return [
+        f"\nHeld out: {len(held['cases'])} more patients, with {held['events']} events.",
+        _trial_line("classical", held["classical"]),
+        _trial_line(f"best: {held['best']['strategy']}", held["best"]),
+    ]
+
+
+def _verdicts(metrics: Data) -> list[str]:
+    held, lines = metrics["held_out"], []
+    if metrics["events"]:
+        lines.append("By chance: the early and total sensitivity with other patients' alarms.")
+        lines += chance_verdicts(metrics)
+    if held is None:
+        lines.append("The best was chosen on these patients, which flatters it. Use --hold-out.")
+    return lines
+
+
+def chance_verdicts(metrics: Data) -> list[str]:
+    """Of the patients who were held out, if any were."""
+    held = metrics["held_out"]
+    judged = held or {"classical": metrics["strategies"]["classical"], "best": metrics["best"]}
+    return [
+        f"The {name} strategy's early sensitivity is "
+        f"{'better' if chance['beaten'] else 'not shown to be better'} than chance"
+        f"{' in those held out' if held else ''} (p = {chance['p']:.3f})."
+        for name in ("classical", "best")
+        if (chance := judged[name]["chance"]["early_sensitivity"])["p"] is not None
+    ]
+
+
 def _trial_line(name: str, trial: Data) -> str:
     figures = [measure_text(trial, measure) for measure in MEASURES]
-    return _line(name, [*figures, p_score_text(trial["p_score"])])
+    chance = ", ".join(chance_text(trial, measure) for measure in trial["chance"])
+    return _line(name, [*figures, p_score_text(trial["p_score"]), chance])
 
 
 def _line(name: str, cells: list[str]) -> str:
