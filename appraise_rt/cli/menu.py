@@ -33,6 +33,7 @@ MENU = {
         "demo": "demo",
         "simulate": "simulate",
         "simulate-cohort": "train",
+        "simulate-study": "rehearsal",
         "simulate-ward": "ward",
     },
 }
