@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from datetime import datetime
 
 import jsonschema
@@ -6,6 +8,7 @@ import numpy as np
 import pytest
 
 import appraise_rt as rt
+from appraise_rt.study.cohorts.simulated import simulate_cohort, write_cohort
 from tests.recordings.samples import SHOCK, START, run, save
 
 
@@ -85,3 +88,31 @@ def test_real_events_of_every_type_satisfy_the_schema(reference):
     decision = next(event for event in events if event["type"] == "decision")
     assert not validator.is_valid(decision | {"state": "fine"})
     assert not validator.is_valid({k: v for k, v in decision.items() if k != "schema"})
+
+
+def test_flat_events_hold_nothing_nested():
+    rows = rt.flat(rt.analyse(shock(), start=START, spacing=5))
+    assert not any(isinstance(value, dict | list) for row in rows for value in row.values())
+    vitals, decision = (next(r for r in rows if r["type"] == k) for k in ("vitals", "decision"))
+    assert (vitals["hr"], vitals["sbp_reliable"], vitals["pressure_source"]) == (140, True, "cuff")
+    assert (decision["inputs_hr"], decision["time"].tzinfo) == (140, START.tzinfo)
+
+
+SCRIPT = """
+import appraise_rt as rt
+print("started")
+model = rt.train("cohort", "site.json", hold_out=0.25, like="reifman-1", on_note=len)
+found = rt.evaluate("cohort", "results", model=model, held_out=True)
+print(len(found.patients), found.metrics["primary"]["source"], found.metrics["model"]["name"])
+"""
+
+
+@pytest.mark.slow
+def test_a_script_with_no_main_guard_trains_and_evaluates(tmp_path):
+    write_cohort(simulate_cohort(16, 1, minutes=4, spacing=30, prevalence=0.5), tmp_path / "cohort")
+    (tmp_path / "script.py").write_text(SCRIPT)
+    done = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout == "started\n4 replayed site\n", done.stderr
+    assert (tmp_path / "results/patients.csv").is_file()

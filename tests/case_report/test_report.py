@@ -195,3 +195,22 @@ def test_thinning_keeps_extremes_holes_and_shares():
     assert (x[np.nanargmax(y)], x[np.nanargmin(y)]) == (555, 2222)
     assert np.flatnonzero(np.isnan(y)).tolist() == [20]
     assert shares(t[:250], t, 1000).tolist() == [0.25, 0, 0]
+
+
+def test_a_line_capnography_and_the_test_that_fired_are_shown():
+    line = Checked(value=70, reliable=True, quality=3, reason="ok", source="arterial")
+    gas = Checked(value=22, reliable=True, quality=3, reason="ok")
+    made = material(
+        [
+            Vitals(**CLOCK.at(1), sbp=line, etco2=gas),
+            scored(Decision, 3, state="high_risk"),
+            scored(Notification, 3, id="x", contributions={"sbp": 0.4}, test="collapse"),
+            Technical(**CLOCK.at(9), code="possible_patient_change", active=True),
+        ]
+    )
+    wave = np.arange(-2.0, 2.0), np.arange(4.0)
+    made.strips = {3: {Wave.ARTERIAL: wave, Wave.CO2: wave}}
+    text = Page(render(made)).text
+    for words in "EtCO2", "1 from the arterial line", "sudden collapse", "Arterial mmHg", "neutral":
+        assert words in text
+    assert "may have changed" not in text  # the sensors only came off at the end

@@ -1,12 +1,14 @@
 import json
+import re
 
 import pytest
 from typer.testing import CliRunner
 
 from appraise_rt.cli.main import build_app
+from appraise_rt.detection.model import load_model
 from tests.browser import Page
 from tests.helpers import cli
-from tests.study.people import SHOCKED, WELL, table, write
+from tests.study.people import SHOCKED, WELL, table, write, write_vitals
 
 pytestmark = pytest.mark.slow
 
@@ -41,3 +43,14 @@ def test_options_reach_the_report_and_a_bad_recording_costs_only_itself(tmp_path
     assert metrics["wang"]["false_notifications"]["beds"] == 7
     assert (metrics["biswas"]["true_marks"], metrics["biswas"]["false_marks"]) == (0, 1)
     assert [metrics["biswas"]["goals"][goal]["goal"] for goal in ("tpf", "fpr")] == [0.6, 3]
+
+
+def test_the_terminal_gives_the_figures_of_the_model_that_was_named(tmp_path):
+    model = load_model("default").without_safeguards().with_strategy("threshold")
+    never = model.model_copy(update={"limits": model.limits.model_copy(update={"threshold": 99.0})})
+    write(tmp_path / "never.json", never.to_text())
+    write_vitals(tmp_path, {"a": SHOCKED, "b": WELL})
+    write(tmp_path / "labels.csv", "case,outcome", "a,1", "b,0")
+    words = ["evaluate", tmp_path, "--out", tmp_path / "out", "--model", tmp_path / "never.json"]
+    result = CliRunner().invoke(build_app(), list(map(str, words)))
+    assert re.search(r"Sensitivity 0% .*: 0 of 1", result.stdout) and "SPRT" not in result.stdout

@@ -6,7 +6,8 @@ from datetime import timedelta
 import pytest
 
 from appraise_rt.errors import InputError
-from appraise_rt.events import Decision, Vitals
+from appraise_rt.events import CaseStarted, Decision, Vitals
+from appraise_rt.exports.cases import Dating, ExportedCase
 from appraise_rt.recordings.replay import replay
 from tests.recordings.samples import CASE, SHOCK, START, case_folder, run, save
 
@@ -88,3 +89,33 @@ def test_the_published_schema_is_current(pytestconfig):
     assert json.loads(run("schema").stdout) == json.loads(published), (
         "run: appraise-rt schema > docs/events.schema.json"
     )
+
+
+def test_many_cases_make_one_table_in_which_none_shares_a_name(tmp_path):
+    first = save(tmp_path, "case,time,hr\na,0,60\nb,0,70\n", "first.csv")
+    second = save(tmp_path, "case,time,hr\na,0,130\n", "second.csv")
+    done = run("export", first, second, "--one-table", "--out", tmp_path / "out")
+    found = [(row["case"], row["hr"]) for row in rows(tmp_path / "out/cases.vitals.csv")]
+    assert found == [("a", "60.0"), ("b", "70.0"), ("a-2", "130.0")]
+    assert len(list((tmp_path / "out").iterdir())) == 2 and "exported as a-2" in done.stderr
+
+
+def test_a_line_and_capnography_reach_the_summary_the_table_and_fhir(tmp_path):
+    lines = "".join(f"{t},80,{34 + t % 2},{118 + t % 3},70,87\n" for t in range(130))
+    table = save(tmp_path, "time,hr,etco2,abp_sys,abp_dia,abp_mean\n" + lines)
+    said = run("replay", table).stdout
+    assert "pressures from the arterial line" in said and "34 to 35 mmHg" in said
+    out = tmp_path / "out"
+    run("export", table, "--out", out, *EVERY_FORMAT, "--start", "2025-01-01T00:00Z")
+    row = next(row for row in rows(out / "vitals.vitals.csv") if row["sbp"])
+    assert list(row)[37:39] == ["map_derived", "etco2"] and row["pressure_source"] == "arterial"
+    bundle = (out / "vitals.fhir.json").read_text()
+    assert (bundle.count("19891-1"), bundle.count("Arterial line")) == (3, 3)
+
+
+def test_a_shift_hides_the_laptops_time_and_the_case_before():
+    edge = dict.fromkeys(("software", "profile", "model", "model_hash"), "x")
+    started = CaseStarted(case=CASE, t=0, time=START, host_time=START, follows=CASE, **edge)
+    case = ExportedCase(started, None, Dating(shift_days=400))
+    case.add(started)
+    assert "2031" not in next(iter(case.events)).model_dump_json()

@@ -35,7 +35,8 @@ def waves(readings):
 def unseen(readings):
     """What the gate uses and no event shows."""
     cuffs = [(each.pulse, each.fresh) for each in readings if isinstance(each, Cuff)]
-    return cuffs, [(each.pulse, each.flags) for each in readings if isinstance(each, Numerics)]
+    numerics = [each for each in readings if isinstance(each, Numerics)]
+    return cuffs, [(n.pulse, n.flags, n.hr_source, n.rr_source) for n in numerics]
 
 
 def assert_round_trip(source, folder, error=0):
@@ -67,6 +68,17 @@ def test_real_captures(reference, tmp_path, name):
     readings, _ = assert_round_trip(reference / f"captures/{name}.raw", tmp_path)
     if name == "ge-s5-patient":
         assert [each.fresh for each in readings if isinstance(each, Cuff)] == [False] + [True] * 9
+
+
+@pytest.mark.parametrize(("scenario", "vital"), [("arterial-line", "sbp"), ("intubated", "etco2")])
+def test_a_line_and_a_capnograph(tmp_path, scenario, vital):
+    source = dump(tmp_path / "x.raw", "ge-s5", 60, scenario)
+    readings, events = assert_round_trip(source, tmp_path / "out", error=1e-6)
+    assert any(event.get(vital) for event in events)
+    assert {each.wave for each in readings if isinstance(each, WaveBlock)} & {
+        Wave.ARTERIAL,
+        Wave.CO2,
+    }
 
 
 def test_waves_with_no_numerics(reference, tmp_path):

@@ -23,6 +23,7 @@ from appraise_rt.study.cohorts.folder import (
     EVENTS,
     LABELS,
     VITALS_TABLE,
+    data_folders,
     find_recordings,
     find_table,
     holder,
@@ -52,6 +53,7 @@ NOT_ONE_CASE = "recording is not of one case"
 SHARED = "shares its data with another patient"
 
 _NAMES_SHOWN = 5
+_FEW_JOURNALS = 40  # are read sooner than the workers start
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +106,8 @@ def load_cohort(
         loader.read_events(events)
     table = None if more else find_table(folder, VITALS_TABLE)
     count, jobs = loader.table_jobs(table) if table else loader.file_jobs(folders)
+    if recorded and count < _FEW_JOURNALS and all(map(data_folders, folders)):
+        cores = 1
     work = partial(gather, formats=loader.formats, use=Use.RECORDED if recorded else Use.REPLAY)
     for gathered in with_progress(in_parallel(work, jobs, cores), "reading", count):
         loader.take(gathered)

@@ -81,7 +81,10 @@ def place(
         raise MisplacedError(EMPTY_PART, f"the recording lasts {case.end} s. Correct the two.")
     patient = patient.part(first, case.end if last is None else int(last))
     if first and patient.recorded is not None:
-        caution("its recorded results began with what the monitor had seen before `from`.")
+        caution(
+            "it was cut from a longer recording, so its recorded results still weigh the patient "
+            "before. Replay with --model to score it alone."
+        )
     return _to_arrival(patient, isinstance(label.arrival, datetime), past_arrival, caution)
 
 

@@ -7,9 +7,11 @@ by chance. Where another offset scores nearly as well and pairs them differently
 returned, and the matching finds those missions ambiguous.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from statistics import median
+from dataclasses import dataclass, field, replace
+from statistics import median, median_high, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -79,13 +81,31 @@ def align(
     if given_s is not None:
         clock = next(name for name in _clocks(cases))
         meetings = _Spans(missions, cases, clock).meetings(given_s)
-        return [_measured(clock, meetings, given_s)] if meetings else []
+        return [_with_tails(_measured(clock, meetings, given_s))] if meetings else []
     if (main := _best(missions, cases)) is None:
         return []
     found = [main, *_by_other_clocks(main, missions, cases)]
     while (later := _after_a_change(found, missions, cases)) is not None:
         found.append(later)
-    return found
+    return list(map(_with_tails, found))
+
+
+def _with_tails(found: Alignment) -> Alignment:
+    """A split mission's last minutes may open a long recording, which the next mission fills."""
+    own: dict[Mission, list[Listed]] = defaultdict(list)
+    for mission, case, _ in found.meetings:
+        own[mission].append(case)
+    met, tails = dict.fromkeys(each.case for each in found.meetings), []
+    for mission, cases in own.items():
+        arrival = mission.arrival.timestamp()
+        unrecorded = min(found.seconds_into(case, arrival) - case.end for case in cases)
+        tails += [
+            Meeting(mission, case, 0)
+            for case in met
+            if case not in cases
+            and SAME_OFFSET_S <= found.seconds_into(case, arrival) <= unrecorded
+        ]
+    return replace(found, meetings=found.meetings + tails)
 
 
 def _clocks(cases: Sequence[Listed]) -> list[str]:
@@ -195,9 +215,16 @@ def _measured(clock: str, meetings: list[Meeting], given_s: float | None = None)
     starts = _outer(sorted(late, key=lambda each: (began(each[2]), each[1].start)))
     ordered = sorted(over, key=lambda each: (began(each[2]), each[1].start), reverse=True)
     ends = _outer([each for each in ordered if each[2].length_known]) or starts
-    starts_s, ends_s = median(starts), median(ends)
+    starts_s, ends_s = _middle(starts), _middle(ends)
     offset_s = _offset(starts_s, ends_s) if given_s is None else given_s
     return Alignment(clock, offset_s, meetings, starts_s, ends_s, given_s is not None)
+
+
+def _middle(lags: Sequence[float]) -> float:
+    """The median. Of two middle values it is the one nearer to a whole hour, not their mean."""
+    return min(
+        median_low(lags), median_high(lags), key=lambda lag: abs(math.remainder(lag, HOUR_S))
+    )
 
 
 def _outer(differences: Sequence[tuple[float, Mission, Listed]]) -> list[float]:
@@ -221,7 +248,7 @@ def _offset(starts_s: float, ends_s: float) -> float:
     low, high = sorted((starts_s, ends_s))
     # A registry whose start is the dispatch shows itself by starts that lag far more than ends.
     delay_s = 3 * SAME_OFFSET_S if starts_s > ends_s + SAME_OFFSET_S else SAME_OFFSET_S
-    hours = range(int(np.ceil((low - delay_s) / HOUR_S)), int((high + MINUTE_S) // HOUR_S) + 1)
+    hours = range(math.ceil((low - delay_s) / HOUR_S), int((high + MINUTE_S) // HOUR_S) + 1)
     return HOUR_S * min(hours, key=abs) if hours else round(low)
 
 

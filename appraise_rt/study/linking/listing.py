@@ -18,6 +18,7 @@ from appraise_rt.study.cohorts.folder import (
 )
 from appraise_rt.study.cohorts.gather import Formats, Use, gather
 from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR, clocks_of
+from appraise_rt.study.cohorts.stored import is_case_folder
 from appraise_rt.study.parallel import in_parallel, with_progress
 
 COLUMNS = (
@@ -101,7 +102,7 @@ def _jobs(inputs: Sequence[Path], problems: list[str]) -> Iterator[tuple[str, Pa
     for path in inputs:
         if not path.exists():
             raise InputError(f"{path} does not exist. Check the path.")
-    singles = [path for path in dict.fromkeys(inputs) if not path.is_dir() or is_recording(path)]
+    singles = [path for path in dict.fromkeys(inputs) if _is_single(path)]
     folders = [path for path in inputs if path not in singles and not _is_unused_unit(path)]
     found = find_recordings(folders, ())
     for path in singles:
@@ -113,6 +114,13 @@ def _jobs(inputs: Sequence[Path], problems: list[str]) -> Iterator[tuple[str, Pa
             yield name, paths[0]
         else:
             problems.append(f"{' and '.join(map(str, paths))} both go by {name}. Rename one.")
+
+
+def _is_single(path: Path) -> bool:
+    """A folder with one LIFEPAK case is that recording, unless others lie beside it."""
+    if not path.is_dir() or is_case_folder(path):
+        return True
+    return is_recording(path) and len(find_recordings([path], ())) == 1
 
 
 def _is_unused_unit(folder: Path) -> bool:

@@ -1,6 +1,7 @@
 """Each analysis on timelines that are written out, with figures worked on paper."""
 
 import math
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import stats
 from appraise_rt.detection.arrays.scoring import Decisions
 from appraise_rt.detection.model import load_model
 from appraise_rt.study.cohorts.patient import ClinicalEvent, Patient
-from appraise_rt.study.evaluation import biswas, chen, reifman, wang
+from appraise_rt.study.evaluation import biswas, chen, primary, reifman, transport, wang
 from appraise_rt.study.evaluation.course import Course, Timeline
 from appraise_rt.study.evaluation.options import Options
 from appraise_rt.study.evaluation.sample import Sample
@@ -33,7 +34,7 @@ def timeline(letters):
 def course(letters, arrival=math.inf, **methods):
     own = timeline(letters)
     others = {name: timeline(methods.get(name, letters)) for name in chen.METHODS}
-    return Course(own, others, min(own.end, arrival), score=letters.count("H"))
+    return Course(own, others, min(own.end, arrival), letters.count("H"), set(letters) != {"-"})
 
 
 def sample(bleeding, controls):
@@ -156,7 +157,7 @@ def test_a_shock_index_needs_a_fresh_heart_rate():
     one = Patient(
         "", np.array([0, 10, 69, 70]), {k: np.array(v) for k, v in values.items()}, outcome=0
     )
-    assert reifman.shock_indices(one, math.inf).tolist() == [1.2]
+    assert transport.shock_indices(one, math.inf).tolist() == [1.2]
 
 
 def test_a_mark_is_true_false_or_a_repeat():
@@ -206,5 +207,42 @@ def test_chance_is_biswas_equation_3_for_his_example():
     ("tpf", "fpr", "met"), [(0.7, 1.5, True), (0.95, 1.5, False), (0.7, 1.1, False)]
 )
 def test_the_joint_test_needs_both_goals(tpf, fpr, met):
-    result = with_events([("HLH" + "L" * 27, [(100, 130)])] * 40, goal_tpf=tpf, goal_fpr=fpr)
+    rows = [("HLH" + "L" * 27, [(100, 130)]), ("LLH" + "L" * 27, [])] * 40
+    result = with_events(rows, goal_tpf=tpf, goal_fpr=fpr)
     assert result["goals"]["met"] is met and result["better_than_chance"]
+
+
+def test_notifying_everyone_clears_the_papers_line_and_passes_nothing():
+    rows = [("H" * (10 + n % 20), [(0, 900)] * (n % 2)) for n in range(80)]
+    result = with_events(rows)
+    assert result["tpf_by_event"].value == result["moved_tpf"].value == 1
+    assert not result["better_than_chance"] and not result["goals"]["met"]
+
+
+def test_the_primary_result_stops_at_arrival_and_counts_no_silence_as_right():
+    late = course("LLLH", arrival=400)
+    result = primary.analyse(sample(["?HLL", late, "----"], ["LLLL", "????", "LHLL", "----", late]))
+    assert result["counts"] == {
+        "notified": {"bleeding": 1, "control": 1},
+        "not_notified": {"bleeding": 1, "control": 3},
+        "no_result": {"bleeding": 1, "control": 1},
+    }
+    assert (result["sensitivity"].value, result["specificity"].value) == (1 / 3, 3 / 5)
+
+
+def test_two_models_are_compared_in_the_same_patients():
+    ours, theirs = sample(["H"] * 4, ["L", "H"]), sample(["L"] * 4, ["L", "L"])
+    compared = primary.comparisons(ours, theirs)["model"]
+    assert compared["sensitivity"]["p"] == pytest.approx(0.125)
+    gains = [compared[name]["difference"].value for name in ("sensitivity", "specificity", "auc")]
+    assert gains == [1, -0.5, 0.25]
+
+
+def test_a_score_that_is_the_chance_at_even_odds_is_calibrated():
+    def scored(score, count):
+        return [replace(course("L"), score=score)] * count
+
+    cohort = sample(scored(0.2, 2) + scored(0.8, 8), scored(0.2, 32) + scored(0.8, 8))
+    bins = primary.calibration(cohort)["bins"]
+    assert [each["expected"] for each in bins] == pytest.approx([2 / 34, 8 / 16])
+    assert [each["observed"].value for each in bins] == [2 / 34, 8 / 16]

@@ -67,7 +67,7 @@ def test_the_decisions_are_those_of_a_replay(folder, cohort, name):
 def test_a_seed_gives_the_same_files_and_they_say_simulated(cohort, tmp_path):
     metrics, page = written(evaluated(cohort), tmp_path / "a")
     written(evaluated(cohort), tmp_path / "b")
-    for name in "metrics.json", "report.html":
+    for name in "metrics.json", "report.html", "patients.csv":
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
 
     assert metrics["simulated"] and "SIMULATED" in page.heading
@@ -101,7 +101,7 @@ def test_in_a_browser_every_part_shows_and_text_from_files_stays_text(tmp_path):
 
     assert page.heading == f"Hemorrhage detection in {MARKUP}"
     assert "fitted to simulated patients" in page.text and "never counts as correct" in page.text
-    assert (page.tags.count("svg"), page.tags.count("table")) == (3, 18)
+    assert (page.tags.count("svg"), page.tags.count("table")) == (4, 21)
     assert metrics["reifman"]["secondary"]["table_1"][0]["cells"][0]["count"] == 2
     assert metrics["wang"]["likelihood_ratio_positive"]["value"] is None  # it is infinite
 
@@ -123,10 +123,21 @@ def test_a_degenerate_cohort_still_gets_a_report(patients, warning, tmp_path):
 
 def test_a_model_with_another_strategy_notifies_by_its_own():
     never = MODEL.limits.model_copy(update={"threshold": 99})
-    model = MODEL.with_strategy("threshold").model_copy(update={"limits": never})
+    model = (
+        MODEL.without_safeguards().with_strategy("threshold").model_copy(update={"limits": never})
+    )
     metrics = evaluated(Cohort("one", [patient("a", 1, SHOCKED)]), model).metrics
     assert metrics["methods"]["sprt"]["sensitivity"].value == 1
     assert metrics["wang"]["sensitivity"].value == 0
+
+
+def test_the_first_page_is_in_stards_order_and_the_rest_is_folded(cohort, tmp_path):
+    _, page = written(evaluated(cohort), tmp_path)
+    headings = "1. Patients", "2. Primary", "3. Beside", "4. Time", "5. Cautions", "(Chen)"
+    assert sorted(headings, key=page.text.index) == list(headings)
+    unfolded = page.tags[: page.tags.index("details")]
+    assert (unfolded.count("table"), unfolded.count("svg")) == (3, 0)
+    assert "per day" not in page.text.partition("5. Cautions")[0]
 
 
 def test_any_label_can_split_the_tables(cohort):

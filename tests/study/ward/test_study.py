@@ -184,3 +184,27 @@ def test_a_misspelled_abnormality_is_explained(tmp_path):
     (path := tmp_path / "plan.toml").write_text("fits.fall = ['hr_hi']")
     with pytest.raises(InputError, match=r"plan.toml: fits.fall.0: .*'hr_high'"):
         read_plan(path)
+
+
+def test_alarms_that_everyone_gets_are_no_better_than_chance():
+    sick = {"fast": [20], "events": [("ileus", 30, 40, None)]}
+
+    def chance(**others):
+        patients = [patient(str(n), **(sick if n < 5 else others)) for n in range(12)]
+        metrics = ward_metrics(run(patients), COHORT)
+        return metrics["strategies"]["classical"]["chance"]["early_sensitivity"]
+
+    noisy, quiet = chance(fast=[20]), chance()
+    assert (noisy["value"], noisy["beaten"]) == (1, False)
+    assert quiet["value"] == pytest.approx(5 / 12, abs=0.03) and quiet["beaten"]
+
+
+def test_patients_who_are_held_out_have_no_part_in_the_choice(tmp_path):
+    patients = [patient(name, hours=24) for name in "ab"]
+    held = study_ward(patients, WardSettings(), Plan(), hold_out=0.5).held_out.stays[0].name
+    patients["ab".index(held)].values["hr"][100:115] = 170  # which a longer run would silence
+    study = study_ward(patients, WardSettings(), Plan(), hold_out=0.5)
+    assert study.best.p_score == 0 and study.held_out.best.alarm_rate.value == 1
+    assert "In patients who were held out" in report(study, tmp_path).text
+    with pytest.raises(InputError, match="nobody on one side"):
+        study_ward(patients, WardSettings(), Plan(), hold_out=0.1)

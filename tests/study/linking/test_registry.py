@@ -1,0 +1,69 @@
+from datetime import UTC, datetime, time
+
+import openpyxl
+import pytest
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.hints import Hints, ignore_note
+from appraise_rt.study.linking.registry import read_registry
+from tests.study.people import write
+
+OSLO = Hints(timezone="Europe/Oslo")
+HEADER = "mission,start,arrival"
+
+
+def read(path, *lines, **columns):
+    if lines:
+        write(path, *lines)
+    return read_registry(path, columns, OSLO, ignore_note)
+
+
+def utc(text):
+    return datetime.fromisoformat(text).replace(tzinfo=UTC)
+
+
+@pytest.mark.parametrize(
+    ("start", "arrival", "minutes"),
+    [
+        ("2025-07-01 14:05", "2025-07-01 14:35", 30),
+        ("01.07.2025 23:50", "00:15", 25),
+        ("2025-10-26 02:50", "2025-10-26 02:10", 20),  # the hour that is repeated
+        ("2025-03-30 01:50", "2025-03-30 03:10", 20),  # and the one that is skipped
+    ],
+)
+def test_local_times_give_the_true_length(tmp_path, start, arrival, minutes):
+    (mission,) = read(tmp_path / "r.csv", HEADER, f"m,{start},{arrival}").missions
+    assert (mission.arrival - mission.start).total_seconds() == 60 * minutes
+
+
+def test_a_workbook_with_its_own_names_and_a_column_for_the_date(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Run no", "Date", "Left scene", "At ED", "From", "Bled"])
+    book.active.append([1041, utc("2025-07-01").date(), time(14, 5), time(14, 35), "Voss", 1])
+    book.save(tmp_path / "r.xlsx")
+    names = {"Run no": "mission", "Left scene": "start", "At ED": "arrival", "Bled": "outcome"}
+    (mission,) = read(tmp_path / "r.xlsx", **names).missions
+    assert (mission.name, mission.start) == ("1041", utc("2025-07-01 12:05"))
+    assert (mission.labels["outcome"], mission.labels["registry_from"]) == ("1", "Voss")
+
+
+def test_a_mission_with_useless_times_is_set_aside_with_the_reason(tmp_path):
+    rows = ["a,2025-07-01 14:05,", "b,2025-07-01 14:05,2025-06-01 14:35", "c,2025-07-01,2025-07-01"]
+    registry = read(tmp_path / "r.csv", HEADER, *rows)
+    assert not registry.missions and list(registry.untimed) == ["a", "b", "c"]
+    assert "not after its start (row 3)" in registry.untimed["b"]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["run,start,arrival", "m,1,2"], "--column"),
+        ([HEADER], "lists no mission"),
+        ([HEADER, "m,,", "m,,"], "row 3.*listed twice"),
+        ([HEADER, "m,14:05,14:35"], "row 2.*has no date"),
+        ([HEADER + ",outcome", "m,,,maybe"], "row 2.*neither 0 nor 1"),
+    ],
+)
+def test_a_bad_registry_is_explained(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "r.csv", *lines)
