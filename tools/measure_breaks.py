@@ -1,0 +1,76 @@
+"""How well the vitals tell two patients apart across a break, on real monitors' numbers.
+
+    APPRAISE_REFERENCE_DATA=DIR python -m tools.measure_breaks
+
+A break is imagined every 20 s of each recording. The stream then goes on with the same patient,
+some seconds later, or with each of the others in the set.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from appraise_rt.analysis.continuity import (
+    HEART_WAIT_S,
+    LATE_S,
+    RECENT_UPDATES,
+    Doubt,
+    Levels,
+    Recent,
+)
+from appraise_rt.readings import Numerics
+from appraise_rt.recordings.records import read_record
+
+SETS = ("gate/bedside", "gate/motion", "field/anaesthesia")
+GAPS_S = (10, 40, 120)
+FAR_APART = 25  # /min, between two patients' heart rates
+
+
+def numbers(header: Path) -> list[Numerics]:
+    return [each for each in read_record(header).readings if isinstance(each, Numerics)]
+
+
+def levels_at(patient: Sequence[Numerics], second: int) -> Levels:
+    recent = Recent()
+    recent.numerics.extend(patient[second - RECENT_UPDATES : second])
+    return recent.levels()
+
+
+def parts(before: Levels, after: Sequence[Numerics], gap_s: int) -> bool:
+    doubt = Doubt(dict(before), since=0, grave=True)
+    for second, numerics in enumerate(after[: HEART_WAIT_S + LATE_S]):
+        if doubt.judge(replace(numerics, t=gap_s + second)) == "other":
+            return True
+        if doubt.settled and not doubt.before:
+            break
+    return False
+
+
+def share(answers: Sequence[bool]) -> str:
+    return f"{100 * sum(answers) / len(answers):.1f}% of {len(answers)}"
+
+
+def measure(folder: Path) -> None:
+    patients = [numbers(header) for header in sorted(folder.glob("*n.hea"))]
+    for gap_s in GAPS_S:
+        same, other, far = [], [], []
+        for patient in patients:
+            for second in range(40, min(map(len, patients)) - gap_s - 40, 20):
+                before, rate = levels_at(patient, second), patient[second - 1].hr
+                for following in patients:
+                    after = following[second + gap_s :]
+                    parted = parts(before, after, gap_s)
+                    (same if following is patient else other).append(parted)
+                    apart = abs(rate - after[0].hr) if rate and after[0].hr else 0
+                    if following is not patient and apart >= FAR_APART:
+                        far.append(parted)
+        print(
+            f"{folder.name}, {gap_s} s: one patient split {share(same)}; two parted {share(other)},"
+            f" and with heart rates {FAR_APART} apart {share(far)}"
+        )
+
+
+if __name__ == "__main__":
+    for name in SETS:
+        measure(Path(os.environ["APPRAISE_REFERENCE_DATA"], name))
