@@ -115,6 +115,8 @@ class Pipeline:
                 return
             watch, started, frame = self._start(signal, frame, host)
             yield started
+        elif frame and isinstance(frame[0], StreamBreak):
+            watch.time_the_break(frame[0], host - self.signal_host, self.setup.profile.silence_s)
         for reading in frame:
             yield from watch.take(reading)
             if watch.over is not None:
@@ -176,7 +178,10 @@ class Pipeline:
             return frame
         signal = next((r for r in frame if isinstance(r, Numerics) and shows_patient(r)), None)
         if self.keeps_time:
-            latest = (watched_until or 0) + self.setup.profile.silence_s
+            latest = max(
+                (watched_until or 0) + self.setup.profile.silence_s,
+                (previous.t or 0) + self.setup.settings.case_gap_s,
+            )
             left = not any(isinstance(r, StreamBreak) or r.t > latest for r in frame)
         else:
             left = signal is None or runs_on(previous.levels or {}, signal, gap_s=0)
@@ -252,7 +257,7 @@ class Pipeline:
             case.clock.case,
             str(reason),
             self.signal_host,
-            watch.last_signal,
+            None if watch.clock_misleads else watch.last_signal,
             watch.recent.levels(),
             cuff,
             draining_until,

@@ -48,6 +48,7 @@ class Watch:
         self.recent = Recent()
         self.doubt: Doubt | None = None
         self.over: str | None = None  # why, once a reading has ended it
+        self.clock_misleads = False  # the monitor's, about the break that ended it
         self._origin = origin  # the case's second 0, in stream time
         self._gap_s = gap_s
         self._on_reading = on_reading
@@ -83,10 +84,18 @@ class Watch:
             if self.doubt is not None:
                 self.doubt.since -= uncounted
 
+    def time_the_break(self, broke: StreamBreak, waited_s: float, silence_s: float) -> None:
+        """If the host saw a short silence where the monitor's clock has a long one, it was set."""
+        seen_short = silence_s < waited_s <= self._gap_s and not self._restarted
+        claimed_s = broke.t - self.last_signal
+        self.clock_misleads = seen_short and claimed_s > max(
+            self._gap_s, waited_s + SAME_STREAM_JUMP_S
+        )
+
     def take(self, reading: Reading) -> Iterator[Event]:
         if isinstance(reading, PatientLeft):
             self.over = reading.reason
-        elif reading.t - self.last_signal > self._gap_s:
+        elif reading.t - self.last_signal > self._gap_s and not self.clock_misleads:
             self.over = self.silence
         elif isinstance(reading, WaveBlock):
             self._pass_on(reading)
@@ -96,7 +105,8 @@ class Watch:
             self._take_cuff(reading)
         elif isinstance(reading, StreamBreak):
             yield from self._flag(PATIENT_CHANGE, reading.detail)
-            self.over = Reason.MONITOR_CHANGED if reading.other_monitor else None
+            if reading.other_monitor or self.clock_misleads:
+                self.over = Reason.MONITOR_CHANGED if reading.other_monitor else Reason.CLOCK_JUMP
             self.suspect(grave=True)
         elif isinstance(reading, ClockJump):
             yield from self._take_jump(reading)
@@ -120,7 +130,8 @@ class Watch:
         if self.doubt is not None and not self.doubt.settled:
             self.doubt.cuff = cuff
         else:
-            self.recent.cuff = cuff
+            if cuff.fresh:  # an old one may be an earlier patient's
+                self.recent.cuff = cuff
             self._pass_on(cuff)
 
     def _take_numerics(self, numerics: Numerics) -> list[Event]:
