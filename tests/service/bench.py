@@ -96,9 +96,9 @@ class Bench:
         self.disk.flush()
         self.unit = None
 
-    def reboot(self, seconds, wall_error=0):
-        number = int(self.now.boot.split()[1]) + 1
-        self.now = Moment(f"boot {number}", min(seconds, 3), self.now.wall + seconds + wall_error)
+    def reboot(self, seconds, wall_error=0, booting_s=3):
+        number, uptime = int(self.now.boot.split()[1]) + 1, min(seconds, booting_s)
+        self.now = Moment(f"boot {number}", uptime, self.now.wall + seconds + wall_error)
 
     def cases(self):
         return case_folders(self.data_dir)

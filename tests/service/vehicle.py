@@ -1,90 +1,102 @@
 """A seeded shift in a bad vehicle: random faults around the production code, then its promises.
 
-Two patients ride in turn. Each second of the stream shows its own number, in temperature and SpO2,
-so that a journal says exactly which seconds, and whose, it holds.
+`journey` has the patients, and `promises` the checks. To add a promise or a fault of another part
+of the service, subclass `Shift` and give the class to `run_shift`.
 
     python -m tests.service.vehicle RUNS [FIRST_SEED]
 """
 
 import errno
-import functools
 import random
 import sys
 import tempfile
 from collections import Counter
-from dataclasses import replace
-from itertools import pairwise
+from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
-from appraise_rt.devices.profiles import load_profile
-from appraise_rt.events import Result, Vitals
-from appraise_rt.readings import Cuff, Numerics
+from appraise_rt.analysis.pipeline import DRAINS_S
+from appraise_rt.events import Vitals
+from appraise_rt.reliability.gate import Gate
+from appraise_rt.service.codes import Code
+from appraise_rt.service.oversight import Oversight
+from appraise_rt.service.port.opening import PortError
 from appraise_rt.service.storage.disk import PATIENCE_S
-from appraise_rt.simulator.monitors import make_monitor
-from appraise_rt.simulator.screen import Screen
-from appraise_rt.simulator.stream import START
+from appraise_rt.service.unit import PAUSE_S
 from appraise_rt.store.layout import volumes
-from appraise_rt.store.verify import check_intact, check_reproduced
 from appraise_rt.study.parallel import all_cores, worker_pool
-from tests.service.bench import QUICK_MODEL, Bench, journal_of, of_type
+from tests.service import promises
+from tests.service.bench import QUICK_MODEL, Bench
+from tests.service.journey import (
+    DEMONSTRATION,
+    EMPTY_FRAMES,
+    GAP_S,
+    PROFILES,
+    SECONDS,
+    Journey,
+    second_of,
+    second_shown,
+    wire,
+)
+from tests.service.releases import earlier_release
 
-PROFILES = ("propaq-style", "ge-s5", "ivy-450c")
-GAP_S = 25
-RIDE_S, BETWEEN_S = 45, 35
-SECONDS = 2 * RIDE_S + BETWEEN_S
 TAIL = 2500  # bytes that a power cut may take
-VITALS = ((140, 36, 70, 50), (70, 14, 150, 80))  # HR, RR, SBP, DBP: a bleeding patient, a well one
+BUFFERED_S = 4  # of the stream, that the port keeps for a stalled laptop
+YEAR_2000 = 946_684_800
 
 
-def patient_at(second):
-    return 0 if second < RIDE_S else 1 if second >= RIDE_S + BETWEEN_S else None
-
-
-def numbered(events):
-    """The vitals that have numbers, and not just a cuff reading left on the screen."""
-    return [vitals for vitals in of_type(events, "vitals") if "temp" in vitals]
-
-
-def second_of(vitals):
-    return round((vitals["temp"]["value"] - 35) * 10) * 10 + round(vitals["spo2"]["value"]) - 90
-
-
-@functools.cache
-def wire(name, clock_set_at, clock_set_by):
-    """The profile, and the monitor's bytes for each second."""
-    profile = load_profile(name).model_copy(update={"interval_s": 1.0, "silence_s": 3.0})
-    monitor = make_monitor(profile, START)
-    monitor.assume_asked()
-    seconds, cuff = [], None
-    for t in range(SECONDS):
-        monitor.epoch += clock_set_by * (t == clock_set_at)
-        numerics = Numerics(t)
-        if (patient := patient_at(t)) is not None:
-            hr, rr, sbp, dbp = VITALS[patient]
-            numerics = replace(numerics, hr=hr, rr=rr, spo2=90 + t % 10, temp=35 + t // 10 / 10)
-            if t % 20 == 8:
-                cuff = Cuff(t, sbp + t // 20, dbp, round((sbp + 2 * dbp) / 3), hr)
-        seconds.append(monitor.send(Screen(t, numerics, {}, cuff)))
-    return profile, seconds
+class PlantedBug(Exception):
+    pass
 
 
 class Shift:
-    def __init__(self, seed, data_dir):
+    """With `basic`, only `FAULTS` strike. The others are drawn from a second sequence, so that a
+    seed which once found a bug still leads to it.
+    """
+
+    def __init__(self, seed, data_dir, basic=False):
         self.random = chance = random.Random(seed)
+        self.basic = basic
         clock_set = chance.choice([(0, 0)] * 3 + [(20, 3600), (30, -3600), (100, -86400)])
-        profile, self.wire = wire(chance.choice(PROFILES), *clock_set)
-        self.bench = Bench(data_dir, profile, QUICK_MODEL, analysis={"case_gap_s": GAP_S})
+        self.journey = Journey(chance.choice(PROFILES), *clock_set)
         self.faults = chance.sample(FAULTS, chance.randint(1, 4))
         self.rate = chance.choice([0.03, 0.08, 0.2])
+        self.bug = range(0)  # the seconds on which the analysis fails
+        self.earlier_gate = None  # how the release before an upgrade judged differently
+        if not basic:
+            self.add_further_faults(random.Random(f"further {seed}"))
+        self.wire = wire(self.journey)
+        profile = self.journey.profile
+        self.bench = Bench(data_dir, profile, QUICK_MODEL, analysis={"case_gap_s": GAP_S})
+        self.release = ExitStack()
         self.until = Counter()  # by lasting fault, the second at which it ends
         self.second = 0
         self.reading = False  # a restarted unit has yet to read what was left
         self.unsynced, self.owed = set(), set()  # seconds that reached the unit; and its disk
         self.names = {fault.__name__ for fault in self.faults}
-        self.may_split = clock_set[1] and self.names - {"disk", "broker", "clock_step"}
+        breaks = self.names - {"disk", "broker", "clock_step"} or self.journey.restarts
+        self.may_split = clock_set[1] and breaks
+        self.may_lose_the_thread = bool(clock_set[1])  # a clock says that over an hour has passed
         self.excused = set()  # seconds that may be in a capture and no journal
         self.may_forget = False  # an event was published that a later fault took off the disk
-        self.disk_troubled_at = -SECONDS
+        self.disk_troubled_at = self.woke_at = -SECONDS
+        self.away_for = 0
+        self.well = set()  # seconds at which `status` was
+        self.arrived = {}  # by second of the stream, when it reached the unit
+        self.unanalysed = {*self.bug, *(DEMONSTRATION if self.journey.demonstrates else ())}
+
+    def add_further_faults(self, chance):
+        protocol = self.journey.protocol
+        self.journey = self.journey._replace(
+            moved_in_s=chance.choice([0, 0, 3, 10]),
+            restarts=chance.random() < 0.2,
+            demonstrates=chance.random() < 0.2 and protocol == "propaq-style",
+        )
+        self.faults += chance.sample(FURTHER_FAULTS, chance.randint(0, 2))
+        if chance.random() < 0.1:
+            self.bug = range(first := chance.choice([30, 95]), first + 14)
+        if Shift.upgrade in self.faults:
+            self.earlier_gate = chance.choice([None, {"reason": "as_it_was"}])
 
     def during(self, fault):
         return self.second < self.until[fault]
@@ -124,8 +136,15 @@ class Shift:
                     # after it then bear times that are taken, and are in the capture only.
                     self.excused |= set(range(self.second, self.second + 4))
         wall_error = self.random.choice([0, 0, 0, -7200, 7200])
-        self.may_split = self.may_split or wall_error
+        if wall_error and not self.basic:
+            wall_error = self.random.choice([wall_error, -20, 20, YEAR_2000 - self.bench.now.wall])
+        self.mislead(wall_error)
         self.bench.reboot(0.5, wall_error)
+
+    def mislead(self, wall_error):
+        """Across a reboot, only a monitor with no clock depends on the laptop's."""
+        if wall_error and self.bench.profile.protocol == "ivy-450c":
+            self.may_split = self.may_lose_the_thread = True
 
     def stop(self):
         if not self.during("disk"):
@@ -150,7 +169,7 @@ class Shift:
     def clock_step(self):
         now = self.bench.now
         self.bench.now = now._replace(wall=now.wall + self.random.choice([-86400, -3600, 3600]))
-        self.may_split = self.may_split or "power_cut" in self.names
+        self.mislead("power_cut" in self.names)
 
     def disk(self):
         self.last("disk", 2, 6, 20)
@@ -159,43 +178,104 @@ class Shift:
     def broker(self):
         self.last(self.random.choice(["broker", "acks"]), 3, 15, 60)
 
+    def stall(self):
+        """Unlike a laptop that sleeps, one that stalls finds the port's buffer full."""
+        self.last("stall", 4, 12, 30, 50)
+
+    def upgrade(self):
+        self.stop()
+        self.release.close()
+
+    def no_data(self):
+        if self.bench.profile.protocol in EMPTY_FRAMES:
+            self.last("no_data", 5, 20)
+
+    def robbed(self):
+        """Another program reads the port, and leaves us scraps."""
+        self.last("robbed", 3, 16)
+
+    def unplug(self):
+        self.bench.unit.conversation.lost(PortError(Code.PORT_MISSING, "it went away"))
+        self.last("cable", 2, 16)
+
     def synced(self):
         self.owed |= self.unsynced
         self.unsynced.clear()
 
+    def start(self, catch_up=False):
+        self.bench.start(catch_up)
+        self.oversight = Oversight(self.bench.unit, self.bench.now.uptime)
+        self.reading, self.started_at = not catch_up, self.second
+
+    def planted_bug(self):
+        judge = Gate.judge
+
+        def failing(gate, numerics, cuff):
+            if numerics.temp and second_shown(numerics.temp, numerics.spo2) in self.bug:
+                raise PlantedBug
+            return judge(gate, numerics, cuff)
+
+        return patch.object(Gate, "judge", failing)
+
     def run(self):
-        self.bench.start()
-        held = []
-        for self.second in range(SECONDS):
-            self.bench.wait(1)
-            if self.bench.unit is not None and self.random.random() < self.rate:
-                self.random.choice(self.faults)(self)
-            if self.bench.unit is None and not self.during("down"):
-                self.bench.start(catch_up=False)
-                self.reading = True
-                self.last("reading", 0, 0, 2, 5)
-            away = self.bench.unit is None or self.during("suspend")
-            lost = away or self.during("cable") or self.during("noise")
-            held = [] if lost else [*held, self.second]
-            if away:
-                if self.bench.unit is not None and self.bench.disk.backlog:  # asleep, unwritten
-                    self.disk_troubled_at = self.second + 1
-                continue
-            if self.during("noise"):
-                self.bench.unit.receive(self.random.randbytes(900), self.bench.now)
-            elif held and not self.during("backlog"):
-                self.deliver(held)
-                held = []
-            self.serve()
-        self.finish()
+        with self.planted_bug(), self.release:
+            if Shift.upgrade in self.faults:
+                self.release.enter_context(earlier_release(self.earlier_gate))
+            self.start(catch_up=True)
+            held = []
+            for self.second in range(SECONDS):
+                held = self.pass_a_second(held)
+            self.finish()
+
+    def pass_a_second(self, held):
+        """`held` has the seconds on their way to the unit. Returns those that still are."""
+        self.bench.wait(1)
+        stalled = self.during("stall")
+        if self.bench.unit is not None and not stalled and self.random.random() < self.rate:
+            self.random.choice(self.faults)(self)
+        if self.bench.unit is None and not self.during("down"):
+            self.start()
+            self.last("reading", 0, 0, 2, 5)
+        unit, now = self.bench.unit, self.bench.now
+        away = unit is None or self.during("suspend")
+        lost = away or any(map(self.during, ("cable", "noise", "no_data", "robbed")))
+        if lost:
+            held = []
+        elif self.wire[self.second] and not (self.during("stall") and len(held) >= BUFFERED_S):
+            held = [*held, self.second]
+        if away or self.during("stall"):
+            self.away_for += 1
+            if unit is not None and self.bench.disk.backlog:  # asleep, unwritten
+                self.disk_troubled_at = self.second + 1
+            return held
+        if self.away_for >= PAUSE_S and self.second != self.started_at:
+            self.woke_at = self.second
+        self.away_for = 0
+        if not self.during("cable") and not unit.conversation.port_is_open:
+            unit.conversation.opened(now.uptime)
+        if self.during("noise"):
+            unit.receive(self.random.randbytes(900), now)
+        elif self.during("no_data") and not self.during("cable"):
+            unit.receive(EMPTY_FRAMES[self.bench.profile.protocol], now)
+        elif self.during("robbed"):
+            unit.conversation.robbed(now.uptime)
+        elif held and not self.during("backlog"):
+            self.deliver(held)
+            held = []
+        self.serve()
+        return held
 
     def deliver(self, seconds):
+        if self.second - self.woke_at <= DRAINS_S:
+            # If a pause ended the case, what goes on from it at once is kept out of the next.
+            self.excused |= set(seconds)
         data = b"".join(self.wire[second] for second in seconds)
         cut = self.random.randrange(len(data))
         for chunk in filter(None, (data[:cut], data[cut:])):
             self.bench.wait(0.0001)
             self.bench.unit.receive(chunk, self.bench.now)
         self.unsynced |= set(seconds)
+        self.arrived |= dict.fromkeys(seconds, self.second)
 
     def serve(self):
         bench = self.bench
@@ -204,6 +284,7 @@ class Shift:
             self.reading = False
         for _ in range(0 if self.reading else 5):
             bench.unit.catch_up()
+        bench.unit.host_conditions = self.oversight.conditions(bench.now.uptime)
         bench.unit.tick(bench.now)
         self.publish()  # before the disk's turn too, when nothing new may go out
         bench.disk.failure = self.failure if self.during("disk") else None
@@ -216,6 +297,11 @@ class Shift:
             if not self.reading:
                 self.until["torn"] = 0
         self.publish()
+        # The broker has no part in recording, and must not hide a status that is wrongly well.
+        status = bench.unit.status().model_copy(update={"broker": "connected"})
+        waiting_s = self.second - min(map(self.arrived.get, self.unsynced), default=self.second)
+        if status.well and not (self.during("disk") and waiting_s <= PATIENCE_S):
+            self.well.add(self.second)
 
     def publish(self):
         if self.during("broker"):
@@ -230,13 +316,13 @@ class Shift:
         for event in self.bench.clinical[shown:]:
             if isinstance(event, Vitals) and event.temp and self.second < SECONDS:
                 age = self.second - second_of(event.model_dump())
-                assert age <= 5 + 8 * ("backlog" in self.until), "stale vitals went out live"
+                held_up = 8 * ("backlog" in self.until) + SECONDS * ("stall" in self.until)
+                assert age <= 5 + held_up, "stale vitals went out live"
 
     def finish(self):
         """Every fault ends, and the unit is given time to put things right."""
         if self.bench.unit is None:
-            self.bench.start(catch_up=False)
-            self.reading = True
+            self.start()
         self.until.clear()
         for self.second in range(SECONDS, SECONDS + 3 * GAP_S, 3):
             self.bench.wait(3)
@@ -245,84 +331,27 @@ class Shift:
                 pass
 
     def check(self):
-        journals = [journal_of(folder) for folder in volumes(self.bench.data_dir)]
-        cases = [journal_of(folder) for folder in self.bench.cases()]
-        for folder in volumes(self.bench.data_dir):
-            assert check_intact(folder).verdict == "yes", check_intact(folder)
-        for folder in self.bench.cases():
-            assert check_reproduced(folder).verdict == "yes", check_reproduced(folder)
-        for events in cases:
-            check_case(events)
-        self.check_nothing_lost(cases)
-        self.check_research([event for events in journals for event in events])
-        assert not any(isinstance(event, Result) for event in self.bench.clinical), "a leak"
-
-    def check_nothing_lost(self, cases):
-        by_case = [[second_of(vitals) for vitals in numbered(events)] for events in cases]
-        recorded = [second for seconds in by_case for second in seconds]
-        assert len(recorded) == len(set(recorded)), "a second was recorded twice"
-        owed = {second for second in self.owed if patient_at(second) is not None}
-        # The frame that ends a case is in no other, and the one after noise may be spoilt.
-        for events, seconds in zip(cases, by_case, strict=True):
-            if events[-1]["reason"] == "clock_jump":  # its clock was set while we could not count
-                self.excused.add(seconds[-1] + 1)
-        missing = [s for s in owed - set(recorded) - self.excused if s - 1 in self.owed]
-        assert not missing, f"seconds {sorted(missing)} reached the disk and were lost"
-        for before, after in pairwise(by_case):
-            if not self.may_split and patient_at(before[-1]) == patient_at(after[0]):
-                assert after[0] - before[-1] > GAP_S - 10, "one patient was split for no reason"
-
-    def check_research(self, journaled):
-        first_seen = {event["hash"]: event for event in self.bench.research}
-        for event in journaled:
-            if event["type"] != "vitals":
-                assert first_seen.get(event["hash"]) == event, f"never published: {event}"
-        kept = {event["hash"] for event in journaled}
-        in_order = [e for e in first_seen.values() if e["case"] and e["hash"] in kept]
-        for case in {event["case"] for event in in_order}:
-            numbers = [event["seq"] for event in in_order if event["case"] == case]
-            assert numbers == sorted(numbers), "out of order"
-        if not self.may_forget:
-            published = {event["id"] for event in of_type(self.bench.research, "notification")}
-            assert published == {event["id"] for event in of_type(journaled, "notification")}
-
-
-def check_case(events):
-    assert [e["type"] for e in (events[0], events[-1])] == ["case_started", "case_ended"]
-    assert len(of_type(events, "case_started", "case_ended")) == 2
-    assert all(a["t"] <= b["t"] for a, b in pairwise(events)), "time ran backwards"
-    assert not [e for e in of_type(events, "technical") if e["code"] == "analysis_fault"]
-    vitals = of_type(events, "vitals")
-    patients = {patient_at(second_of(each)) for each in numbered(events)}
-    assert len(patients) <= 1, "two patients were merged"
-    cuffs = [each["sbp"]["value"] for each in vitals if each.get("sbp", {}).get("reliable")]
-    assert len(cuffs) == len(set(cuffs)), "a cuff reading counted twice"
-    assert patients != {1} or min(cuffs, default=150) >= VITALS[1][2], "the last patient's cuff"
-    assert len(of_type(events, "notification")) <= 1, "a notification has a second id"
-    seconds = [each["t"] for each in vitals]
-    heard = set(seconds)
-    for last in (numbered(events)[-1]["t"], seconds[-1]):  # with sensors off, frames go on
-        heard |= set(range(last, last + GAP_S + 1))
-    decided = [each["t"] for each in of_type(events, "decision")]
-    assert len(decided) == len(set(decided))
-    assert all(heard & set(range(t - 10, t + 1)) for t in decided), "a burst of decisions"
+        with self.planted_bug():
+            promises.check(self)
 
 
 FAULTS = [
     *(Shift.kill, Shift.power_cut, Shift.stop, Shift.cable, Shift.noise),
     *(Shift.suspend, Shift.backlog, Shift.clock_step, Shift.disk, Shift.broker),
 ]
+FURTHER_FAULTS = [Shift.stall, Shift.upgrade, Shift.no_data, Shift.robbed, Shift.unplug]
 
 
-def run_shift(seed):
+def run_shift(seed, kind=Shift, **options):
     with tempfile.TemporaryDirectory() as folder:
-        shift = Shift(seed, Path(folder))
+        shift = kind(seed, Path(folder), **options)
         try:
             shift.run()
             shift.check()
         except Exception as error:
             error.add_note(f"seed {seed}; repeat it with: tools/faults 1 {seed}")
             raise
+    return len(shift.well)
 
 
 if __name__ == "__main__":

@@ -113,11 +113,11 @@ def test_an_open_case_whose_capture_was_emptied_fails(data):
     assert check_intact(folder).verdict == "no"
 
 
-def forge(folder):
+def forge(folder, t=20):
     """Change a score, and make the chain and the seal agree with it."""
     tip, lines = Tip(), []
     for event in JournalReader(folder / journal.FILE_NAME):
-        forged = event.type == "decision" and event.t == 20
+        forged = event.type == "decision" and event.t == t
         line, tip = journal.encode(
             tip, event.model_copy(update={"score": 0.1}) if forged else event
         )

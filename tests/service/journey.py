@@ -1,0 +1,105 @@
+"""The patients of a simulated shift, and their monitors' bytes.
+
+Two patients ride in turn. Each second of the stream shows its own number, in temperature and SpO2,
+so that a journal says exactly which seconds, and whose, it holds.
+"""
+
+import functools
+from dataclasses import replace
+from typing import NamedTuple
+
+from appraise_rt.devices import propaq_style
+from appraise_rt.devices.ge_s5 import wire as ge
+from appraise_rt.devices.profiles import load_profile
+from appraise_rt.readings import Cuff, Flag, Numerics
+from appraise_rt.simulator.monitors import make_monitor
+from appraise_rt.simulator.screen import Screen
+from appraise_rt.simulator.stream import START
+from tests.service.bench import of_type
+
+PROFILES = ("propaq-style", "ge-s5", "ivy-450c")
+GAP_S = 25
+RIDE_S, BETWEEN_S = 45, 35
+SECONDS = 2 * RIDE_S + BETWEEN_S
+VITALS = ((140, 36, 70, 50), (70, 14, 150, 80))  # HR, RR, SBP, DBP: a bleeding patient, a well one
+RESTART = range(22, 28)
+DEMONSTRATION = range(92, 110)
+# Frames that decode and hold no numbers.
+EMPTY_FRAMES = {
+    "propaq-style": propaq_style.frame(propaq_style.Header(b"X", 0, 0, "monitoring"), b"?"),
+    "ge-s5": ge.frame(ge.Record(ge.ALARMS, [], 0, 0, 10)),
+}
+
+
+class Journey(NamedTuple):
+    protocol: str
+    clock_set_at: int = 0
+    clock_set_by: int = 0
+    # The seconds in which the cable is moved to the second patient's own monitor. With none, the
+    # sensors are moved, which takes longer than the case gap.
+    moved_in_s: int = 0
+    restarts: bool = False  # the first patient's monitor
+    demonstrates: bool = False  # the second's shows demonstration data for a while
+
+    @property
+    def profile(self):
+        times = {"interval_s": 1.0, "silence_s": 3.0}
+        return load_profile(self.protocol).model_copy(update=times)
+
+    def patient_at(self, second):
+        """Whose numbers the monitor sends."""
+        if (self.restarts and second in RESTART) or (self.demonstrates and second in DEMONSTRATION):
+            return None
+        return 0 if second < RIDE_S else 1 if second >= RIDE_S + self._between_s else None
+
+    @property
+    def _between_s(self):
+        return self.moved_in_s or BETWEEN_S
+
+    def is_silent(self, second):
+        moving = RIDE_S <= second < RIDE_S + self.moved_in_s
+        return moving or (self.restarts and second in RESTART)
+
+    def switch_on(self, serial, t):
+        monitor = make_monitor(self.profile, START)
+        monitor.serial = serial
+        monitor.epoch += self.clock_set_by * (t > self.clock_set_at)
+        monitor.assume_asked()
+        return monitor
+
+
+@functools.cache
+def wire(journey):
+    """The bytes of each second."""
+    seconds, cuff, monitor = [], None, journey.switch_on(0, 0)
+    for t in range(SECONDS):
+        if journey.restarts and t == RESTART.stop:
+            # A GE monitor's serial number shows; a `propaq-style` one's only moves its counter.
+            monitor, cuff = journey.switch_on(2 * (journey.protocol == "propaq-style"), t), None
+        elif journey.moved_in_s and t == RIDE_S + journey.moved_in_s:
+            monitor, cuff = journey.switch_on(1, t), None
+        monitor.epoch += journey.clock_set_by * (t == journey.clock_set_at)
+        numerics = Numerics(t)
+        if (patient := journey.patient_at(t)) is not None:
+            hr, rr, sbp, dbp = VITALS[patient]
+            numerics = replace(numerics, hr=hr, rr=rr, spo2=90 + t % 10, temp=35 + t // 10 / 10)
+            if t % 20 == 8:
+                cuff = Cuff(t, sbp + t // 20, dbp, round((sbp + 2 * dbp) / 3), hr)
+        elif journey.demonstrates and t in DEMONSTRATION:
+            numerics = replace(numerics, hr=60, flags=frozenset({Flag.DEMO_MODE}))
+        silent = journey.is_silent(t)
+        seconds.append(b"" if silent else monitor.send(Screen(t, numerics, {}, cuff)))
+    return seconds
+
+
+def numbered(events):
+    """The vitals that have numbers, and not just a cuff reading left on the screen."""
+    return [vitals for vitals in of_type(events, "vitals") if "temp" in vitals]
+
+
+def second_of(vitals):
+    return second_shown(vitals["temp"]["value"], vitals["spo2"]["value"])
+
+
+def second_shown(temp, spo2):
+    return round((temp - 35) * 10) * 10 + round(spo2) - 90

@@ -1,0 +1,154 @@
+"""The laptop is off, stalled or unplugged for a while: one patient stays one, and two stay two."""
+
+import json
+
+import pytest
+
+from appraise_rt import replay
+from appraise_rt.devices.profiles import load_profile
+from appraise_rt.readings import Cuff, Numerics
+from appraise_rt.simulator.monitors import make_monitor
+from appraise_rt.simulator.screen import Screen
+from appraise_rt.simulator.stream import START
+from tests.service.bench import QUICK_MODEL, Bench, assert_sound, journal_of, of_type
+
+pytestmark = pytest.mark.slow
+
+WITH_CLOCKS = ("propaq-style", "ge-s5", "philips-intellivue")
+EVERY = (*WITH_CLOCKS, "ivy-450c")
+YEAR_2000 = -8.5e8
+SHOCK, WELL = (140, 36, 70, 50), (70, 14, 150, 80)
+
+
+def sent(profile, *stays, serial=0):
+    """One monitor's bytes, an item a second. A stay is its seconds and the patient's numbers."""
+    monitor, seconds = make_monitor(load_profile(profile), START), {}
+    monitor.serial = serial
+    monitor.assume_asked()
+    for span, (hr, rr, sbp, dbp) in stays:
+        for t in span:
+            cuff = Cuff(span[6], sbp, dbp, (sbp + 2 * dbp) // 3) if t >= span[6] else None
+            seconds[t] = monitor.send(Screen(t, Numerics(t, hr=hr, rr=rr), {}, cuff))
+    return [seconds.get(t, b"") for t in range(max(seconds) + 1)]
+
+
+def begun(tmp_path, profile, seconds):
+    bench = Bench(tmp_path, profile, QUICK_MODEL).start()
+    bench.feed(seconds)
+    return bench
+
+
+def outcome(bench):
+    """Each case's journal, once its capture has been seen to give it alone."""
+    assert_sound(bench.data_dir)
+    journals = [journal_of(folder) for folder in bench.cases()]
+    for folder, journal in zip(bench.cases(), journals, strict=True):
+        replayed = [json.loads(event.model_dump_json()) for event in replay(folder)]
+        unchained = [{k: e[k] for k in e.keys() - {"seq", "hash", "journal"}} for e in journal]
+        assert replayed[: len(journal)] == unchained
+    return journals
+
+
+def heart_rates(journal):
+    return {vitals["hr"]["value"] for vitals in of_type(journal, "vitals") if "hr" in vitals}
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+@pytest.mark.parametrize("wall_error", [0, -20, -70, 250, 86400, YEAR_2000])
+def test_after_a_power_cut_the_monitors_clock_keeps_the_case(tmp_path, profile, wall_error):
+    seconds = sent(profile, (range(130), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    bench.reboot(60, wall_error, booting_s=50)
+    bench.start().feed(seconds[100:])
+    (journal,) = outcome(bench)
+    assert len(of_type(journal, "notification")) == 1
+    assert 124 <= of_type(journal, "vitals")[-1]["t"] <= 130
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+@pytest.mark.parametrize("wall_error", [0, -540, YEAR_2000])
+def test_after_a_long_power_cut_the_reason_is_true(tmp_path, profile, wall_error):
+    seconds = sent(profile, (range(660), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    bench.reboot(600, wall_error, booting_s=30)
+    bench.start().feed(seconds[640:])
+    first, second = outcome(bench)
+    assert (first[-1]["reason"], second[0]["follows"]) == ("host_restarted", first[0]["case"])
+
+
+@pytest.mark.parametrize(("wall_error", "cases"), [(0, 1), (-20, 2), (YEAR_2000, 2)])
+def test_with_no_monitor_clock_a_wrong_laptop_clock_parts_and_links(tmp_path, wall_error, cases):
+    seconds = sent("ivy-450c", (range(110), SHOCK))
+    bench = begun(tmp_path, "ivy-450c", seconds[:40])
+    bench.reboot(60, wall_error, booting_s=50)
+    bench.start().feed(seconds[100:])
+    *earlier, last = outcome(bench)
+    assert [journal[-1]["reason"] for journal in earlier] == ["host_restarted"] * (cases - 1)
+    assert last[0].get("follows") == (earlier[0][0]["case"] if earlier else None)
+
+
+def test_a_case_that_no_monitor_takes_up_after_a_reboot_is_closed(tmp_path):
+    bench = begun(tmp_path, "ge-s5", sent("ge-s5", (range(20), WELL)))
+    bench.reboot(86400)
+    bench.start().feed([b""] * 301)
+    assert outcome(bench)[0][-1]["reason"] == "host_restarted"
+
+
+@pytest.mark.parametrize("profile", EVERY)
+def test_a_patient_changed_during_a_power_cut_is_another_case(tmp_path, profile):
+    seconds = sent(profile, (range(60), WELL), (range(60, 130), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    bench.reboot(60)
+    bench.start().feed(seconds[100:])
+    assert list(map(heart_rates, outcome(bench))) == [{70}, {140}]
+
+
+@pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("moving_s", [3, 14])
+def test_a_cable_moved_to_another_patients_monitor(tmp_path, profile, moving_s):
+    arrival = 40 + moving_s
+    other = sent(profile, (range(arrival, arrival + 40), SHOCK), serial=1)
+    bench = begun(tmp_path, profile, sent(profile, (range(40), WELL)) + other[40:])
+    first, second = outcome(bench)
+    assert (heart_rates(first), heart_rates(second)) == ({70}, {140})
+    assert "possible_patient_change" in [event["code"] for event in of_type(first, "technical")]
+    assert [len(of_type(journal, "notification")) for journal in (first, second)] == [0, 1]
+
+
+@pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_cable_out_for_six_minutes_gives_two_linked_cases(tmp_path, profile, restarted):
+    seconds = sent(profile, (range(400), WELL))
+    bench = begun(tmp_path, profile, seconds[:20] + [b""] * 360)
+    if restarted:
+        bench.start()
+    bench.feed(seconds[380:])
+    first, second = outcome(bench)
+    assert (first[-1]["reason"], second[0]["follows"]) == ("no_signal", first[0]["case"])
+
+
+@pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("ticks_first", [False, True])
+def test_what_waited_out_a_stall_stays_out_of_the_next_case(tmp_path, profile, ticks_first):
+    seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
+    bench = begun(tmp_path, profile, seconds[:40])
+    bench.wait(400)
+    if ticks_first:
+        bench.unit.tick(bench.now)
+    for buffered in seconds[40:52]:
+        bench.wait(0.001)
+        bench.unit.receive(buffered, bench.now)
+    bench.feed(seconds[440:])
+    first, second = outcome(bench)
+    assert (first[-1]["reason"], heart_rates(second)) == ("host_paused", {70})
+    assert of_type(second, "notification") == []
+    idle = b"".join(path.read_bytes() for path in tmp_path.glob("idle/*/capture.bin"))
+    assert seconds[50] in idle
+
+
+def test_a_case_says_which_laptop_began_it_and_when(tmp_path):
+    bench = Bench(tmp_path, analysis={"monitor_time_zone": "America/New_York"}).start()
+    bench.feed(sent("propaq-style", (range(10), WELL)))
+    started = outcome(bench)[0][0]
+    assert (started["unit"], started["host_time"]) == ("bench", "2027-01-15T08:00:01Z")
+    assert started["time"] == "2025-01-01T17:00:00Z"
