@@ -1,7 +1,8 @@
 """Repeat Chen's comparison on simulated patients: python tools/repeat_chen.py [--out DIR]
 
 A cohort of the paper's size is halved; a model like `chen2013` is fitted to one half and evaluated
-on the other. Agreement with the paper checks the machinery, and is no clinical evidence.
+on the other. Nobody worsens, so that the vitals rest on the published averages alone. Agreement
+with the paper checks the machinery, and is no clinical evidence.
 """
 
 import argparse
@@ -29,7 +30,7 @@ PAPER = {  # Chen 2013, Results: the moving window, time averaging and the SPRT
 
 def repeat(seed: int) -> Evaluation:
     everyone = simulate_cohort(
-        PATIENTS, seed, minutes=MINUTES, spacing=1, prevalence=BLEEDING / PATIENTS
+        PATIENTS, seed, minutes=MINUTES, spacing=1, prevalence=BLEEDING / PATIENTS, worsening=0
     )
     training, held_out = split(list(everyone), 0.5, seed)
     recipe = Recipe.like(load_model("chen2013"))
