@@ -2,10 +2,12 @@
 
 import getpass
 import json
+import signal
 import socket
 import subprocess
 import tempfile
 import threading
+import time
 from pathlib import Path
 
 from tests.helpers import free_port, program, wait_for
@@ -43,6 +45,19 @@ class Mosquitto:
         self._process.terminate()
         self._process.wait()
 
+    def crash(self):
+        self._process.kill()
+        self._process.wait()
+
+    def reload(self):
+        self._process.send_signal(signal.SIGHUP)
+
+    def send_lines(self, topic, lines):
+        command = [program("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(self.port), "-q", "1"]
+        subprocess.run(
+            [*command, "-t", topic, "-l"], input="\n".join(lines) + "\n", text=True, check=True
+        )
+
     def subscribe(self, topic="appraise/#", *options):
         self._subscribers.append(Subscriber(self.port, topic, options))
         return self._subscribers[-1]
@@ -58,6 +73,7 @@ class Subscriber:
 
     def __init__(self, port, topic, options):
         self.messages = []
+        self._arrivals = []
         self._subscribed = False
         command = [program("stdbuf"), "-oL", program("mosquitto_sub"), "-h", "127.0.0.1"]
         command += ["-p", str(port), "-t", topic, "-q", "1", "-d", "-F", "> %t %p"]
@@ -72,6 +88,10 @@ class Subscriber:
         """The payloads of the topics that contain `part`."""
         return [payload for topic, payload in list(self.messages) if part in topic]
 
+    def timed(self, part):
+        """The same, each after the monotonic time at which it came."""
+        return [(at, payload) for at, topic, payload in list(self._arrivals) if part in topic]
+
     def stop(self):
         self._process.kill()
         self._process.wait()
@@ -84,4 +104,6 @@ class Subscriber:
                 self._subscribed = True
             elif line.startswith("> ") and line.endswith("\n"):
                 _, topic, payload = line.split(" ", 2)
-                self.messages.append((topic, json.loads(payload)))
+                message = topic, json.loads(payload)
+                self._arrivals.append((time.monotonic(), *message))
+                self.messages.append(message)

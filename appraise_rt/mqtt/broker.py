@@ -5,17 +5,17 @@ import os
 import socket
 import ssl
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import urlsplit
 
 import aiomqtt
-from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, StrictBool, field_validator, model_validator
 
 from appraise_rt.errors import InputError
 from appraise_rt.files import read_text
 
 EMBEDDED = "embedded"
-TIMEOUT_S = 10  # for a connection, and for each acknowledgement
+TIMEOUT_S = 10  # for a connection, and for a link on which nothing moves
 CREDENTIAL = "mqtt-password"  # the name under which systemd may hand over the password
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -35,6 +35,7 @@ class BrokerSettings(BaseModel):
     ca_file: Path | None = None
     cert_file: Path | None = None
     key_file: Path | None = None
+    send_cases: StrictBool = False  # a unit sends each closed case's files to the archive
 
     @field_validator("url")
     @classmethod
@@ -67,12 +68,17 @@ class BrokerSettings(BaseModel):
         path = self.password_file
         if path is None and self.username and (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
             path = Path(folder, CREDENTIAL) if Path(folder, CREDENTIAL).exists() else None
-        return None if path is None else read_text(path).rstrip("\r\n") or None
+        if path is None:
+            return None
+        _check_readable(path, "password file")
+        return read_text(path).rstrip("\r\n") or None
 
     def tls(self) -> ssl.SSLContext | None:
         """A context that checks the broker's certificate and name; nothing turns that off."""
         if not self.secure:
             return None
+        for path in filter(None, (self.ca_file, self.cert_file, self.key_file)):
+            _check_readable(path, "key" if path == self.key_file else "certificate")
         reading = self.ca_file
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
@@ -86,23 +92,35 @@ class BrokerSettings(BaseModel):
         return context
 
 
+def _check_readable(path: Path, what: str) -> None:
+    try:
+        os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+    except OSError as error:
+        denied = isinstance(error, PermissionError)
+        cure = "Let the account that runs appraise-rt read it" if denied else "Check the path"
+        raise InputError(f"cannot read the {what} {path}: {error.strerror}. {cure}.") from None
+
+
+def client_options(settings: BrokerSettings) -> dict[str, Any]:
+    """The arguments of `aiomqtt.Client` that reach this broker. It reads the files anew."""
+    address = urlsplit(settings.url)
+    if address.hostname is None:
+        raise InputError("give the broker's address as mqtt://HOST:PORT or mqtts://HOST:PORT.")
+    return {
+        "hostname": address.hostname,
+        "port": address.port or _PORTS[address.scheme],
+        "username": settings.username,
+        "password": settings.password(),
+        "tls_context": settings.tls(),
+        "timeout": TIMEOUT_S,
+        "keepalive": 2 * TIMEOUT_S,
+        "logger": _SILENT,
+        "socket_options": [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    }
+
+
 def connect(
     settings: BrokerSettings, identifier: str, will: aiomqtt.Will | None = None
 ) -> aiomqtt.Client:
     """A client to enter with `async with`."""
-    address = urlsplit(settings.url)
-    if address.hostname is None:
-        raise InputError("give the broker's address as mqtt://HOST:PORT or mqtts://HOST:PORT.")
-    return aiomqtt.Client(
-        address.hostname,
-        address.port or _PORTS[address.scheme],
-        username=settings.username,
-        password=settings.password(),
-        identifier=identifier,
-        will=will,
-        tls_context=settings.tls(),
-        timeout=TIMEOUT_S,
-        keepalive=2 * TIMEOUT_S,
-        logger=_SILENT,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
+    return aiomqtt.Client(identifier=identifier, will=will, **client_options(settings))

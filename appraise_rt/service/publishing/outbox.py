@@ -2,153 +2,256 @@
 
 The journal is the outbox. Each volume has a cursor, the bytes of its journal that the broker has
 acknowledged. Recent events are also held in memory, from where they go out as soon as they are
-synced, or after `PATIENCE_S` if the disk has failed. The newest volume is served first.
-What is not synced is bounded by `volume.MAX_BACKLOG`.
+synced, or after `PATIENCE_S` if the disk has failed. What is not synced is bounded by
+`volume.MAX_BACKLOG`. Cases are served before what came between them, and the newest first.
 """
 
-from collections import deque
-from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice, takewhile
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from appraise_rt.events import Vitals
-from appraise_rt.files import parse_json
+from appraise_rt.service.publishing.chores import Chore, chore
+from appraise_rt.service.publishing.feed import (
+    NOTIFICATION,
+    Feed,
+    Held,
+    find_notifications,
+    read_events,
+)
+from appraise_rt.service.publishing.marks import read_cursor
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
 from appraise_rt.service.storage.volume import Entry
 from appraise_rt.store import journal
-from appraise_rt.store.layout import PUBLISHED, published_bytes, size_of, volumes
+from appraise_rt.store.layout import IDLE, size_of, volumes
 
-BATCH = 20  # messages in flight; Mosquitto's and paho's own limit
 MEMORY_EVENTS = 200  # beyond these, an event that is on the disk is left there
-_READ_LINES = 5000  # at one go, since most are vitals, which are not sent
-
-
-class Message(NamedTuple):
-    type: str
-    payload: bytes
-
-
-class _Held(NamedTuple):
-    message: Message
-    end: int
-    ticket: int
-    since: float
+MAX_URGENT = 20  # the newest notifications; older ones wait for their turn
+URGENT_TRIES = 3  # some brokers hang up on a topic that their access list denies
+READ_AGAIN_S = 3.0
+SURVEY_AGAIN_S = 15.0
+REFUSED_REST_S = 10.0
 
 
 @dataclass
-class _Feed:
-    cursor: int
-    disk_end: int  # events before this are on the disk only
-    saved: int
-    unread: bool = False
-    memory: deque[_Held] = field(default_factory=deque)
+class Survey:
+    """What earlier runs left."""
+
+    journals: dict[Path, tuple[int, int]] = field(default_factory=dict)  # cursor and size
+    unreadable: dict[Path, str] = field(default_factory=dict)  # with the reason
 
 
-@dataclass
-class Batch:
-    """Messages of one volume, and where its cursor stands when they are all acknowledged."""
-
-    folder: Path
-    start: int
-    end: int
-    messages: list[Message] | None  # None until `read` has fetched them
-
-    def read(self) -> None:
-        """It reads the disk, so call it in a thread."""
-        self.messages, at = [], self.start
-        with (self.folder / journal.FILE_NAME).open("rb") as file:
-            file.seek(at)
-            for _ in range(_READ_LINES):
-                line = file.readline(min(self.end - at, journal.MAX_LINE))
-                at = at + len(line) if line else self.end
-                if message := _research(line):
-                    self.messages.append(message)
-                if at >= self.end or len(self.messages) == BATCH:
-                    break
-        self.end = at
+class Next(NamedTuple):
+    feed: Feed
+    held: Held
 
 
-def _research(line: bytes) -> Message | None:
-    try:
-        kind = parse_json(line)["type"]
-    except (ValueError, KeyError, TypeError):
-        return None  # `verify` names a damaged line; here it must not hold up the rest
-    return Message(kind, line.rstrip()) if kind != "vitals" and str(kind).isidentifier() else None
+@dataclass(eq=False)
+class Urgent:
+    """A notification that has not been sent in its place, nor early."""
 
-
-def find_backlog(data_dir: Path) -> dict[Path, tuple[int, int]]:
-    """By volume, the cursor and the journal's size. It reads the disk, so call it in a thread."""
-    backlog = {}
-    for folder in volumes(data_dir):
-        with suppress(OSError):  # recovery names a volume that cannot be read
-            backlog[folder] = published_bytes(folder), size_of(folder / journal.FILE_NAME)
-    return backlog
+    feed: Feed
+    held: Held
+    tries: int = 0
+    on_its_way: bool = False
 
 
 class Outbox:
-    def __init__(self, disk: Disk) -> None:
+    def __init__(self, data_dir: Path, disk: Disk, cursor_name: str) -> None:
+        self._data_dir = data_dir
         self._disk = disk
-        self._feeds: dict[Path, _Feed] = {}  # oldest first
+        self._cursor_name = cursor_name
+        self._feeds: dict[Path, Feed] = {}  # oldest first
+        self._order: list[Feed] = []  # as they are served
+        self._newest: Feed | None = None  # the one being written
+        self._urgent: list[Urgent] = []  # newest first
+        self._unsurveyed: dict[Path, str] = {}
+        self._survey_at = 0.0
 
     @property
-    def has_unsent(self) -> bool:
-        feeds = list(self._feeds.values())  # a copy, since the disk's thread asks too
-        return any(feed.memory or feed.cursor < feed.disk_end for feed in feeds)
+    def awaits_disk(self) -> bool:
+        """The disk's thread asks this too."""
+        return any(feed.memory for feed in self._order)
 
-    def add_backlog(self, folder: Path, cursor: int, size: int) -> None:
-        """Take on a journal that an earlier run wrote, whose sound part has `size` bytes."""
-        if cursor != size:
-            self._feeds[folder] = _Feed(min(cursor, size), size, saved=cursor)
-        if cursor > size:  # its tail is gone, and what is written there next is new
-            self._save(folder)
+    @property
+    def folders(self) -> list[Path]:
+        return list(self._feeds)
+
+    @property
+    def writing(self) -> Path | None:
+        return self._newest.folder if self._newest else None
+
+    def is_reading(self, now: float) -> bool:
+        """Whether events are about to be read from the disk."""
+        return any(feed.must_read and now >= feed.resting_until for feed in self._order)
+
+    def trouble(self) -> str | None:
+        """Which journal cannot be read, and why."""
+        failed = {feed.folder: feed.trouble for feed in self._order if feed.trouble}
+        return next((f"{f} ({why})" for f, why in (self._unsurveyed | failed).items()), None)
+
+    def survey(self, only: list[Path] | None = None) -> Survey:
+        """It reads the disk, so call it in a thread."""
+        found = Survey()
+        try:
+            folders = volumes(self._data_dir) if not only or self._data_dir in only else only
+        except OSError as error:
+            return Survey(unreadable={self._data_dir: str(error.strerror)})
+        for folder in folders:
+            try:
+                size = size_of(folder / journal.FILE_NAME)
+                found.journals[folder] = read_cursor(folder / self._cursor_name), size
+            except OSError as error:
+                found.unreadable[folder] = str(error.strerror)
+        return found
+
+    def adopt(self, survey: Survey) -> None:
+        """Take on journals that an earlier run wrote."""
+        self._unsurveyed, adopted = survey.unreadable, {}
+        for folder, (cursor, size) in survey.journals.items():
+            if cursor != size and folder not in self._feeds:
+                feed = adopted[folder] = Feed(folder, min(cursor, size), size, saved=cursor)
+                feed.unsearched = 0 if folder.parent.name == IDLE else size
+                if cursor > size:  # its tail is gone, and what is written there next is new
+                    self._save(feed)
+        self._feeds = adopted | self._feeds
+        self._sort()
 
     def add(self, entry: Entry, now: float) -> None:
         if isinstance(entry.event, Vitals) or not entry.line:
             return
-        start = entry.end - len(entry.line)
-        feed = self._feeds.pop(entry.folder, None) or _Feed(start, 0, saved=start)
-        self._feeds[entry.folder] = feed
-        message = Message(entry.event.type, entry.line.rstrip())
-        feed.memory.append(_Held(message, entry.end, entry.ticket, now))
+        feed = self._newest
+        if feed is None or feed.folder != entry.folder:
+            start = entry.end - len(entry.line)
+            feed = self._feeds.pop(entry.folder, None) or Feed(entry.folder, start, 0, saved=start)
+            self._feeds[entry.folder] = self._newest = feed
+            self._sort()
+        held = Held(entry.event.type, entry.line.rstrip(), entry.end, entry.ticket, now)
+        feed.memory.append(held)
+        if held.type == NOTIFICATION:
+            self._urgent = [Urgent(feed, held), *self._urgent[: MAX_URGENT - 1]]
 
-    def next_batch(self, now: float) -> Batch | None:
-        def released(held: _Held) -> bool:
-            return held.ticket <= self._disk.synced or now - held.since >= PATIENCE_S
-
-        for folder, feed in reversed(self._feeds.items()):
-            if feed.cursor < feed.disk_end:
-                return Batch(folder, feed.cursor, feed.disk_end, None)
-            if ready := list(islice(takewhile(released, feed.memory), BATCH)):
-                return Batch(folder, feed.cursor, ready[-1].end, [held.message for held in ready])
+    def peek(self, now: float) -> Next | None:
+        """The next event in order. None also while it has yet to be read from the disk."""
+        for feed in self._order:
+            if now < feed.resting_until:
+                continue
+            if feed.unsearched > feed.cursor:
+                return None
+            if (held := feed.peek()) and self._released(held, now):
+                return Next(feed, held)
+            if feed.must_read:
+                return None
         return None
 
-    def acknowledge(self, batch: Batch) -> None:
-        feed = self._feeds[batch.folder]
-        feed.cursor = batch.end
-        while feed.memory and feed.memory[0].end <= feed.cursor:
-            feed.memory.popleft()
+    def answered(self, taken: Next, accepted: bool, now: float) -> None:
+        feed, held = taken
+        if accepted:
+            held.acknowledged = True
+            feed.advance()
+            if held.type == NOTIFICATION:
+                self._urgent = [u for u in self._urgent if (u.feed, u.held.end) != (feed, held.end)]
+        else:
+            feed.take_back()
+            feed.resting_until = now + REFUSED_REST_S
 
-    def give_up(self, batch: Batch) -> None:
-        """The journal cannot be read. Its cursor stays, so that the next run tries again."""
-        feed = self._feeds[batch.folder]
-        feed.cursor, feed.unread = feed.disk_end, True
+    def urgent(self, now: float, connected_at: float, patience_bytes: float) -> Urgent | None:
+        """The newest notification that would wait behind a backlog.
+
+        Its own second's decision is no backlog, and nor is a burst that the link takes at once.
+        """
+        for each in self._urgent:
+            feed, held = each.feed, each.held
+            left = feed.sent and held.end <= feed.front[feed.sent - 1].end
+            if left or each.on_its_way or not self._released(held, now):
+                continue
+            before = self._order[: self._order.index(feed)]
+            behind_disk = feed.must_read and held.end > feed.read_to
+            if behind_disk or any(other.has_unsent for other in before):
+                return each
+            if len(ahead := feed.ahead_of(held.end)) > 2:
+                size = sum(len(other.payload) for other in ahead)
+                if ahead[0].since < connected_at or size > patience_bytes:
+                    return each
+        return None
+
+    def forget(self, urgent: Urgent) -> None:
+        """Its early copy was accepted or refused; either way it goes again in its place."""
+        self._urgent = [each for each in self._urgent if each is not urgent]
+
+    def connection_lost(self) -> None:
+        for feed in self._order:
+            feed.take_back()
+            feed.resting_until = 0.0
+        for each in self._urgent:
+            each.tries, each.on_its_way = each.tries + each.on_its_way, False
+        self._urgent = [each for each in self._urgent if each.tries < URGENT_TRIES]
+
+    def acknowledged_bytes(self, folder: Path) -> int | None:
+        """None if nothing of this volume waits to be sent."""
+        feed = self._feeds.get(folder)
+        return None if feed is None else feed.cursor
+
+    def send_again(self, folder: Path, start: int, end: int) -> None:
+        """The archive lacks events that lie between these offsets of the journal."""
+        if folder not in self._feeds:
+            self._feeds = {folder: Feed(folder, end, end, saved=end)} | self._feeds
+            self._sort()
+        self._feeds[folder].rewind(start)
+
+    def chore(self, now: float) -> Chore | None:
+        awake = [feed for feed in self._order if now >= feed.resting_until]
+        for feed in awake:
+            if feed.unsearched > feed.cursor:
+                search = partial(find_notifications, feed.folder, feed.cursor, feed.unsearched)
+                return chore(search, partial(self._found, feed), partial(self._failed, feed, now))
+        for feed in awake:
+            if feed.sent < len(feed.front):
+                break
+            if feed.must_read:
+                read = partial(read_events, feed.folder, feed.read_to, feed.disk_end)
+                loaded = partial(self._loaded, feed, feed.read_to)
+                return chore(read, loaded, partial(self._failed, feed, now))
+        if self._unsurveyed and now >= self._survey_at:
+            self._survey_at = now + SURVEY_AGAIN_S
+            return chore(partial(self.survey, list(self._unsurveyed)), self.adopt, lambda _: None)
+        return None
 
     def tidy(self) -> None:
         """Save the cursors that have moved, and let go of what memory need not hold."""
-        newest = next(reversed(self._feeds), None)
-        for folder, feed in list(self._feeds.items()):
-            keep = MEMORY_EVENTS if folder == newest else 0
+        for feed in self._order:
+            keep = MEMORY_EVENTS if feed is self._newest else 0
             while len(feed.memory) > keep and feed.memory[0].ticket <= self._disk.synced:
                 feed.disk_end = feed.memory.popleft().end
-            if feed.cursor != feed.saved and not feed.unread and self._disk.keeping_up:
-                self._save(folder)
-            sent = not feed.memory and feed.disk_end <= feed.cursor == feed.saved
-            if sent and folder != newest:
-                del self._feeds[folder]
+            if feed.cursor != feed.saved and self._disk.keeping_up:
+                self._save(feed)
+            done = not feed.has_unsent and not feed.front and feed.cursor == feed.saved
+            if done and feed is not self._newest:
+                del self._feeds[feed.folder]
+        if len(self._feeds) != len(self._order):
+            self._sort()
 
-    def _save(self, folder: Path) -> None:
-        feed = self._feeds[folder]
-        self._disk.try_replace(folder / PUBLISHED, str(feed.cursor).encode())
+    def _sort(self) -> None:
+        feeds = reversed(self._feeds.values())
+        self._order = sorted(feeds, key=lambda feed: feed.folder.parent.name == IDLE)
+        self._urgent = [each for each in self._urgent if each.feed.folder in self._feeds]
+
+    def _released(self, held: Held, now: float) -> bool:
+        return held.ticket <= self._disk.synced or now - held.since >= PATIENCE_S
+
+    def _found(self, feed: Feed, notifications: list[Held]) -> None:
+        feed.unsearched, feed.trouble = 0, None
+        self._urgent += [Urgent(feed, held) for held in reversed(notifications)]
+        del self._urgent[MAX_URGENT:]
+
+    def _loaded(self, feed: Feed, start: int, read: tuple[list[Held], int]) -> None:
+        if feed.read_to == start:  # else it was rewound meanwhile
+            feed.load(*read)
+
+    def _failed(self, feed: Feed, now: float, reason: str) -> None:
+        feed.resting_until, feed.trouble = now + READ_AGAIN_S, reason
+
+    def _save(self, feed: Feed) -> None:
+        self._disk.try_replace(feed.folder / self._cursor_name, str(feed.cursor).encode())
         feed.saved = feed.cursor

@@ -1,20 +1,21 @@
-"""Keeps a connection to the broker, and sends status, research and clinical messages over it."""
+"""Keeps a connection to the broker, and writes to it what the dispatcher chooses."""
 
 import asyncio
 import gc
-import socket
-from contextlib import suppress
+import math
+from collections.abc import Callable
 
 import aiomqtt
 
-from appraise_rt.events import Vitals
-from appraise_rt.mqtt import topics
-from appraise_rt.mqtt.broker import BrokerSettings, connect
+from appraise_rt.errors import InputError
+from appraise_rt.mqtt import broker, topics
+from appraise_rt.mqtt.broker import BrokerSettings
+from appraise_rt.mqtt.connection import Connection, Dialer, Lost, NotAdmitted, Received
 from appraise_rt.mqtt.status import Status
 from appraise_rt.service.host import clock
 from appraise_rt.service.host.log import log
 from appraise_rt.service.host.waiting import backoff
-from appraise_rt.service.publishing.outbox import Batch
+from appraise_rt.service.publishing.dispatch import Dispatcher, Letter
 from appraise_rt.service.unit import Unit
 
 HEARTBEAT_S = 10  # the status is sent, and acknowledged, this often: a dead link shows in time
@@ -24,40 +25,51 @@ STEADY_S = 30  # a connection that lasted this long starts the delays afresh
 
 class Publisher:
     def __init__(self, unit: Unit, settings: BrokerSettings) -> None:
-        self._unit = unit
-        self._settings = settings
-        self._name = unit.config.unit
-        self._offline = Status(unit=unit.config.unit, online=False).payload()
-        self._research, self._clinical, self._status = (asyncio.Event() for _ in range(3))
+        self._unit, self._post = unit, unit.post
+        self._topic = topics.status(unit.config.unit)
+        self._offline = Status(unit=unit.config.unit, online=False).payload().encode()
+        self._dialer = Dialer(
+            settings,
+            f"appraise-{unit.config.unit}",
+            will=aiomqtt.Will(self._topic, self._offline, qos=1, retain=True),
+            version=3 if unit.post.embedded else None,
+        )
+        self._link: tuple[Connection, Dispatcher] | None = None
+        self._flying: dict[int, Letter] = {}
+        self._awake = False
+        self._timer: asyncio.TimerHandle | None = None
+        self._chore: asyncio.Future[Callable[[], None]] | None = None
         self._shown: dict[str, object] = {}
         self._shown_at = 0.0
         self._leaving = False
+        self._farewell: int | None = None  # the number of the last status
         self.left = asyncio.Event()
 
     @property
     def has_work(self) -> bool:
-        return self._unit.post.outbox.has_unsent or self._unit.post.clinical.has_unsent
+        """Whether something may be waiting for the disk, whose thread asks."""
+        post = self._post
+        return self._link is not None and (post.outbox.awaits_disk or post.clinical.has_unsent)
 
     def wake(self) -> None:
-        """Something may be ready to send. A task with nothing to do is left asleep."""
-        if self._leaving or self._unit.post.outbox.has_unsent:
-            self._research.set()
-        if self._leaving or self._unit.post.clinical.has_unsent:
-            self._clinical.set()
+        """Something may be ready to send."""
+        if self._link is not None and not self._awake:
+            self._awake = True
+            asyncio.get_running_loop().call_soon(self._work)
 
     def show(self, status: Status) -> None:
         """Send the status if it has changed, or if it is time to."""
-        untimed, now = {**vars(status), "time": None}, clock.now().uptime
-        if untimed != self._shown or now - self._shown_at >= HEARTBEAT_S:
-            self._shown, self._shown_at = untimed, now
-            self._status.set()
+        if self._link is not None and self._link[1].status is None:
+            changed = {**vars(status), "time": None} != self._shown
+            if changed or clock.now().uptime - self._shown_at >= HEARTBEAT_S:
+                self._link[1].status = self._status
+                self.wake()
 
     def leave(self) -> None:
         """Send what is ready, then say that the unit is offline; `left` is set after that."""
         self._leaving = True
-        self._status.set()
         self.wake()
-        if self._unit.post.broker != "connected":
+        if self._link is None:
             self.left.set()
 
     async def run(self) -> None:
@@ -65,117 +77,104 @@ class Publisher:
         while not self._leaving:
             began = clock.now().uptime
             try:
-                await self._connect_and_send()
-            except* Exception as errors:  # nothing about the broker may stop the recording
-                self._unit.post.broker_trouble = self._why(errors.exceptions[0])
-                log.debug("broker_unreachable", why=self._unit.post.broker_trouble)
-            _honour_cancellation()
+                await self._serve(await self._dialer.connect())
+            except Exception as error:  # nothing about the broker may stop the recording
+                self._post.broker_trouble = self._why(error)
+                log.debug("broker_unreachable", why=self._post.broker_trouble)
             gc.collect()  # paho leaves the socket of a failed TLS handshake to the collector
-            self._unit.post.broker = "disconnected"
+            self._post.broker = "disconnected"
             if clock.now().uptime - began > STEADY_S:
                 delays = backoff(*RECONNECT_S)
             await asyncio.sleep(0 if self._leaving else next(delays))
         self.left.set()
 
-    def _why(self, error: BaseException) -> str:
-        # Once connected, the error tells which kind of message failed, so it is not passed on.
-        if self._unit.post.broker == "connected":
+    def _why(self, error: Exception) -> str:
+        # Once connected, the error may tell which kind of message failed, so it is not passed on.
+        if self._post.broker == "connected":
             return "the connection was lost; events wait on disk"
-        return f"cannot connect ({error}); events wait on disk"
+        if isinstance(error, InputError):
+            return f"{error} Events wait on disk."
+        cure = "; check the username and password" if isinstance(error, NotAdmitted) else ""
+        return f"cannot connect ({error}){cure}; events wait on disk"
 
-    async def _connect_and_send(self) -> None:
-        will = aiomqtt.Will(topics.status(self._name), self._offline, qos=1, retain=True)
-        client = connect(self._settings, f"appraise-{self._unit.config.unit}", will)
+    async def _serve(self, connection: Connection) -> None:
+        post = self._post
+        now = clock.now().uptime
+        dispatcher = Dispatcher(post, connection.handshake_s, connection.capacity, now)
         try:
-            await client.__aenter__()
-            _honour_cancellation()
-            self._unit.post.broker, self._unit.post.broker_trouble = "connected", None
-            async with asyncio.TaskGroup() as tasks:
-                watch = tasks.create_task(_until_disconnected(client), name="mqtt watch")
-                senders = (self._send_status, self._send_clinical, self._send_research)
-                # Each has a task: in Python 3.11 a failed batch leaves its task marked cancelled.
-                await asyncio.wait([tasks.create_task(s(client), name=s.__name__) for s in senders])
-                await _publish(client, will.topic, self._offline, retain=True)
-                watch.cancel()
-            await client.__aexit__(None, None, None)
+            self._link, self._flying = (connection, dispatcher), {}
+            post.broker, post.broker_trouble = "connected", None
+            connection.on_answer, connection.on_message = self._answered, self._heard
+            dispatcher.status = self._status
+            self._send_one(connection, dispatcher, now)  # the probe, while the link is empty
+            connection.subscribe([(topics.reply(post.unit), 0)])
+            self.wake()
+            why = await asyncio.shield(connection.ended)
+            if not self._leaving:
+                raise why
         finally:
-            _hang_up(client)
+            self._link = None
+            connection.hang_up()
+            dispatcher.close(clock.now().uptime)
 
-    async def _send_status(self, client: aiomqtt.Client) -> None:
-        while not self._leaving:
-            status = self._unit.status()
-            self.show(status)
-            self._status.clear()
-            await _publish(client, topics.status(self._name), status.payload(), retain=True)
-            await self._status.wait()
+    def _status(self) -> bytes:
+        status = self._unit.status()
+        self._shown, self._shown_at = {**vars(status), "time": None}, clock.now().uptime
+        return status.payload().encode()
 
-    async def _send_research(self, client: aiomqtt.Client) -> None:
-        outbox = self._unit.post.outbox
-        while True:
-            self._research.clear()
-            if batch := outbox.next_batch(clock.now().uptime):
-                await self._send_batch(client, batch)
-            elif self._leaving:
-                return
-            else:
-                await self._research.wait()
+    def _answered(self, number: int, accepted: bool) -> None:
+        if self._link is None:
+            return
+        if letter := self._flying.pop(number, None):
+            self._link[1].answer(letter, accepted, clock.now().uptime)
+            self.wake()
+        elif number == self._farewell:
+            asyncio.get_running_loop().call_soon(self._link[0].say_goodbye)
 
-    async def _send_batch(self, client: aiomqtt.Client, batch: Batch) -> None:
-        if batch.messages is None:
+    def _heard(self, message: Received) -> None:
+        if not message.retained:
+            self._post.hear(message.payload, clock.now().uptime)
+            self.wake()
+
+    def _work(self) -> None:
+        self._awake = False
+        if self._link is not None and self._farewell is None:
+            connection, dispatcher = self._link
             try:
-                await asyncio.to_thread(batch.read)
-            except OSError:
-                self._unit.post.outbox.give_up(batch)
-                return
-        async with asyncio.TaskGroup() as tasks:  # tasks start, and so publish, in this order
-            for kind, payload in batch.messages or ():
-                tasks.create_task(_publish(client, topics.research(self._name, kind), payload))
-        self._unit.post.outbox.acknowledge(batch)
+                self._send(connection, dispatcher, clock.now().uptime)
+            except Exception:  # start afresh, rather than stay connected and send nothing
+                connection.fail(Lost())
 
-    async def _send_clinical(self, client: aiomqtt.Client) -> None:
-        queue = self._unit.post.clinical
-        while True:
-            self._clinical.clear()
-            if event := queue.take(clock.now().uptime, self._unit.case):
-                topic, qos = (
-                    topics.clinical(self._name, event.type),
-                    0 if isinstance(event, Vitals) else 1,
-                )
-                try:
-                    await _publish(client, topic, event.model_dump_json(), qos=qos)
-                except BaseException:
-                    queue.put_back(event, clock.now().uptime)
-                    raise
-            elif self._leaving:
-                return
-            else:
-                await self._clinical.wait()
+    def _send(self, connection: Connection, dispatcher: Dispatcher, now: float) -> None:
+        dispatcher.leaving = self._leaving
+        while self._send_one(connection, dispatcher, now):
+            pass
+        loop = asyncio.get_running_loop()
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+        if dispatcher.wake_at < math.inf:
+            self._timer = loop.call_later(dispatcher.wake_at - now, self.wake)
+        if self._chore is None and (chore := dispatcher.chore(now)):
+            self._chore = loop.run_in_executor(None, chore)
+            self._chore.add_done_callback(self._chore_done)
+        if dispatcher.stalled(now, broker.TIMEOUT_S):
+            connection.fail(Lost())
+        elif self._leaving and dispatcher.idle and not self._post.outbox.is_reading(now):
+            self._farewell = connection.publish(self._topic, self._offline, retain=True)
 
+    def _send_one(self, connection: Connection, dispatcher: Dispatcher, now: float) -> bool:
+        if (letter := dispatcher.next(now, self._unit.case)) is None:
+            return False
+        if letter.topic:
+            number = connection.publish(letter.topic, letter.payload, letter.qos, letter.retain)
+        else:
+            number = connection.probe()
+        if letter.qos:
+            self._flying[number] = letter
+        return True
 
-async def _publish(
-    client: aiomqtt.Client, topic: str, payload: str | bytes, *, qos: int = 1, retain: bool = False
-) -> None:
-    await client.publish(topic, payload, qos, retain)
-    _honour_cancellation()
-
-
-def _honour_cancellation() -> None:
-    """aiomqtt uses `wait_for`, which in Python 3.11 can swallow a cancellation."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
-
-
-async def _until_disconnected(client: aiomqtt.Client) -> None:
-    async for _ in client.messages:  # there are none, but a lost connection raises here
-        pass
-
-
-def _hang_up(client: aiomqtt.Client) -> None:
-    """Drop the connection with no goodbye, so that the broker sends the last will.
-
-    aiomqtt has no call for this, and leaves its socket open when the broker never answers.
-    """
-    client._client.on_disconnect = None  # nobody waits for it, and it raises if cancelled
-    if isinstance(connection := client._client.socket(), socket.socket):
-        with suppress(OSError):
-            socket.socket.shutdown(connection, socket.SHUT_RDWR)
+    def _chore_done(self, chore: "asyncio.Future[Callable[[], None]]") -> None:
+        self._chore = None
+        chore.result()()
+        self.wake()

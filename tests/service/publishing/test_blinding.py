@@ -7,19 +7,11 @@ from itertools import groupby
 from appraise_rt.events import Result
 from tests.helpers import cli, wait_for
 from tests.mosquitto import Mosquitto
-from tests.service.bench import MODEL, QUICK_MODEL, Bench, journal_of, of_type
+from tests.service.bench import Bench, journal_of, of_type
+from tests.service.publishing.models import MODEL, QUICK_MODEL, opposite
 from tests.service.rig import Rig, stream
 
 SECONDS = stream("hemorrhage", 400)
-
-
-def opposite(model):
-    """The same model with every score turned over."""
-    members = [
-        {"intercept": 1 - m.intercept, "weights": {k: -w for k, w in m.weights.items()}}
-        for m in model.members
-    ]
-    return model.model_validate(model.model_dump() | {"name": "opposite", "members": members})
 
 
 def clinician_channels(folder, model):

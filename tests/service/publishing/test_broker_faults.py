@@ -3,7 +3,8 @@ from itertools import islice
 
 from appraise_rt.service.host.waiting import backoff
 from tests.helpers import wait_for
-from tests.service.bench import QUICK_MODEL, Bench, journal_of, of_type
+from tests.service.bench import Bench, journal_of, of_type
+from tests.service.publishing.models import QUICK_MODEL
 from tests.service.relay import Relay
 from tests.service.rig import stream
 
@@ -12,7 +13,12 @@ SECONDS = stream("hemorrhage", 400)
 
 def distinct(subscriber):
     """The research events, in the order in which each first came."""
-    return list({event["hash"]: event for event in subscriber.payloads("/research/")}.values())
+    events = [
+        event
+        for topic, event in list(subscriber.messages)
+        if "/research/" in topic and "/urgent/" not in topic
+    ]
+    return list({event["hash"]: event for event in events}.values())
 
 
 def assert_all_arrive_in_order(rig, subscriber):
@@ -89,11 +95,23 @@ def test_what_is_not_acknowledged_is_sent_again(rig, mosquitto):
         relay.withhold_acks = True
         rig.cable.send(SECONDS)
         rig.wait_for_second(399)
-        wait_for(lambda: len(subscriber.payloads("/research/")) > len(distinct(subscriber)))
+        wait_for(lambda: len(subscriber.payloads("/research/case_started")) > 1)
         relay.withhold_acks = False
         assert_all_arrive_in_order(rig, subscriber)
         relay.withhold_acks = True
         rig.stop()  # and a stop does not wait for ever either
+
+
+def test_a_broker_without_mqtt_5_gets_everything(rig, mosquitto):
+    subscriber = mosquitto.subscribe()
+    with Relay(mosquitto.port) as relay:
+        relay.old_broker = True
+        rig.start("--mqtt", relay.url)
+        rig.cable.send(SECONDS)
+        rig.wait_for_second(399)
+        assert_all_arrive_in_order(rig, subscriber)
+        assert rig.technical("broker_disconnected") == []
+        rig.stop()
 
 
 def test_a_stop_is_clean_while_a_broker_accepts_and_never_answers(rig):

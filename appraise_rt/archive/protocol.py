@@ -1,0 +1,117 @@
+"""What a unit and the archive say to each other, beside the events themselves.
+
+1. The archive greets each unit whose status it hears, with a `Reply` that has no verdicts.
+2. The unit sends `Claims`: for each volume, a digest of the research events that it has sent.
+3. The archive replies with a `Verdict` on each, once what it holds is synced.
+4. The unit sends again what is lacking, and with `send_cases` each closed volume in `Piece`s.
+
+A unit's password is in a technician's hands, so a `Reply` holds no count, size, hash or event:
+nothing that depends on a result.
+"""
+
+import re
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from appraise_rt.files import parse_json
+from appraise_rt.store import capture, journal
+from appraise_rt.store.layout import CASES, IDLE, RESEARCH, SEAL
+
+FILES = (SEAL, journal.FILE_NAME, capture.FILE_NAME)  # a volume is sent as these, end to end
+WHOLE = 1000  # how much of them the archive holds is told in thousandths, which hide their size
+MAX_CLAIMS = 50  # in one message
+MAX_MESSAGE = 1 << 17
+MAX_PIECE = 1 << 17  # once unpacked
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+
+def is_name(name: object) -> bool:
+    """Whether a unit's or a case's name is safe as one part of a path, and on a terminal."""
+    return isinstance(name, str) and _NAME.fullmatch(name) is not None and ".." not in name
+
+
+def _names_a_volume(path: str) -> str:
+    kind, _, name = path.partition("/")
+    taken = kind == IDLE and name.startswith(RESEARCH)  # by the archive's own file there
+    if kind not in (CASES, IDLE) or not is_name(name) or taken:
+        raise ValueError("not a volume's name")
+    return path
+
+
+VolumeName = Annotated[str, AfterValidator(_names_a_volume)]  # cases/<case>, or idle/<name>
+_Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{0,64}$")]
+_Number = Annotated[int, Field(ge=0, lt=1 << 62)]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    def payload(self) -> bytes:
+        return self.model_dump_json(exclude_defaults=True).encode()
+
+
+class Claim(_Message):
+    volume: VolumeName
+    through: _Number = 0  # the `seq` of the last event claimed
+    digest: _Digest = ""  # see `Tally`
+    behind: bool = False  # more events wait to be sent
+    mark: _Digest | None = None  # of a closed volume whose events have all been sent
+    sizes: tuple[_Number, _Number, _Number] | None = None  # of `FILES`, if they are on offer
+
+
+class Claims(_Message):
+    round: _Number
+    claims: Annotated[list[Claim], Field(max_length=MAX_CLAIMS)]
+
+
+class Verdict(_Message):
+    events: Literal["held", "lacking", "refused"]  # what is refused is not to be sent again
+    files: Annotated[int, Field(ge=0, le=WHOLE)] | None = None  # null while they are not wanted
+
+
+class Reply(_Message):
+    archive: _Digest  # new at each of its starts, after which every volume is claimed afresh
+    round: _Number | None = None
+    verdicts: dict[VolumeName, Verdict] = {}
+
+
+class Piece(_Message):
+    volume: VolumeName
+    offset: _Number
+    data: str  # zlib, then base64
+    sha256: _Digest | None = None  # of all the files, with the last piece
+
+
+class Research(NamedTuple):
+    """A journal's line that is a research event."""
+
+    type: str
+    case: str | None
+    seq: int
+    link: str
+    line: bytes  # without its end
+
+
+def research_event(line: bytes) -> Research | None:
+    """None for vitals, and for a damaged line, which `verify` names and must not hold up others."""
+    if line.startswith(b'{"schema":1,"type":"vitals"'):
+        return None
+    line = line.strip()
+    try:
+        event = parse_json(line.decode())
+        found = Research(event["type"], event["case"], event["seq"], event["hash"], line)
+    except (ValueError, KeyError, TypeError):
+        return None
+    sound = (
+        is_name(found.type)
+        and (found.case is None or is_name(found.case))
+        and type(found.seq) is int
+        and 0 < found.seq < 1 << 62
+        and is_name(found.link)
+        and len(line) <= MAX_MESSAGE
+        and b"\n" not in line
+        and b"\r" not in line
+    )
+    return found if sound and found.type != "vitals" else None

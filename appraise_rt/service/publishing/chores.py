@@ -1,0 +1,23 @@
+"""Work on the disk that publishing needs, and that the loop must not wait for."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+# Call it in a thread. Then call what it returns in the loop, to take up its outcome.
+Chore = Callable[[], Callable[[], None]]
+
+
+def chore(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[str], None]) -> Chore:
+    """`failed` is given the reason for which the disk refused."""
+
+    def run() -> Callable[[], None]:
+        try:
+            outcome = work()
+        except OSError as error:
+            reason = error.strerror or type(error).__name__
+            return lambda: failed(reason)
+        return lambda: done(outcome)
+
+    return run
