@@ -17,6 +17,7 @@ MENU = {
         "deploy-files": "deploy",
     },
     "For investigators": {
+        "archive": "archive",
         "cases": "link",
         "link": "link",
         "replay": "replay",

@@ -15,6 +15,17 @@ UNIT = "medic-1"
 ACCOUNTS = (UNIT, "medic-2", "clinician", "investigator", "archive")
 
 
+OLD_ACCESS_LIST = """\
+pattern write appraise/%u/status
+pattern write appraise/%u/clinical/+
+pattern write appraise/%u/research/+
+user investigator
+topic read appraise/#
+user archive
+topic read appraise/+/research/+
+"""  # what 0.1.0 shipped for these accounts
+
+
 def password(account):
     return f"s3cret of {account}"
 
@@ -46,7 +57,7 @@ def make_secrets(folder):
 class ShippedBroker(Mosquitto):
     """Runs deploy/mosquitto.conf with only its paths, address and user changed."""
 
-    def __init__(self, secrets, client_certificates=False):
+    def __init__(self, secrets, client_certificates=False, access_list=DEPLOY / "mosquitto.acl"):
         super().__init__()
         self.secrets = secrets
         self.url = f"mqtts://127.0.0.1:{self.port}"
@@ -54,7 +65,7 @@ class ShippedBroker(Mosquitto):
         for installed, here in {
             "/etc/mosquitto/certs": secrets,
             "/etc/mosquitto/passwords": secrets / "passwords",
-            "/etc/mosquitto": DEPLOY,
+            "/etc/mosquitto/mosquitto.acl": access_list,
             "/var/lib/mosquitto": self._config.parent,
             "listener 8883": f"listener {self.port} 127.0.0.1",
         }.items():
@@ -65,6 +76,13 @@ class ShippedBroker(Mosquitto):
 
     def login(self, account):
         return ["--cafile", self.secrets / "ca.pem", "-u", account, "-P", password(account)]
+
+    def account(self, name):
+        """The `[mqtt]` table that logs in as `name`."""
+        path = self._config.with_name(f"password-{name}")
+        path.write_text(password(name))
+        ca_file = self.secrets / "ca.pem"
+        return {"url": self.url, "username": name, "password_file": path, "ca_file": ca_file}
 
     def listen(self, account, topic="#", *options):
         return self.subscribe(topic, *self.login(account), *options)
@@ -84,7 +102,7 @@ class Laptop(Rig):
 
     def join(self, mqtt, **environment):
         """Start it with this `[mqtt]` table."""
-        table = "".join(f"{key} = {json.dumps(str(value))}\n" for key, value in mqtt.items())
+        table = "".join(f"{key} = {json.dumps(v, default=str)}\n" for key, v in mqtt.items())
         flags = ["--unit", UNIT, "--log-level", "debug"]
         self.start(*flags, config=f"[mqtt]\n{table}", env=environment)
 

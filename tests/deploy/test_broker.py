@@ -65,7 +65,30 @@ def test_a_unit_writes_only_its_own_topics_and_a_reader_writes_none(broker):
     assert heard(broker, investigator) == []
 
 
-def test_a_units_account_reads_nothing(broker):
+def test_only_the_archive_replies_and_only_that_unit_and_investigators_read_it(broker):
+    reply = f"appraise/{UNIT}/research/archive/reply"
+    clinician, unit = broker.listen("clinician"), broker.listen(UNIT)
+    broker.publish("archive", "appraise/medic-2/research/archive/reply")
+    for impostor in ("medic-2", "investigator"):
+        broker.publish(impostor, reply)
+    broker.publish("archive", reply)
+    assert heard(broker, clinician) == []
+    assert wait_for(lambda: unit.messages) == [(reply, {})]
+
+
+def test_a_unit_cannot_claim_or_send_files_for_another(broker):
+    investigator = broker.listen("investigator")
+    own = [
+        f"appraise/{UNIT}/research/{kind}"
+        for kind in ("urgent/notification", "archive/claims", "archive/piece")
+    ]
+    for topic in own:
+        for account in ("medic-2", "archive", UNIT):
+            broker.publish(account, topic)
+    assert heard(broker, investigator) == own
+
+
+def test_a_units_account_reads_nothing_else(broker):
     for account, topic in ((UNIT, NOTIFICATION), ("medic-2", LAST)):
         broker.publish(account, topic, "--retain")
     unit = broker.listen(UNIT)

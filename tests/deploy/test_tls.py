@@ -2,7 +2,7 @@
 
 import pytest
 
-from appraise_rt.service.codes import Code
+from appraise_rt.service.publishing.codes import PostCode
 from appraise_rt.store.layout import PUBLISHED
 from tests.deploy.fleet import UNIT, ShippedBroker, password
 from tests.helpers import cli
@@ -73,12 +73,38 @@ def test_a_wrong_connection_is_refused_and_recording_goes_on(
         password_file.write_text(password("medic-2"))
     investigator = broker.listen("investigator")
     laptop.join(account | {"password_file": password_file})
-    laptop.wait_for_condition(Code.BROKER_DISCONNECTED)
-    assert reason in laptop.status()["conditions"][Code.BROKER_DISCONNECTED]
+    laptop.wait_for_condition(PostCode.BROKER_DISCONNECTED)
+    assert reason in laptop.status()["conditions"][PostCode.BROKER_DISCONNECTED]
     laptop.record_a_case()
     laptop.stop()
     assert investigator.messages == []
     assert password_file.read_text().strip() not in laptop.log
+
+
+def test_a_wrong_unit_name_is_called_that_and_nothing_counts_as_sent(broker, laptop):
+    laptop.join(broker.account("medic-2"))
+    laptop.record_a_case()
+    laptop.wait_for_condition("broker_refused")
+    assert (
+        "set unit to the account's name, 'medic-2'"
+        in laptop.status()["conditions"]["broker_refused"]
+    )
+    cli("status", "--data-dir", laptop.data_dir, status=1)
+    laptop.stop()
+    assert not list(laptop.data_dir.glob(f"*/*/{PUBLISHED}"))
+
+
+@pytest.mark.parametrize("setting", ["ca_file", "password_file"])
+def test_a_file_that_cannot_be_read_is_named_and_read_again(broker, laptop, tmp_path, setting):
+    account, late = broker.account(UNIT), tmp_path / "late"
+    archive = broker.listen("archive")
+    laptop.join(account | {setting: late})
+    laptop.record_a_case()
+    laptop.wait_for_condition(PostCode.BROKER_DISCONNECTED)
+    detail = laptop.status()["conditions"][PostCode.BROKER_DISCONNECTED]
+    assert f"{late}: No such file or directory. Check the path." in detail
+    late.write_bytes(account[setting].read_bytes())
+    laptop.wait(lambda: case_starts(archive), "the case to reach the archive")
 
 
 def test_a_client_certificate_is_the_account(secrets, laptop):

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tools.benchmarks import fleet, live, offline
+from tools.benchmarks import fleet, link, live, offline
 
 BENCHMARKS = {
     "peers": offline.beside_neurokit,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "memory": live.memory,
     "latency": live.latency,
     "start": live.start_and_resume,
+    "link": link.after_an_outage,
+    "blind": link.clinical_timing,
     "fleet": fleet.fleet,
 }
 

@@ -1,0 +1,150 @@
+"""Takes a fleet's messages, stores what they bring, and says what to reply. It has no socket.
+
+No unit is trusted. Whose a message is follows from its topic alone, which the broker's access
+list ties to the sender's account. Every name is checked before it becomes part of a path.
+"""
+
+import secrets
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from appraise_rt.archive import shelf
+from appraise_rt.archive.holdings import Holdings
+from appraise_rt.archive.protocol import MAX_MESSAGE, Claims, Piece, Reply, is_name, research_event
+from appraise_rt.archive.shelf import HEARD, Refused
+from appraise_rt.files import parse_json
+from appraise_rt.mqtt import topics
+from appraise_rt.mqtt.connection import Received
+
+MAX_UNITS = 2000
+GREET_S = 2.0  # at the most often; a unit sends its status every 10 s
+HEARD_S = 30.0  # how closely the time at which a unit was last heard is kept
+FORGET_S = 900.0  # a unit that has been silent this long takes no memory
+REPEAT_S = 600.0  # before the same thing is said again
+
+_ANY = topics.ANY
+# A status is not worth keeping for an archive that is away, so it is taken at QoS 0.
+SUBSCRIPTIONS = [
+    (topics.research(_ANY, _ANY), 1),
+    (topics.urgent(_ANY), 1),
+    (topics.claims(_ANY), 1),
+    (topics.piece(_ANY), 1),
+    (topics.status(_ANY), 0),
+]
+_NEVER = float("-inf")
+
+
+@dataclass
+class _Unit:
+    holdings: Holdings
+    used_at: float
+    greeted_at: float = _NEVER
+    heard_at: float = _NEVER
+
+
+class Collector:
+    """After an `OSError` it no longer knows what is on the disk: make a new one."""
+
+    def __init__(self, folder: Path, limit: int, say: Callable[[str], None]) -> None:
+        """`limit` is each unit's share of the folder, in bytes."""
+        self._folder = folder
+        self._limit = limit
+        self._say = say
+        self._run = secrets.token_hex(6)
+        self._units: dict[str, _Unit] = {}
+        self._said: dict[str, float] = {}
+        self._now = 0.0
+
+    def take(
+        self, messages: Iterable[Received], now: float, time: datetime
+    ) -> list[tuple[str, bytes]]:
+        """Returns each reply's topic and payload. By then all that came is synced."""
+        self._now, replies, touched = now, [], set()
+        for message in messages:
+            name = message.topic.partition("/")[2].partition("/")[0]
+            try:
+                unit = self._unit(name)
+                touched.add(name)
+                if reply := self._take(name, unit, message, time):
+                    replies.append((topics.reply(name), reply.payload()))
+            except Refused as refusal:
+                self._tell(name if is_name(name) else "a unit", f"a message was dropped: {refusal}")
+            except ValidationError:
+                self._tell(name, "a message was dropped: it is not one that this release knows")
+            except OSError:
+                raise
+            except Exception as error:  # the broker would bring it back after every restart
+                self._tell(name, f"a message was dropped after a fault ({type(error).__name__})")
+        for name in touched:
+            self._units[name].holdings.flush()
+        self._units = {n: unit for n, unit in self._units.items() if now - unit.used_at < FORGET_S}
+        return replies
+
+    def _take(self, name: str, unit: _Unit, message: Received, time: datetime) -> Reply | None:
+        topic, payload = message.topic, message.payload
+        if len(payload) > MAX_MESSAGE:
+            raise Refused(f"it is over {MAX_MESSAGE >> 10} kB")
+        if topic == topics.status(name):
+            return self._status(name, unit, message, time)
+        if topic == topics.claims(name):
+            claims = Claims.model_validate_json(payload)
+            verdicts = {claim.volume: unit.holdings.judge(claim) for claim in claims.claims}
+            return Reply(archive=self._run, round=claims.round, verdicts=verdicts)
+        if topic == topics.piece(name):
+            unit.holdings.add_piece(Piece.model_validate_json(payload))
+        elif topic == topics.urgent(name) or topic == topics.research(name, topic.split("/")[-1]):
+            if (event := research_event(payload)) is None:
+                raise Refused("it is not a research event, or its case's name is not allowed")
+            unit.holdings.add(event)
+            if event.type not in ("notification", "alarm"):  # whose times would be results
+                self._heard(name, unit, time)
+        return None
+
+    def _status(self, name: str, unit: _Unit, message: Received, time: datetime) -> Reply | None:
+        try:
+            online = parse_json(message.payload)["online"] is True
+        except (ValueError, KeyError, TypeError):
+            online = False
+        if not online:
+            unit.greeted_at = _NEVER
+            return None
+        if not message.retained:
+            self._heard(name, unit, time)
+        if self._now - unit.greeted_at < GREET_S:
+            return None
+        unit.greeted_at = _NEVER if message.retained else self._now
+        return Reply(archive=self._run)
+
+    def _heard(self, name: str, unit: _Unit, time: datetime) -> None:
+        if self._now - unit.heard_at >= HEARD_S:
+            shelf.replace(self._folder / name / HEARD, f"{time:%Y-%m-%dT%H:%M:%SZ}\n".encode())
+            unit.heard_at = self._now
+
+    def _unit(self, name: str) -> _Unit:
+        if name not in self._units:
+            if not is_name(name):
+                raise Refused("its name is not one that a unit may have")
+            folder = self._folder / name
+            if not folder.is_dir():
+                if folder.exists():
+                    raise Refused("a file in the archive's folder has its name; move that away")
+                if sum(1 for _ in self._folder.iterdir()) > MAX_UNITS:
+                    raise Refused(f"the archive already holds {MAX_UNITS} units")
+                shelf.make_folder(folder)
+            holdings = Holdings(folder, self._limit, partial(self._tell, name))
+            self._units[name] = _Unit(holdings, self._now)
+        self._units[name].used_at = self._now
+        return self._units[name]
+
+    def _tell(self, unit: str, news: str) -> None:
+        line = f"{unit}: {news}"
+        if self._now - self._said.get(line, _NEVER) >= REPEAT_S:
+            if len(self._said) > 10 * MAX_UNITS:
+                self._said.clear()
+            self._said[line] = self._now
+            self._say(line)

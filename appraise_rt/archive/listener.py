@@ -1,0 +1,148 @@
+"""Keeps the collector connected to the broker, until SIGINT or SIGTERM.
+
+A message is acknowledged only once it is synced, so the broker keeps whatever a crash would lose.
+"""
+
+import asyncio
+import fcntl
+import random
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from appraise_rt.archive import shelf
+from appraise_rt.archive.collector import SUBSCRIPTIONS, Collector
+from appraise_rt.errors import InputError
+from appraise_rt.mqtt.broker import BrokerSettings
+from appraise_rt.mqtt.connection import Connection, Dialer, Lost, NotAdmitted, Received
+
+CLIENT_ID = "appraise-archive"
+RETRY_S = (0.5, 2.0)
+DISK_RETRY_S = 10.0
+MAX_WAITING = 64 << 20  # bytes that have come and are not yet stored
+_LOCK = ".lock"  # no unit's name begins with a dot
+_MESSAGE_COST = 300
+
+
+def collect(broker: BrokerSettings, folder: Path, limit: int) -> None:
+    with _alone_in(folder):
+        asyncio.run(_Listener(broker, folder, limit).run())
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    shelf.make_folder(folder.absolute())
+    with open(folder / _LOCK, "ab", opener=shelf.private) as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another archive is writing to {folder}. Stop it first.") from None
+        yield
+
+
+def _say(line: str) -> None:
+    with suppress(OSError):
+        print(f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} {line}", file=sys.stderr, flush=True)
+
+
+class _Listener:
+    def __init__(self, broker: BrokerSettings, folder: Path, limit: int) -> None:
+        self._url, self._folder, self._limit = broker.url, folder, limit
+        self._dialer = Dialer(broker, CLIENT_ID, lasting=True)
+        self._collector = Collector(folder, limit, _say)
+        self._admitted = False
+        self._trouble: str | None = None
+
+    async def run(self) -> None:
+        listening = asyncio.create_task(self._listen(), name="listen")
+        loop = asyncio.get_running_loop()
+        loop.set_exception_handler(lambda *_: None)  # aiomqtt's leavings, which may name a topic
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(stop, listening.cancel)
+        with suppress(asyncio.CancelledError):
+            await listening
+
+    async def _listen(self) -> None:
+        while True:
+            try:
+                await self._serve(await self._dialer.connect())
+            except (Lost, InputError) as error:
+                if isinstance(error, InputError) and not self._admitted:
+                    raise
+                if isinstance(error, NotAdmitted) and not self._admitted:
+                    raise InputError(
+                        f"{self._url} refused us: {error}. Check --username and --password-file."
+                    ) from None
+                self._complain(f"no connection to {self._url} ({error}); trying again")
+            except OSError as error:
+                self._complain(
+                    f"cannot write {error.filename or self._folder}: {error.strerror}. Check the "
+                    "disk and the folder's owner; events wait at the broker and on the units"
+                )
+                self._collector = Collector(self._folder, self._limit, _say)
+                await asyncio.sleep(DISK_RETRY_S)
+            await asyncio.sleep(random.uniform(*RETRY_S))
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            self._trouble = trouble
+            _say(trouble)
+
+    async def _serve(self, connection: Connection) -> None:
+        loop, inbox = asyncio.get_running_loop(), _Inbox(connection)
+        self._admitted, self._trouble = True, None
+        refused = False
+
+        def answered(_: int, accepted: bool) -> None:
+            nonlocal refused
+            if not accepted and not refused:
+                _say("the broker refuses our replies to units; install the shipped access list")
+            refused |= not accepted
+
+        try:
+            connection.on_answer = answered
+            connection.on_subscribed = lambda: _say(f"collecting from {self._url}")
+            connection.subscribe(SUBSCRIPTIONS)
+            while True:
+                batch = await inbox.take()
+                take = self._collector.take
+                replies = await asyncio.to_thread(take, batch, loop.time(), datetime.now(UTC))
+                for message in batch:
+                    connection.acknowledge(message)
+                for topic, payload in replies:
+                    connection.publish(topic, payload)
+        finally:
+            connection.hang_up()
+
+
+class _Inbox:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._messages = connection.early
+        self._bytes = 0
+        self._news = asyncio.Event()
+        connection.on_message = self._put
+        connection.ended.add_done_callback(lambda _: self._news.set())
+
+    def _put(self, message: Received) -> None:
+        self._bytes += len(message.payload) + _MESSAGE_COST
+        if self._bytes > MAX_WAITING:  # what needs an acknowledgement comes again
+            self._connection.fail(Lost("messages came faster than they could be stored"))
+        else:
+            self._messages.append(message)
+            self._news.set()
+
+    async def take(self) -> list[Received]:
+        """All that has come. Raises `Lost` once the connection has ended."""
+        while not self._messages:
+            if self._connection.ended.done():
+                raise self._connection.ended.result()
+            self._news.clear()
+            await self._news.wait()
+        batch, self._messages, self._bytes = self._messages, [], 0
+        return batch

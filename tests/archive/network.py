@@ -1,0 +1,125 @@
+"""A bench's unit and the production collector, joined by a broker that we control."""
+
+import json
+from unittest.mock import patch
+
+from appraise_rt.archive.collector import Collector
+from appraise_rt.archive.listing import list_archive
+from appraise_rt.archive.protocol import FILES
+from appraise_rt.mqtt.connection import Received
+from appraise_rt.service.publishing.dispatch import Dispatcher
+from appraise_rt.store.layout import is_closed, volumes
+from tests.service.publishing.delivery import drain, note
+
+SENDING_CASES = {"url": "mqtt://127.0.0.1", "send_cases": True}
+
+
+class Network:
+    """It takes the place of the bench's own broker."""
+
+    def __init__(self, bench, folder, limit=1 << 30):
+        self.bench, self.folder, self.limit = bench, folder, limit
+        folder.mkdir(exist_ok=True)
+        self.unit_dir = folder / bench.config["unit"]
+        self.queue = []  # what the broker keeps for the archive
+        self.loses = lambda topic: False  # whether the broker acknowledges this, and drops it
+        self.sent, self.replies, self.log = [], [], []
+        self._post = self._dispatcher = None
+        self._status_at = 0
+        self.start_archive()
+        bench.publish = self.publish
+
+    def start_archive(self):
+        self.collector = Collector(self.folder, self.limit, self.log.append)
+
+    def stop_archive(self):
+        self.collector = None
+
+    def crash_broker(self):
+        self.queue.clear()
+        self.disconnect()
+
+    def disconnect(self):
+        if self._dispatcher is not None:
+            self._dispatcher.close(self.bench.now.uptime)
+            self._post.broker = "disconnected"
+        self._post = self._dispatcher = None
+
+    def publish(self, acknowledge=True):
+        bench, now = self.bench, self.bench.now.uptime
+        if self._post is not bench.unit.post:
+            self._post, self._status_at = bench.unit.post, now
+            self._post.broker = "connected"
+            self._dispatcher = Dispatcher(self._post, 0.0, 20, now)
+        if now >= self._status_at:
+            self._dispatcher.status = lambda: bench.unit.status().payload().encode()
+            self._status_at = now + 10
+
+        def take(letter):
+            note(bench, letter)
+            self.sent.append(letter)
+            wanted = "/research/" in letter.topic or (self.collector and "/status" in letter.topic)
+            if wanted and not self.loses(letter.topic):
+                self.queue.append(self.received(letter))
+            return True if acknowledge or "/research/" not in letter.topic else None
+
+        first = len(bench.research)
+        while True:
+            drain(self._dispatcher, now, bench.unit.case, take)
+            if not self.collector or not self.queue:
+                break
+            batch, self.queue = self.queue, []
+            for topic, payload in self.collect(batch):
+                self.replies.append(json.loads(payload))
+                if not self.loses(topic):
+                    self._post.hear(payload, now)
+        if not acknowledge:
+            self.disconnect()
+        return bench.research[first:]
+
+    def received(self, letter):
+        return Received(letter.topic, letter.payload, False, 0)
+
+    def collect(self, batch):
+        with patch("appraise_rt.archive.shelf.sync", lambda _: None):  # no power is cut here
+            return self.collector.take(batch, self.bench.now.uptime, self.bench.now.time)
+
+    def rest(self, seconds=40):
+        """Let time pass with no patient."""
+        for _ in range(0, seconds, 5):
+            self.bench.wait(4)
+            self.bench.feed([b""])
+
+    def cases(self):
+        (unit,) = list_archive(self.folder).units
+        return unit.cases
+
+
+def lines_of(path):
+    return path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+
+
+def research_of(folder):
+    return [line for line in lines_of(folder / "events.jsonl") if b'"type":"vitals"' not in line]
+
+
+def differences(data_dir, unit_dir, files=False):
+    """How an archive's folder of a unit falls short of that unit's closed volumes."""
+    found, between = [], lines_of(unit_dir / "idle" / "research.jsonl")
+    if len(between) != len(set(between)):
+        found.append("an event between cases is there twice")
+    for folder in filter(is_closed, volumes(data_dir)):
+        copy = unit_dir / folder.parent.name / folder.name
+        if folder.parent.name == "idle":
+            same = set(research_of(folder)) <= set(between)
+        else:
+            same = research_of(folder) == lines_of(copy / "research.jsonl")
+        if not same:
+            found.append(f"the events of {copy}")
+        for name in FILES if files else ():
+            ours, theirs = (
+                p.read_bytes() if p.exists() else b"" for p in (folder / name, copy / name)
+            )
+            if ours != theirs:
+                found.append(str(copy / name))
+    return found

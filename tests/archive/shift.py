@@ -1,0 +1,87 @@
+"""The seeded shift of `tests.service.vehicle`, with an archive at the far end that fails too.
+
+python -m tests.archive.shift RUNS [FIRST_SEED]
+"""
+
+import random
+import sys
+from functools import partial
+
+from appraise_rt.service.publishing.marks import ARCHIVED, ARCHIVED_EVENTS
+from appraise_rt.study.parallel import all_cores, worker_pool
+from tests.archive.network import SENDING_CASES, Network, differences
+from tests.service.journey import SECONDS
+from tests.service.vehicle import Shift, run_shift
+
+MENDING_S = 120
+
+
+class ArchivedShift(Shift):
+    def __init__(self, seed, data_dir):
+        super().__init__(seed, data_dir / "unit")
+        self.luck = luck = random.Random(f"archive {seed}")
+        self.send_cases = luck.random() < 0.6
+        if self.send_cases:
+            self.bench.config["mqtt"] = SENDING_CASES
+        self.network = Network(self.bench, data_dir / "archive")
+        self.network.loses = lambda _: self.during("losing") and luck.random() < self.loss
+        self.loss = luck.choice([0.1, 0.5, 1])
+        self.far_faults = luck.sample(FAR_FAULTS, luck.randint(1, len(FAR_FAULTS)))
+        if luck.random() < 0.3:  # a late start, for which the broker has kept nothing
+            self.network.stop_archive()
+            self.until["archive"] = self.until["losing"] = luck.choice([40, SECONDS])
+
+    def broker_crash(self):
+        self.network.crash_broker()
+
+    def broker_reload(self):
+        self.until["losing"] = self.second + self.luck.choice([2, 10, 40])
+
+    def archive_kill(self):
+        """It has stored some of what the broker will bring again, and is cut off in a write."""
+        network = self.network
+        if network.collector is not None:
+            network.stop_archive()
+            for path in sorted(network.unit_dir.rglob("research.jsonl"))[-2:]:
+                with path.open("ab") as file:
+                    file.write(b'{"schema":1,"type":"deci')
+            again = [each for each in network.sent[-8:] if "/research/" in each.topic]
+            network.queue[:0] = [network.received(letter) for letter in again]
+        self.until["archive"] = self.second + self.luck.choice([1, 10, 50])
+
+    def publish(self):
+        if self.second < SECONDS and self.luck.random() < 0.03:
+            self.luck.choice(self.far_faults)(self)
+        if self.network.collector is None and not self.during("archive"):
+            self.network.start_archive()
+        if self.during("broker"):
+            self.network.disconnect()
+        super().publish()
+
+    def finish(self):
+        super().finish()
+        for _ in range(0, MENDING_S, 10):
+            self.bench.wait(9)
+            self.serve()
+
+    def check(self):
+        super().check()
+        missing = differences(self.bench.data_dir, self.network.unit_dir, self.send_cases)
+        assert not missing, f"the archive differs in {missing}"
+        for case in self.network.cases():
+            assert case.well and case.events == "whole", f"the archive says: {case}"
+        for folder in self.bench.cases():
+            assert (folder / ARCHIVED_EVENTS).exists()
+            assert (folder / ARCHIVED).exists() == self.send_cases
+
+
+FAR_FAULTS = [ArchivedShift.broker_crash, ArchivedShift.broker_reload, ArchivedShift.archive_kill]
+run_archived_shift = partial(run_shift, kind=ArchivedShift)
+
+if __name__ == "__main__":
+    runs, first = (int(word) for word in [*sys.argv[1:], 0][:2])
+    with worker_pool(all_cores()) as pool:
+        done = sum(
+            1 for _ in pool.map(run_archived_shift, range(first, first + runs), chunksize=10)
+        )
+    print(f"{done} simulated shifts, from seed {first}, left the archive equal to the journals")
