@@ -10,6 +10,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
 
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.mqtt.broker import EMBEDDED, BrokerSettings
 from appraise_rt.mqtt.embedded import embedded_broker
@@ -25,15 +26,18 @@ from appraise_rt.service.port.link import keep_link
 from appraise_rt.service.publishing.publisher import Publisher
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
 from appraise_rt.service.storage.fallback import Place
+from appraise_rt.service.storage.fallback_input import Unsynced
 from appraise_rt.service.storage.fallback_return import bring_home
 from appraise_rt.service.storage.retention import delete_old
 from appraise_rt.service.unit import Unit
+from appraise_rt.store.capture import Kind
 from appraise_rt.version import VERSION
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 TICK_S = 1.0
 MACHINE_CHECK_S = 30
-HOME_CHECK_S = 2
+FOLDER_CHECK_S = 2
+FAILING_S = 10  # then a disk is given up, if there is a fallback folder
 RETENTION_CHECK_S = 3600
 RETRY_S = 30  # for a job that failed
 GOODBYE_S = 2.0  # for the broker, at a stop
@@ -53,7 +57,7 @@ def run(config: Config, setup: Setup) -> None:
         with lock_folder(place.folder):
             daemon = _Daemon(config, setup, place, systemd)
             asyncio.run(daemon.serve(listener))
-    if daemon.going_home:  # the same process to systemd, with nothing left of the other folder
+    if daemon.moving:  # the same process to systemd, with nothing left of the other folder
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
@@ -73,7 +77,9 @@ class _Daemon:
         self._oversight = Oversight(self._unit, self._started.uptime)
         self._failed: dict[str, str] = {}  # by job, the kind of error
         self._stop = asyncio.Event()
-        self.going_home = False  # the stop is only to change to the data folder
+        self.moving = False  # the stop is only to change between the data and fallback folders
+        self._fleeing = False  # the data folder has failed
+        self._unsynced = Unsynced(self._unit.disk)
         self._publisher: Publisher | None = None
 
     async def serve(self, listener: socket.socket) -> None:
@@ -88,6 +94,7 @@ class _Daemon:
                 "disk": asyncio.to_thread(unit.disk.work, lambda: self._from_thread(loop)),
                 "ticks": self._tick(),
                 "recovery": self._recover(),
+                "folder": self._keep("watching the data folder", self._watch_folder),
                 "machine": self._keep("watching the laptop", self._watch_machine),
                 "control": self._keep("answering commands", answer),
             }
@@ -96,23 +103,24 @@ class _Daemon:
                 unit.post.on_message = self._publisher.wake
                 jobs["publisher"] = self._keep("publishing", self._publisher.run)
             running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
-            link = tasks.create_task(keep_link(unit, profile.line, profile.silence_s), name="link")
+            linking = keep_link(unit, profile.line, profile.silence_s, self._unsynced.add)
+            link = tasks.create_task(linking, name="link")
             self._announce()
             await self._stop.wait()
-            for task in (link, running["recovery"], running["ticks"], running["control"]):
+            for task in (link, *(running[n] for n in ("recovery", "folder", "ticks", "control"))):
                 task.cancel()
             await asyncio.wait([link])
             await self._wind_down()
             for task in running.values():
                 task.cancel()
-        log.info("changing_to_the_data_folder" if self.going_home else "stopped")
+        log.info("changing_folder" if self.moving else "stopped")
 
     def _stop_for_good(self) -> None:
         for number in STOP_SIGNALS:  # stopping is bounded, so a second signal adds nothing
             asyncio.get_running_loop().remove_signal_handler(number)
             signal.signal(number, signal.SIG_IGN)
         self._systemd.notify("STOPPING=1")
-        self.going_home = False
+        self.moving = False
         self._stop.set()
 
     async def _keep(self, name: str, job: Callable[[], Awaitable[None]]) -> None:
@@ -171,14 +179,15 @@ class _Daemon:
         self._unit.host_conditions = active
 
     async def _recover(self) -> None:
-        place = self._place
-        if not place.away and not place.trouble:  # first, so that their events are published too
+        place, was_away = self._place, self._place.was_away
+        at_home = not place.away and not place.trouble
+        if at_home:  # first, so that their events are published too
             await asyncio.to_thread(self._bring_home)
         past = await asyncio.to_thread(self._unit.look_back)
         self._unit.resume(past, clock.now())
         del past
-        if not place.away and place.was_away:  # other patients may have come since its last second
-            self._unit.recorder.end_case("interrupted", self._started)
+        if at_home and was_away:  # other patients may have come since its last second
+            self._unit.recorder.end_case(Reason.INTERRUPTED, self._started)
             if await self._synced():
                 await asyncio.to_thread(place.settle)
         while self._unit.catch_up():  # noqa: ASYNC110 (each turn does work)
@@ -186,10 +195,7 @@ class _Daemon:
         self._note_conditions()
         self._unit.tick(clock.now())
         log.info("caught_up")
-        if place.away:
-            await self._wait_to_go_home()
-        else:
-            await self._keep("deleting old cases", self._delete_old)
+        await self._keep("deleting old cases", self._delete_old)
 
     def _bring_home(self) -> None:
         if (spare := self._place.spare) is not None:
@@ -197,11 +203,22 @@ class _Daemon:
             if moved:
                 log.info("brought_home", volumes=moved)
 
-    async def _wait_to_go_home(self) -> None:
-        while self._place.trouble or self._unit.case is not None:
-            await asyncio.sleep(HOME_CHECK_S)
-            await asyncio.to_thread(self._place.look_at_home)
-        self.going_home = not self._stop.is_set()
+    async def _watch_folder(self) -> None:
+        """Stop the run when it is time to change to the other folder."""
+        place, unit = self._place, self._unit
+        if place.spare is None:
+            return
+        if place.away:
+            while place.trouble or unit.catching_up or unit.case is not None:
+                await asyncio.sleep(FOLDER_CHECK_S)
+                await asyncio.to_thread(place.look_at_home)
+        else:
+            failing_s = 0.0
+            while failing_s < FAILING_S or not await asyncio.to_thread(place.give_up_home):
+                await asyncio.sleep(FOLDER_CHECK_S)
+                failing_s = 0 if unit.disk.keeping_up else failing_s + FOLDER_CHECK_S
+            self._fleeing = True
+        self.moving = not self._stop.is_set()
         self._stop.set()
 
     async def _delete_old(self) -> None:
@@ -225,10 +242,14 @@ class _Daemon:
             "ended": self._unit.case,
             "queued": self._unit.catching_up,
         }
-        self._unit.end_case(clock.now())
+        self._unit.end_case(now := clock.now())
+        self._unsynced.add(Reason.BY_HAND.encode(), now, Kind.END)
         return answer
 
     async def _wind_down(self) -> None:
+        if self._fleeing and self._place.spare is not None:  # no waiting: the port is closed
+            await asyncio.to_thread(self._unsynced.save, self._place.spare)
+            return
         self._unit.stop(clock.now())
         await self._synced()
         if self._publisher is not None:
@@ -237,7 +258,7 @@ class _Daemon:
             self._unit.post.outbox.tidy()
         if not await self._synced():
             log.error("recording_incomplete", detail="the disk did not take the last of it")
-        if self.going_home and self._unit.case is None:  # the last frame may have begun one
+        if self.moving and self._unit.case is None:  # the last frame may have begun one
             self._place.leave()
 
     async def _synced(self) -> bool:

@@ -1,6 +1,6 @@
 """`appraise-rt` with the system calls that a test may not fail for real: the clocks and fsync.
 
-The file named by FAULTS says what is wrong at each moment. It also shortens the broker's timeouts.
+The file named by FAULTS says what is wrong at each moment. It also shortens the service's patience.
 """
 
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from appraise_rt.cli.main import main
 from appraise_rt.mqtt import broker
+from appraise_rt.service import daemon
 from appraise_rt.service.publishing import publisher
 
 real_clock, real_sync = time.clock_gettime, os.fsync
@@ -35,4 +36,5 @@ def sync(descriptor):
 if __name__ == "__main__":
     time.clock_gettime, os.fsync = clock, sync
     broker.TIMEOUT_S = publisher.HEARTBEAT_S = 2
+    daemon.FOLDER_CHECK_S, daemon.FAILING_S = 0.2, 1
     main()

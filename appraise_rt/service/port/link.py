@@ -32,9 +32,12 @@ MUTE_S = 20.0  # at least; a Philips monitor needs 10 s to forget the client tha
 REOPEN_S = (0.2, 2.0)
 
 Ending = Literal["failed", "mute"]
+OnInput = Callable[[bytes, clock.Moment], None]  # told of what the unit has just been given
 
 
-async def keep_link(unit: Unit, line: Line, silence_s: float = 0.0) -> None:
+async def keep_link(
+    unit: Unit, line: Line, silence_s: float = 0.0, on_input: OnInput | None = None
+) -> None:
     """`silence_s` is the longest that the monitor is silent when all is well."""
     name = unit.config.port
     delays = backoff(*REOPEN_S)
@@ -47,7 +50,7 @@ async def keep_link(unit: Unit, line: Line, silence_s: float = 0.0) -> None:
             opened = clock.now().uptime
             unit.conversation.opened(opened, name)
             with claim_device(name) or nullcontext():
-                ending = await _Link(unit, port, max(MUTE_S, 2 * silence_s)).serve()
+                ending = await _Link(unit, port, max(MUTE_S, 2 * silence_s), on_input).serve()
             if ending == "mute":
                 log.debug("reopening_mute_port", port=name)
                 continue
@@ -65,9 +68,10 @@ class _Link:
     cost more than the analysis does.
     """
 
-    def __init__(self, unit: Unit, port: Port, mute_s: float) -> None:
+    def __init__(self, unit: Unit, port: Port, mute_s: float, on_input: OnInput | None) -> None:
         self._unit = unit
         self._port = port
+        self._on_input = on_input
         self._mute_s = mute_s
         self._quiet_s = 0.0  # counted, so that a laptop's sleep adds nothing
         self._driver = unit.conversation.driver
@@ -177,7 +181,9 @@ class _Link:
             timer.cancel()
         chunk, self._gathered = self._gathered, b""
         if chunk:
-            self._unit.receive(chunk, clock.now())
+            self._unit.receive(chunk, now := clock.now())
+            if self._on_input is not None:
+                self._on_input(chunk, now)
 
     def _keep_asking(self) -> None:
         self._ask()

@@ -9,11 +9,15 @@ A run of the service records to one folder, which it chooses as it starts:
 | not usable | usable | the fallback | starts afresh once it is usable and no case is open |
 | not usable | none, or not usable | the data folder | reports the failing disk |
 
-So a case is never cut in two by the disk's return. A file in the fallback folder says that the
-last run recorded there. A case left open in the data folder before that is then out of date.
+So a case is never cut in two by the disk's return. If the data folder fails during a run, the
+service starts afresh in the fallback at once: a case cut in two is better than one kept in memory.
+
+A file in the fallback folder says that the last run recorded there. A case left open in the data
+folder before that is then out of date.
 """
 
 import os
+import shutil
 import time
 from concurrent.futures import Future
 from contextlib import suppress
@@ -27,6 +31,7 @@ from appraise_rt.store.layout import IDLE, INBOX, is_closed, volumes
 
 MOUNT_WAIT_S = 10.0  # at a boot, the service may start before the disk is mounted
 ANSWER_S = 10.0  # for a disk to take one small file
+LEAST_FREE_BYTES = 16 << 20  # so that a full disk is not gone back to for its last few blocks
 
 _MARK = "last-run"
 _RECORDING, _LEFT = "recorded here\n", "left for the data folder\n"
@@ -58,9 +63,12 @@ class Place:
             time.sleep(0.1)
         self.look_at_home()
         if self.trouble or (self._mark() == _RECORDING and _is_unfinished(self.spare)):
-            self.away = _try_writing(self.spare) is None
-            if self.away:
-                self._set_mark(_RECORDING)
+            self.away = self._take_spare()
+
+    def give_up_home(self) -> bool:
+        """Whether the next run is to record to the fallback. Call it in a thread."""
+        self.look_at_home()
+        return self.trouble is not None and self._take_spare()
 
     def look_at_home(self) -> None:
         """It writes to the disk, so call it in a thread."""
@@ -87,7 +95,7 @@ class Place:
     def conditions(self) -> dict[str, str]:
         there = f"{self.spare}, which may not be encrypted"
         if self.away and self.trouble:
-            detail = f"{self.trouble}; recording to {there}; connect or mend the data disk"
+            detail = f"{self.trouble}; recording to {there}; connect or mend the disk"
             return {Code.DATA_DISK_MISSING: detail}
         if self.away:
             detail = f"recording to {there}, until this case ends; it then moves to {self.home}"
@@ -99,6 +107,12 @@ class Place:
             detail = f"{self.trouble}, and {self.spare} cannot be written either; mend them"
             return {Code.DATA_DISK_MISSING: f"{detail} and restart the service"}
         return {}
+
+    def _take_spare(self) -> bool:
+        if self.spare is None or _try_writing(self.spare):
+            return False
+        self._set_mark(_RECORDING)
+        return True
 
     def _mark(self) -> str | None:
         try:
@@ -126,6 +140,8 @@ def _try_writing(folder: Path) -> str | None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         _write_through(folder / _TRIAL, "\n")
         (folder / _TRIAL).unlink()
+        if shutil.disk_usage(folder).free < LEAST_FREE_BYTES:
+            return f"the disk of {folder} is full"
     except OSError as error:
         return f"cannot write to {folder} ({error.strerror})"
     return None

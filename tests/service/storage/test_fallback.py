@@ -1,6 +1,7 @@
 """A data folder that cannot be used. tools/check-boot does the same with a real disk."""
 
 import shutil
+import signal
 import sys
 
 import pytest
@@ -77,6 +78,22 @@ def test_a_case_goes_on_in_the_fallback_and_comes_home_when_it_ends(rig, mosquit
     assert not [path for path in spare.glob("*/**/*") if path.is_file()]
     assert rig.notified.count("STOPPING=1") == 1
     assert_sound(home)
+
+
+def test_a_disk_that_dies_in_a_case_costs_none_of_the_input(rig):
+    disk, spare = DataDisk(rig), rig.folder / "spare"
+    rig.start(config=SPARE, faulty=True)
+    rig.cable.send(SECONDS[:10])
+    rig.wait_for_second(9)
+    rig.process.send_signal(signal.SIGSTOP)  # so that it cannot make the folder anew
+    disk.pull()
+    rig.process.send_signal(signal.SIGCONT)
+    rig.cable.send(SECONDS[10:30])
+    rig.wait(lambda: seconds_in(spare) == 19)
+    rig.wait_for_condition("data_disk_missing")
+    rig.stop()
+    assert analysis(journal_of(case_folders(spare)[0])) == replayed(SECONDS[10:30])
+    assert_sound(spare)
 
 
 @pytest.fixture
