@@ -152,6 +152,7 @@ place() {
 
 place_files() {
     place appraise-rt.service /etc/systemd/system/appraise-rt.service
+    place appraise-rt-disk.service /etc/systemd/system/appraise-rt-disk.service
     place 70-appraise-rt.rules /etc/udev/rules.d/70-appraise-rt.rules
     place 70-appraise-rt-disk.rules /etc/udev/rules.d/70-appraise-rt-disk.rules
     place logind.conf /etc/systemd/logind.conf.d/appraise-rt.conf

@@ -4,6 +4,8 @@ import os
 import re
 import subprocess
 
+import pytest
+
 from appraise_rt.mqtt.broker import CREDENTIAL, BrokerSettings
 from appraise_rt.service.host import control
 from appraise_rt.store.layout import INSTALLED
@@ -36,8 +38,11 @@ def system_calls(names):
     return calls
 
 
-def test_systemd_finds_no_fault():
-    assert SERVICE.name not in analyze("verify", SERVICE).stderr  # a warning still exits with 0
+@pytest.mark.parametrize(
+    "unit", [SERVICE, DEPLOY / "appraise-rt-disk.service"], ids=["run", "disk"]
+)
+def test_systemd_finds_no_fault(unit):
+    assert unit.name not in analyze("verify", unit).stderr  # a warning still exits with 0
 
 
 def test_the_exposure_is_at_most_2():
