@@ -6,7 +6,7 @@ fault: the monitor only acknowledges us, or sends waves alone, or repeats one fr
 
 from collections.abc import Iterable
 
-from appraise_rt.analysis.case import shows_patient
+from appraise_rt.analysis.signals import shows_patient
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.readings import Flag, Numerics, PatientLeft, Reading
 
