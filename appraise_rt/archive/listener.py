@@ -17,7 +17,8 @@ from appraise_rt.archive import shelf
 from appraise_rt.archive.collector import SUBSCRIPTIONS, Collector
 from appraise_rt.errors import InputError
 from appraise_rt.mqtt.broker import BrokerSettings
-from appraise_rt.mqtt.connection import Connection, Dialer, Lost, NotAdmitted, Received
+from appraise_rt.mqtt.connection import Connection, Lost, NotAdmitted, Received
+from appraise_rt.mqtt.dialer import Dialer
 
 CLIENT_ID = "appraise-archive"
 RETRY_S = (0.5, 2.0)

@@ -1,4 +1,4 @@
-"""A connection that tells what became of each message, over MQTT 5 where the broker has it.
+"""A connection that tells what became of each message.
 
 aiomqtt connects and reads. It hides whether the broker refused a message, gives each message a
 timeout of its own, and acknowledges a message before it is stored. So those parts are done with
@@ -13,14 +13,10 @@ from typing import Any, NamedTuple
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from appraise_rt.mqtt.broker import BrokerSettings, client_options
-
 MAX_IN_FLIGHT = 20  # Mosquitto's and paho's own limit
-_FOR_EVER = 0xFFFFFFFF
 _UNSUPPORTED_VERSION = 0x84
 _NO_TOPIC = "-"
 
@@ -33,11 +29,15 @@ class NotAdmitted(Lost):
     """The broker refused the login."""
 
 
-class _Unanswered(Lost):
-    """The broker hung up on our greeting, or refused its version of MQTT."""
+class HungUp(Lost):
+    """The broker closed the connection on our greeting."""
 
 
-class _Mute(Lost):
+class WrongVersion(Lost):
+    """The broker refused our greeting's version of MQTT."""
+
+
+class Mute(Lost):
     """The broker said nothing to our greeting."""
 
 
@@ -51,8 +51,7 @@ class Received(NamedTuple):
 class Connection:
     """Its callbacks run inside paho, so they should only take note and schedule the work."""
 
-    def __init__(self, client: aiomqtt.Client, version: int) -> None:
-        self.version = version
+    def __init__(self, client: aiomqtt.Client) -> None:
         self.handshake_s = 0.0  # from our greeting to the broker's
         self.capacity = MAX_IN_FLIGHT  # messages that may await acknowledgement
         self.on_answer: Callable[[int, bool], None] = lambda number, accepted: None
@@ -63,7 +62,7 @@ class Connection:
         self._client, self._paho = client, client._client
         self.ended: asyncio.Future[Lost] = self._loop.create_future()
         self._greeted_at: float | None = None
-        self._admitted = False
+        self._admitted = self._abandoned = False
 
     async def open(self) -> None:
         paho, on_connect, on_socket_open = (
@@ -77,6 +76,8 @@ class Connection:
         def opened(*arguments: Any) -> None:
             self._greeted_at = self._loop.time()
             on_socket_open(*arguments)
+            if self._abandoned:  # while this thread was still connecting
+                self.hang_up()
 
         def connected(*arguments: Any) -> None:
             self._connected(*arguments[3:])
@@ -97,7 +98,7 @@ class Connection:
             if self.ended.done():
                 raise self.ended.result()
             if error := entering.exception():
-                raise (Lost if self._greeted_at is None else _Mute)(str(error))
+                raise (Lost if self._greeted_at is None else Mute)(str(error))
         except BaseException:
             if not entering.cancel() and not entering.cancelled():
                 entering.exception()
@@ -131,6 +132,7 @@ class Connection:
 
     def hang_up(self) -> None:
         """Drop the connection with no goodbye. paho closes the socket when it reads the end."""
+        self._abandoned = True
         self.on_answer, self.on_message = lambda *_: None, lambda _: None
         if isinstance(connection := self._paho.socket(), socket.socket):
             with suppress(OSError):
@@ -141,7 +143,7 @@ class Connection:
         self.capacity = min(MAX_IN_FLIGHT, getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT))
         self._admitted = not reason.is_failure
         if reason.is_failure:
-            kind = _Unanswered if reason.value == _UNSUPPORTED_VERSION else NotAdmitted
+            kind = WrongVersion if reason.value == _UNSUPPORTED_VERSION else NotAdmitted
             self.fail(kind(str(reason)))
 
     def _received(self, _: object, __: object, message: MQTTMessage) -> None:
@@ -151,7 +153,7 @@ class Connection:
         )
 
     def _end(self) -> None:
-        kind = Lost if self._admitted else _Unanswered
+        kind = Lost if self._admitted else HungUp
         self.fail(kind("the other end closed the connection"))
 
     def _broke(self, disconnected: "asyncio.Future[None]") -> None:
@@ -172,59 +174,3 @@ class Connection:
             return
         if self._paho.want_write() and (connection := self._paho.socket()) is not None:
             self._loop.add_writer(connection.fileno(), self._write)
-
-
-class Dialer:
-    """Connects again and again to one broker, and learns which version of MQTT it speaks.
-
-    MQTT 3.1.1 cannot refuse a message, so a broker that has once spoken 5 is not tried with it
-    merely because the link dropped.
-    """
-
-    def __init__(
-        self,
-        settings: BrokerSettings,
-        identifier: str,
-        *,
-        will: aiomqtt.Will | None = None,
-        lasting: bool = False,  # the broker keeps our messages while we are away
-        version: int | None = None,
-    ) -> None:
-        self._settings = settings
-        self._identity: dict[str, Any] = {"identifier": identifier, "will": will}
-        self._lasting = lasting
-        self._version = version
-        self._doubts = 0  # greetings in a row that got no answer
-
-    async def connect(self) -> Connection:
-        """Raises `Lost`, or `InputError` if a password or certificate cannot be read."""
-        options = await asyncio.to_thread(client_options, self._settings)
-        if self._version == 3:
-            try:
-                return await self._open(options, 3)
-            except (_Unanswered, _Mute):
-                self._version = None
-                raise
-        try:
-            return await self._open(options, 5)
-        except (_Unanswered, _Mute) as error:
-            self._doubts += 1
-            sure = self._version is None and isinstance(error, _Unanswered)
-            if not sure and self._doubts % 3:
-                raise
-        connection = await self._open(options, 3)
-        # The link may have come back between the two greetings, so 5 is tried again next time.
-        self._version = None
-        return connection
-
-    async def _open(self, options: dict[str, Any], version: int) -> Connection:
-        session: dict[str, Any] = {"clean_session": not self._lasting}
-        if version == 5:
-            session = {"protocol": aiomqtt.ProtocolVersion.V5, "clean_start": not self._lasting}
-            if self._lasting:
-                session["properties"] = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-                session["properties"].SessionExpiryInterval = _FOR_EVER
-        connection = Connection(aiomqtt.Client(**options, **self._identity, **session), version)
-        await connection.open()
-        self._version, self._doubts = version, 0
-        return connection

@@ -10,7 +10,8 @@ import aiomqtt
 from appraise_rt.errors import InputError
 from appraise_rt.mqtt import broker, topics
 from appraise_rt.mqtt.broker import BrokerSettings
-from appraise_rt.mqtt.connection import Connection, Dialer, Lost, NotAdmitted, Received
+from appraise_rt.mqtt.connection import Connection, Lost, NotAdmitted, Received
+from appraise_rt.mqtt.dialer import Dialer
 from appraise_rt.mqtt.status import Status
 from appraise_rt.service.host import clock
 from appraise_rt.service.host.log import log

@@ -1,0 +1,21 @@
+import asyncio
+
+import aiomqtt
+import pytest
+
+from appraise_rt.mqtt.broker import BrokerSettings
+from appraise_rt.mqtt.dialer import Dialer
+from appraise_rt.mqtt.embedded import embedded_broker
+
+
+@pytest.mark.slow
+async def test_a_broker_that_misreads_mqtt_5_is_reached_at_the_first_attempt():
+    async with embedded_broker(0) as url:
+        will = aiomqtt.Will("appraise/u1/status", b"{}")
+        connection = await Dialer(BrokerSettings(url=url), "appraise-u1", will=will).connect()
+        answers = asyncio.Queue()
+        connection.on_answer = lambda *answer: answers.put_nowait(answer)
+        numbers = [connection.probe(), connection.publish("appraise/u1/status", b"{}")]
+        async with asyncio.timeout(60):
+            assert {await answers.get() for _ in numbers} == {(n, True) for n in numbers}
+        connection.hang_up()
