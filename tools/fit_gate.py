@@ -1,6 +1,6 @@
 """Fit the gate's trees, and print how they do on patients that they were not fitted to.
 
-python -m tools.fit_gate $APPRAISE_REFERENCE_DATA/gate [FOLDER]
+python -m tools.fit_gate $APPRAISE_REFERENCE_DATA [FOLDER]
 """
 
 import sys
@@ -18,7 +18,7 @@ from appraise_rt.reliability.cycles import CYCLE_FEATURES
 from appraise_rt.reliability.ecg import PEAK_FEATURES
 from appraise_rt.reliability.forest import SHIPPED_FOLDER, Forest, Forests
 from appraise_rt.reliability.gate import Gate
-from tools.gate_fitting import examples
+from tools.gate_fitting import examples, vehicle
 from tools.gate_fitting.drawn import drawn_rhythm, noise_alone
 from tools.gate_fitting.examples import Examples
 from tools.gate_fitting.records import RIGHT, WRONG, Record, load_records
@@ -28,14 +28,17 @@ from tools.gate_fitting.variants import make_variant, recorded_noises
 SEED = 1984  # the year of the noise stress test
 FOLDS = 5
 VARIANTS = {"arrhythmia": 5, "bedside": 5, "motion": 2, "tachycardia": 5}  # of each record
+JOLTED = {"arrhythmia": 1, "bedside": 3, "anaesthesia": 3, "running": 2}  # of each person
+SUDDEN = {"arrhythmia": 1, "bedside": 2, "anaesthesia": 1}
+COMPRESSED = 6  # records in each fold
 DRAWN = 40  # rhythms in each fold
 NOISE_ALONE = 15  # records in each fold
 VARIANT_EVERY_S = 3  # neighbouring seconds say much the same
 RECIPES = {
-    "qrs": (PEAK_FEATURES, Size(trees=60, leaves=14, learning_rate=0.27)),
+    "qrs": (PEAK_FEATURES, Size(trees=70, leaves=18, learning_rate=0.27)),
     "pulse": (CYCLE_FEATURES, Size(trees=16, leaves=8, learning_rate=0.4)),
     "breath": (CYCLE_FEATURES, Size(trees=25, leaves=8, learning_rate=0.3)),
-    "hr": (HR_FEATURES, Size(trees=70, leaves=10, learning_rate=0.17)),
+    "hr": (HR_FEATURES, Size(trees=90, leaves=12, learning_rate=0.16)),
     "rr": (RR_FEATURES, Size(trees=45, leaves=8, learning_rate=0.22)),
 }
 CYCLE_EXAMPLES: dict[str, Callable[[Record], Examples | None]] = {
@@ -54,18 +57,35 @@ class Fold(NamedTuple):
 
 
 def make_folds(records: Sequence[Record]) -> list[Fold]:
-    random = np.random.default_rng(SEED)
-    patients = sorted({record.patient for record in records})
+    random, vehicle_random = np.random.default_rng(SEED), np.random.default_rng(SEED + 1)
+    indoors = sorted({record.patient for record in records if record.group in VARIANTS})
+    patients = indoors + sorted({record.patient for record in records}.difference(indoors))
     folds = []
     for first in range(FOLDS):
         own = [record for record in records if record.patient in patients[first::FOLDS]]
         noises = recorded_noises(own)
-        variants = [make_variant(r, noises, random) for r in own for _ in range(VARIANTS[r.group])]
+        variants = [make_variant(r, noises, random) for r in _each(own, VARIANTS)]
         variants += [make_variant(drawn_rhythm(random), noises, random) for _ in range(DRAWN)]
         variants += [noise_alone(noises, random) for _ in range(NOISE_ALONE)]
-        found = {name: list(map(find, own + variants)) for name, find in CYCLE_EXAMPLES.items()}
-        folds.append(Fold(own, variants, found))
+        people = [record for record in own if record.name == record.patient]
+        variants += [vehicle.jolted(r, vehicle_random) for r in _each(people, JOLTED)]
+        variants += [vehicle.sudden(r, noises, vehicle_random) for r in _each(people, SUDDEN)]
+        variants += [vehicle.compressions(vehicle_random) for _ in range(COMPRESSED)]
+        folds.append(Fold(own, variants, {}))
     return folds
+
+
+def _each(records: Sequence[Record], times: dict[str, int]) -> list[Record]:
+    return [record for record in records for _ in range(times.get(record.group, 0))]
+
+
+def add_cycle_examples(fold: Fold) -> None:
+    # A run's records differ only in their numbers.
+    records = [
+        r for r in fold.records if r.name == r.patient or r.group not in ("running", "wrist")
+    ]
+    for name, find in CYCLE_EXAMPLES.items():
+        fold.examples[name] = list(map(find, records + fold.variants))
 
 
 def fit(name: str, folds: Sequence[Fold]) -> Fitted:
@@ -85,6 +105,8 @@ def add_rate_examples(fold: Fold, forests: Forests) -> None:
 
 def cross_validate(folds: Sequence[Fold]) -> Counter[tuple[str, float, bool]]:
     """The seconds by set and vital, the truth's verdict, and whether the gate kept them."""
+    for fold in folds:
+        add_cycle_examples(fold)
     others = [[other for other in folds if other is not fold] for fold in folds]
     unfitted = Forests(*[Forest((), ())] * len(Forests._fields))
     counting = [
@@ -115,9 +137,9 @@ def score(record: Record, gate: Gate) -> Counter[tuple[str, float, bool]]:
 
 
 def show(seconds: Counter[tuple[str, float, bool]]) -> None:
-    print(f"{'cross-validated':16}{'right s':>9}{'kept %':>9}{'wrong s':>9}{'leaked %':>9}")
+    print(f"{'cross-validated':18}{'right s':>9}{'kept %':>9}{'wrong s':>9}{'leaked %':>9}")
     for name in sorted({key[0] for key in seconds}):
-        line = f"{name:16}"
+        line = f"{name:18}"
         for verdict in (RIGHT, WRONG):
             kept = seconds[name, verdict, True]
             total = kept + seconds[name, verdict, False]
@@ -127,7 +149,7 @@ def show(seconds: Counter[tuple[str, float, bool]]) -> None:
 
 def cost_ms(records: Sequence[Record], forests: Forests) -> float:
     """CPU time for each second of three-wave signal."""
-    played = [list(record.play()) for record in records if len(record.waves) == len(Wave)]
+    played = [list(record.play()) for record in records if Wave.RESP in record.waves]
     began = time.process_time()
     for seconds in played:
         gate = Gate(forests=forests)
@@ -141,7 +163,7 @@ def cost_ms(records: Sequence[Record], forests: Forests) -> float:
 def main(recordings: Path, folder: Path = SHIPPED_FOLDER) -> None:
     records = load_records(recordings)
     if not records:
-        sys.exit(f"{recordings} holds no */*.truth.csv: name the reference data's gate folder")
+        sys.exit(f"{recordings} holds no gate/*/*.truth.csv: name the reference data's folder")
     folds = make_folds(records)
     show(cross_validate(folds))
     folder.mkdir(parents=True, exist_ok=True)

@@ -20,9 +20,9 @@ from typing import NamedTuple
 from appraise_rt.events import Checked
 from appraise_rt.readings import Arterial, Flag, Numerics
 from appraise_rt.reliability import verdicts
-from appraise_rt.reliability.channels import View
+from appraise_rt.reliability.channels import Channel
 from appraise_rt.reliability.cuff import MAX_PULSE_PRESSURE_SHARE, RANGES
-from appraise_rt.reliability.trace import FLUSH_MMHG, OPEN_MMHG, judge_trace
+from appraise_rt.reliability.trace import FLUSH_MMHG, OPEN_MMHG, derive_pressures, judge_trace
 from appraise_rt.reliability.verdicts import Verdict
 
 # All of these are the project's own choice.
@@ -55,12 +55,13 @@ class _Usual(NamedTuple):
 
 
 class Line:
-    """Follows one case's arterial line. `spacing` is the usual seconds between numerics."""
+    """Follows one case's arterial line. `derive` and `spacing` are as the gate's."""
 
-    def __init__(self, spacing: float) -> None:
+    def __init__(self, derive: bool, spacing: float) -> None:
+        self._derive = derive
         self._sparse = spacing >= SPARSE_S
         self._turns = _Turns()
-        self._shown_at = self._disturbed_at = -inf
+        self._shown_at = self._numbered_at = self._disturbed_at = -inf
         self._levels: deque[tuple[float, float]] = deque(maxlen=SETTLES_S)  # times and levels
         self._usual: _Usual | None = None
 
@@ -71,7 +72,7 @@ class Line:
     def judge(
         self,
         numerics: Numerics,
-        trace: View | None,
+        trace: Channel | None,
         heart_rate: float | None,
         overruled: Verdict | None,
         taken: bool,
@@ -80,6 +81,11 @@ class Line:
         t, pressures = numerics.t, _pressures(numerics.arterial)
         if Flag.ARTERIAL_UNREADY in numerics.flags:
             overruled, self._disturbed_at = overruled or verdicts.ARTERIAL_UNREADY, t
+        derived = not pressures and self._derive and t - self._numbered_at > TURN_S
+        if pressures:
+            self._numbered_at = t
+        elif derived and trace:
+            pressures = derive_pressures(trace)
         if not pressures:
             return {}
         alone = self._sparse or t - self._shown_at >= SPARSE_S
@@ -96,7 +102,7 @@ class Line:
             verdict = verdicts.ARTERIAL_UNSTEADY
         if not self._turns.take(t, level, verdict.reliable, alone, taken):
             return {}
-        return {name: verdict.on(value, source="arterial") for name, value in pressures.items()}
+        return {name: verdict.on(value, derived, "arterial") for name, value in pressures.items()}
 
     def _fault(
         self, t: float, pressures: Pressures, heart_rate: float | None, alone: bool

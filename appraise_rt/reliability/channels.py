@@ -1,36 +1,24 @@
-"""One channel a wave: blocks in, and a recount of its rate out."""
+"""One channel a wave: blocks in, and what the wave now shows out."""
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
 from appraise_rt.readings import Samples, Wave, WaveBlock
 from appraise_rt.reliability import capnogram, cycles, ecg, repetition
+from appraise_rt.reliability.comparison import READABLE
 from appraise_rt.reliability.forest import CERTAIN, Forest, Forests
 from appraise_rt.reliability.rhythm import Rhythm
 from appraise_rt.reliability.seconds import Seconds
 
-REFRACTORY_S = 0.19  # no heart beats twice within this
 SEARCH_DELAY = 0.25  # slow cycles that pass before a beat or a breath is found
 STOPPED_CYCLES = 2.5  # slow cycles with no beat or breath: 5 s of asystole, 20 s of apnoea
 TRACE_S = 8  # of an arterial wave, against which its pressures are checked
-SMALLEST_PULSE_MMHG = 3  # an arterial or CO2 wave that moves less in a second is standing still
+STILL_MMHG = 3  # an arterial or CO2 wave that moves less in a second is standing still
 SILENT_S = 10  # a wave that sends nothing for this long is no longer there
 BLANK_S = 60  # nor is one that sends only NaN; until then, that counts against its numbers
-
-
-class View(NamedTuple):
-    """What a wave shows now."""
-
-    rate: float
-    certainty: float
-    flat: bool
-    countable: bool  # it has shown enough beats or breaths, and they have not stopped
-    rhythm: Rhythm  # for a closer look
-    latest: Sequence[Samples]  # its last few seconds
-    levels: Sequence[tuple[float, float]]  # the lowest and highest of each, for a wave in mmHg
+COMPRESSED_S = 12  # compressions stay in a rate for this long, which also spans two breaths
 
 
 class Pace(NamedTuple):
@@ -45,108 +33,139 @@ AIRWAY = Pace(window_s=28, slow_cycle_s=10, fewest_intervals=2)
 
 
 class Channel(ABC):
-    """Does its work as each second of samples completes, so that nothing piles up."""
+    """Does its work as each second of samples completes, so that nothing piles up.
+
+    `levels_s` is for a wave in mmHg: the seconds for which its levels are kept.
+    """
 
     def __init__(self, rate: int, pace: Pace, bridged_s: float, levels_s: int = 0) -> None:
-        """`levels_s` is for a wave in mmHg: the seconds for which its levels are kept."""
-        self._levels: deque[tuple[float, float]] = deque(maxlen=levels_s)
-        self._still = SMALLEST_PULSE_MMHG if levels_s else 0
+        self.rate = self.certainty = 0.0  # as `Rhythm.count`
+        self.flat = False
+        self.countable = False  # it has shown enough beats or breaths, and they have not stopped
+        self.ambiguous = False  # its cycles may be half beats
+        self.derivable = True  # they are not, and it has run long enough to tell
+        self.rhythm = Rhythm(pace.window_s, SEARCH_DELAY * pace.slow_cycle_s)
+        self.latest: deque[Samples] = deque(maxlen=repetition.SECONDS)
+        self.levels: deque[tuple[float, float]] = deque(maxlen=levels_s)  # lowest and highest
         self._seconds = Seconds(rate)
         self._pace = pace
-        self._rhythm = Rhythm(pace.window_s, SEARCH_DELAY * pace.slow_cycle_s)
         self._bridged_s = bridged_s  # a longer hole could hide a beat or a breath
+        self._still = STILL_MMHG if levels_s else 0
         self._age_s = 0  # the seconds taken so far, which is the wave's own time
         self._flat_s = 0  # how many of the latest were flat
-        self._latest: deque[Samples] = deque(maxlen=repetition.SECONDS)
         self._hole_end = -inf
         self._heard_at = -inf  # the case time of the latest samples
 
     def add(self, block: WaveBlock) -> None:
-        for second in self._seconds.add(block):
+        rhythm, (_, slow_cycle_s, fewest_intervals) = self.rhythm, self._pace
+        for samples, low, high, hole_s in self._seconds.add(block):
             self._age_s += 1
-            if not second.empty:
-                self._flat_s = self._flat_s + 1 if second.high - second.low <= self._still else 0
-                self._levels.append((second.low, second.high))
+            if hole_s < 1:
+                self._flat_s = self._flat_s + 1 if high - low <= self._still else 0
+                self.levels.append((low, high))
                 self._heard_at = self._seconds.given_until
-            if second.hole_s > self._bridged_s:
+            if hole_s > self._bridged_s:
                 self._hole_end = self._age_s
-            self._latest.append(second.samples)
-            self._rhythm.tick()
-            self._search(second.samples)
+            self.latest.append(samples)
+            rhythm.tick()
+            for end, length, certainty in self._search(samples, high - low):
+                if end - length >= self._hole_end or end < self._hole_end - 1:
+                    rhythm.add(end, length, certainty)
+            self.rate, self.certainty = rhythm.close()
+            self.flat = self._flat_s > slow_cycle_s
+            self.countable = (
+                not self.flat
+                and rhythm.silent_s < STOPPED_CYCLES * slow_cycle_s
+                and rhythm.intervals >= fewest_intervals
+            )
 
-    def view(self, t: float) -> View | None:
-        """What the wave shows at case time `t`, or None if it has stopped coming."""
-        blank = self._age_s > 0 and t - self._heard_at > BLANK_S
-        if blank or t - self._seconds.given_until > SILENT_S:
-            return None
-        rhythm, (_, slow_cycle_s, fewest_intervals) = self._rhythm, self._pace
-        flat = self._flat_s > slow_cycle_s
-        stopped = flat or rhythm.silent_s >= STOPPED_CYCLES * slow_cycle_s
-        countable = not stopped and rhythm.intervals >= fewest_intervals
-        return View(*rhythm.count(), flat, countable, rhythm, self._latest, self._levels)
+    def is_coming(self, t: float) -> bool:
+        """Whether the wave is still there at case time `t`."""
+        if t - self._seconds.given_until > SILENT_S:
+            return False
+        return t - self._heard_at <= BLANK_S or not self._age_s
 
     @abstractmethod
-    def _search(self, samples: Samples) -> None:
-        """Find the intervals that this second ends, and `_count` them."""
-
-    def _count(self, end: float, length: float, certainty: float) -> None:
-        if end - length >= self._hole_end or end < self._hole_end - 1:
-            self._rhythm.add(end, length, certainty)
+    def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
+        """The end, length and certainty of each interval that this second ends."""
 
 
 class EcgChannel(Channel):
     def __init__(self, forest: Forest) -> None:
         super().__init__(ecg.RATE, HEART, bridged_s=0.06)
-        self._finder = ecg.PeakFinder()
-        self._forest = forest
+        self._finder = ecg.PeakFinder(forest.probability)
+        self.own = self._finder.own
         self._beat_at: float | None = None
         self._certainty = 0.0  # that the last beat was one, and that no peak since was
+        self._smooth: deque[bool] = deque(maxlen=repetition.SECONDS)
+        self._compressed_at = -inf
 
-    def _search(self, samples: Samples) -> None:
-        for t, features in self._finder.add(samples):
-            if self._beat_at is not None and t - self._beat_at < REFRACTORY_S:
+    @property
+    def compressed(self) -> bool:
+        """Whether it lately looked as it does under chest compressions."""
+        return self._age_s - self._compressed_at <= COMPRESSED_S
+
+    @property
+    def own_missed_s(self) -> float:
+        return self._age_s - self.own.at
+
+    def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
+        intervals = []
+        for t, chance in self._finder.add(samples):
+            if self._beat_at is not None and t - self._beat_at < ecg.REFRACTORY_S:
                 continue
-            chance = self._forest.probability(features)
             if chance < 0.5:
                 self._certainty *= 1 - chance
                 continue
             if self._beat_at is not None:
-                self._count(t, t - self._beat_at, self._certainty * chance)
+                intervals.append((t, t - self._beat_at, self._certainty * chance))
             self._beat_at, self._certainty = t, chance
+        self._smooth.append(self._finder.tallest < repetition.SMOOTH * swing)
+        beatless = sum(self._smooth) > 2 and self.certainty < READABLE  # paced beats are smooth too
+        if beatless and repetition.compression_rate(self.latest):
+            self._compressed_at = self._age_s
+        return intervals
 
 
 class CycleChannel(Channel):
     def __init__(self, forest: Forest, style: cycles.Style, pace: Pace, levels_s: int = 0) -> None:
         super().__init__(style.rate, pace, pace.slow_cycle_s / 10, levels_s)
-        self._finder = cycles.CycleFinder(style)
+        self._finder = cycles.CycleFinder(style, forest.probability)
         self._shortest_s = style.shortest_s
-        self._forest = forest
 
-    def _search(self, samples: Samples) -> None:
-        for t, length, features in self._finder.add(samples):
-            if length < self._shortest_s:
-                self._count(t, length, 0.0)
-            else:
-                self._count(t, length, self._forest.probability(features) if features else CERTAIN)
+    def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
+        humps = self._finder.humps
+        was_paired = humps.paired
+        intervals = self._finder.add(samples)
+        self.ambiguous = self._finder.ambiguous
+        self.derivable = humps.tried and not self.ambiguous
+        if humps.paired and not was_paired and self.rhythm.forget_if_unsettled():
+            return []  # what was counted so far were half beats
+        return [(t, s, sure if s >= self._shortest_s else 0.0) for t, s, sure in intervals]
 
 
 class CapnoChannel(Channel):
     def __init__(self) -> None:
         super().__init__(capnogram.RATE, AIRWAY, bridged_s=0.5, levels_s=capnogram.SECONDS)
         self._finder = capnogram.BreathFinder()
+        self.scale_known = False  # an end-tidal CO2 has matched it, so it truly is in mmHg
 
-    def _search(self, samples: Samples) -> None:
-        for t, length in self._finder.add(samples):
-            self._count(t, length, CERTAIN if length >= capnogram.SHORTEST_S else 0.0)
+    def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
+        return [
+            (t, length, CERTAIN if length >= capnogram.SHORTEST_S else 0.0)
+            for t, length in self._finder.add(samples)
+        ]
 
 
 def make_channel(wave: Wave, forests: Forests) -> Channel:
-    if wave == Wave.ECG:
-        return EcgChannel(forests.qrs)
-    if wave == Wave.PLETH:
-        return CycleChannel(forests.pulse, cycles.PLETH, HEART)
-    if wave == Wave.ARTERIAL:
-        return CycleChannel(forests.pulse, cycles.PLETH, HEART, TRACE_S)
-    if wave == Wave.CO2:
-        return CapnoChannel()
-    return CycleChannel(forests.breath, cycles.RESP, BREATHING)
+    match wave:
+        case Wave.ECG:
+            return EcgChannel(forests.qrs)
+        case Wave.PLETH:
+            return CycleChannel(forests.pulse, cycles.PLETH, HEART)
+        case Wave.ARTERIAL:
+            return CycleChannel(forests.pulse, cycles.PLETH, HEART, TRACE_S)
+        case Wave.RESP:
+            return CycleChannel(forests.breath, cycles.RESP, BREATHING)
+        case Wave.CO2:
+            return CapnoChannel()

@@ -4,11 +4,15 @@ from math import exp, log
 
 from appraise_rt.reliability.rhythm import Recount
 
+CLEAN = 0.9  # the certainty of a wave whose count needs no second opinion
+READABLE = 0.5  # the certainty below which a wave is too noisy to speak for or against a number
+AGREES = 0.04  # the error, as `above`, within which a clean wave confirms a rate
 SMALLEST_SCALE = 25  # /min; an error is a share of the rate, but in slow rates of this
 NOTHING_COUNTED = 2.0  # stands as the error where there is no recount
 NO_PULSE = -1.0  # stands as the error where the oximeter shows no pulse
 PLETH_WEIGHT = 0.5  # beside the ECG, since not every beat makes a pulse
-NO_WAVE = Recount(0, 0, 0, 0, 0, 0, -14, -14, 0, 0, 0, 1, 99, 99)
+NO_WAVE = Recount(0, 0, 0, 0, 0, 0, -14, -14, 0, 0, 0, 1, 99, 99, 0, 0, 0)
+NO_OWN_BEAT = (0.0, 0.0, 99.0)  # its rate, its steadiness, and the seconds since the last
 
 RR_FEATURES = (
     "short_error",
@@ -30,13 +34,17 @@ RR_FEATURES = (
     "unsure_s",
     "rate_shift",
 )
+SETTLED_FEATURES = ("settled_error", "above_settled", "settled_shift", "settled_s", "away_s")
 HR_FEATURES = (
-    *(f"ecg_{name}" for name in RR_FEATURES),
-    *(f"pleth_{name}" for name in RR_FEATURES),
+    *(f"ecg_{name}" for name in RR_FEATURES + SETTLED_FEATURES),
+    *(f"pleth_{name}" for name in RR_FEATURES + SETTLED_FEATURES),
     "lately_error",
     "lately_weight",
     "formerly_error",
     "formerly_weight",
+    "own_error",
+    "own_steadiness",
+    "own_missed_s",
     "oximeter_apart",
 )
 
@@ -54,7 +62,7 @@ def rr_row(value: float, recount: Recount) -> tuple[float, ...]:
     nearest = min(max(value, min(counts)), max(counts))
     rates = (*counts, recount.sure_rate, recount.lately, recount.formerly, nearest)
     return (
-        *(abs(above(value, rate)) for rate in rates),
+        *[abs(above(value, rate)) for rate in rates],
         above(value, recount.rate),
         above(value, recount.formerly),
         recount.lately_weight,
@@ -69,17 +77,29 @@ def rr_row(value: float, recount: Recount) -> tuple[float, ...]:
     )
 
 
-def hr_row(value: float, ecg: Recount, pleth: Recount, pulse: float | None) -> tuple[float, ...]:
-    """As HR_FEATURES: against each wave, both together, and the oximeter's own `pulse`."""
+def hr_row(
+    value: float, ecg: Recount, pleth: Recount, own: tuple[float, float, float], pulse: float | None
+) -> tuple[float, ...]:
+    """As HR_FEATURES: against each wave, both, the `own` beat, and the oximeter's `pulse`."""
     return (
         *rr_row(value, ecg),
+        *_against_settled(value, ecg),
         *rr_row(value, pleth),
+        *_against_settled(value, pleth),
         *_against_both(value, ecg.lately, ecg.lately_weight, pleth.lately, pleth.lately_weight),
         *_against_both(
             value, ecg.formerly, ecg.formerly_weight, pleth.formerly, pleth.formerly_weight
         ),
+        abs(above(value, own[0])),
+        own[1],
+        min(own[2], NO_OWN_BEAT[2]),
         abs(above(value, pulse)) if pulse else NO_PULSE,
     )
+
+
+def _against_settled(value: float, recount: Recount) -> tuple[float, ...]:
+    over, shift = above(value, recount.settled), above(recount.rate, recount.settled)
+    return abs(over), over, abs(shift), recount.settled_s, recount.away_s
 
 
 def _against_both(

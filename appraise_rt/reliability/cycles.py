@@ -1,7 +1,7 @@
-"""Finds the cycles of a smooth wave, pleth or respiration, and describes each for its forest."""
+"""Finds the cycles of a pulse or respiration wave, and asks its forest about each."""
 
 from collections import deque
-from math import log, sqrt
+from math import dist, hypot, log, sqrt
 from operator import sub
 from typing import NamedTuple
 
@@ -9,17 +9,20 @@ import numpy as np
 
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import low_pass
-from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
+from appraise_rt.reliability.forest import CERTAIN, Judge
+from appraise_rt.reliability.humps import Humps
+from appraise_rt.reliability.shapes import LIKENESS_FEATURES, TINY, Shapes, UsualHeight
 
 SHAPE_POINTS = 14
 _PHASES = [point / SHAPE_POINTS for point in range(SHAPE_POINTS)]
-_CENTRED = np.eye(SHAPE_POINTS) - 1 / SHAPE_POINTS
 _BEND = np.array([1.0, -2, 1])
 RECURS_AT = 0.93
 SMALLEST_OF_USUAL = 0.07  # of the usual rise; a smaller turn is never a cycle
 # A cycle is plainly one if it is this like three others, and within this share of the usual length.
 PLAIN_LIKENESS = 0.97
 PLAIN_LENGTH = 0.08
+PLAIN_RUN = 8  # pulses after a plain one that need only be this like it
+STILL_PLAIN = 0.98
 
 
 class Style(NamedTuple):
@@ -29,6 +32,7 @@ class Style(NamedTuple):
     longest_s: int  # one slow cycle
     swing_share: float  # of the wave's range; a smaller turn is a ripple
     notch_s: float  # a much smaller rise this soon after another is part of the same cycle
+    pulses: bool  # its cycles are heartbeats
 
 
 def _kernel(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> Samples:
@@ -40,12 +44,12 @@ def _kernel(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> 
     return kernel
 
 
-PLETH = Style(30, _kernel(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5)
-RESP = Style(8, _kernel(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5)
+PLETH = Style(30, _kernel(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5, pulses=True)
+RESP = Style(8, _kernel(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5, pulses=False)
 NOTCH_SHARE = 0.45  # of the rise before it
 
 CYCLE_FEATURES = (
-    *Likeness._fields,
+    *LIKENESS_FEATURES,
     "likeness_before",  # this and the next two are of the cycle before
     "size_before",
     "length_change_before",
@@ -60,12 +64,6 @@ CYCLE_FEATURES = (
 )
 
 
-class Cycle(NamedTuple):
-    t: float  # seconds of this wave, at the middle of the rise that ends it
-    length: float  # seconds
-    features: tuple[float, ...] | None  # as CYCLE_FEATURES; None if it is plainly a cycle
-
-
 class _Rise(NamedTuple):
     middle: float  # in samples from the wave's start
     height: float
@@ -74,13 +72,24 @@ class _Rise(NamedTuple):
 
 
 class CycleFinder:
-    """Takes a wave a second at a time. A cycle runs from the middle of one rise to the next."""
+    """Takes a wave a second at a time. A cycle runs from the middle of one rise to the next.
 
-    def __init__(self, style: Style) -> None:
+    `judge` is given CYCLE_FEATURES, and says how likely it is that the cycle is a true one.
+    """
+
+    def __init__(self, style: Style, judge: Judge) -> None:
+        self.humps = Humps()
+        self._judge = judge
+        self._unmerged = 0  # rises in a row that each began a cycle
+        self._plain: list[float] = []  # the shape of the last cycle that was found plain
+        self._plain_energy = 0.0
+        self._plain_left = 0
         self._style = style
         self._raw: Samples = np.empty(0)
         self._wave: list[float] = []  # filtered; the last few cycles
         self._count = 0  # samples so far
+        self._lows: deque[float] = deque(maxlen=style.longest_s)  # of each second
+        self._highs: deque[float] = deque(maxlen=style.longest_s)
         self._ranges: deque[float] = deque(maxlen=2 * style.longest_s + 1)
         self._rising = False
         self._extreme, self._extreme_at, self._foot_at = 0.0, 0, 0
@@ -90,8 +99,14 @@ class CycleFinder:
         self._shapes = Shapes(SHAPE_POINTS, RECURS_AT)
         self._usual = UsualHeight()
 
-    def add(self, samples: Samples) -> list[Cycle]:
-        rate, kernel, _, longest_s, swing_share, notch_s = self._style
+    @property
+    def ambiguous(self) -> bool:
+        """Whether two of its cycles may be one beat."""
+        return self.humps.alternating and self._unmerged > 1
+
+    def add(self, samples: Samples) -> list[tuple[float, float, float]]:
+        """The end, length and certainty of each cycle that ends here, in seconds of this wave."""
+        rate, kernel, _, longest_s, swing_share, notch_s, pulses = self._style
         if not self._count:
             self._raw = np.full(rate + len(kernel) - 1, samples[0])
         self._raw = np.concatenate((self._raw[rate:], samples))
@@ -99,19 +114,26 @@ class CycleFinder:
         self._wave += fresh
         del self._wave[: -4 * longest_s * rate]
         self._count += rate
-        recent = self._wave[-longest_s * rate :]
-        self._ranges.append(max(recent) - min(recent))
+        ranked = sorted(fresh)  # quicker than min and max
+        self._lows.append(ranked[0])
+        self._highs.append(ranked[-1])
+        self._ranges.append(max(self._highs) - min(self._lows))
         usual_range = sorted(self._ranges)[len(self._ranges) // 2] + TINY
         self._usual.fade()
         swing = max(swing_share * usual_range, SMALLEST_OF_USUAL * self._usual.value)
         cycles = []
         for foot_at, top_at in self._rises(fresh, swing):
             last, rise = self._rise, self._measure(foot_at, top_at)
+            t = rise.middle / rate if rise else 0.0
+            second = rise and pulses and self.humps.is_second(t, rise.foot + rise.height, rise.foot)
             if last and rise and last.middle >= self._count - len(self._wave):
-                soon = rise.middle - last.middle < notch_s * rate
-                if soon and rise.height < NOTCH_SHARE * last.height:
+                length_s = t - last.middle / rate
+                notch = length_s < notch_s and rise.height < NOTCH_SHARE * last.height
+                if notch or (second and self._unmerged):
+                    self._unmerged = 0
                     continue
-                cycles.append(self._describe(last, rise, usual_range))
+                cycles.append((t, length_s, self._weigh(last, rise, usual_range)))
+            self._unmerged += 1
             self._rise = rise
         return cycles
 
@@ -149,20 +171,33 @@ class CycleFinder:
         bends = np.correlate(self._raw, _BEND)
         return sqrt(bends.dot(bends) / len(bends))
 
-    def _describe(self, last: _Rise, rise: _Rise, usual_range: float) -> Cycle:
+    def _weigh(self, last: _Rise, rise: _Rise, usual_range: float) -> float:
         start = self._count - len(self._wave)
         length = rise.middle - last.middle
-        likeness = self._shapes.compare(_shape(self._wave, last.middle - start, length))
-        if likeness.recent_third > RECURS_AT:
-            self._usual.note(rise.height)
         lengths = self._lengths or [length]
         change = abs(log(length / lengths[-1]))
         to_usual = log(length / sorted(lengths)[len(lengths) // 2])
         self._lengths.append(length)
-        before, self._before = self._before, (likeness.familiar_typical, likeness.size, change)
-        t, length_s = rise.middle / self._style.rate, length / self._style.rate
-        if likeness.recent_third > PLAIN_LIKENESS and max(change, abs(to_usual)) < PLAIN_LENGTH:
-            return Cycle(t, length_s, None)
+        on_time = change < PLAIN_LENGTH > abs(to_usual)
+        points = _shape(self._wave, last.middle - start, length)
+        energy = hypot(*points) ** 2 + 2 * TINY
+        before = self._before
+        if on_time and self._plain_left:
+            self._plain_left -= 1
+            if 1 - dist(points, self._plain) ** 2 / (energy + self._plain_energy) > STILL_PLAIN:
+                self._shapes.remember(points, energy / 2, recurs=True)
+                self._usual.note(rise.height)
+                self._before = before[0], before[1], change
+                return CERTAIN
+        likeness = self._shapes.compare(np.array(points), energy / 2)
+        _, recent_third, _, familiar_typical, size = likeness
+        if recent_third > RECURS_AT:
+            self._usual.note(rise.height)
+        self._before = familiar_typical, size, change
+        if on_time and recent_third > PLAIN_LIKENESS:
+            self._plain, self._plain_energy = points, energy
+            self._plain_left = PLAIN_RUN if self._style.pulses else 0
+            return CERTAIN
         stretch = self._wave[int(last.middle) - start : int(rise.middle) - start + 2]
         features = (
             *likeness,
@@ -176,15 +211,16 @@ class CycleFinder:
             sum(map(abs, map(sub, stretch[1:], stretch))) / (rise.height + last.height),
             self._hiss() / rise.height,
         )
-        return Cycle(t, length_s, features)
+        return self._judge(features)
 
 
-def _shape(wave: list[float], first: float, length: float) -> Samples:
+def _shape(wave: list[float], first: float, length: float) -> list[float]:
     """One cycle, stretched to a fixed number of points and centred on 0."""
     points = []
     for phase in _PHASES:
         place = first + phase * length
         at = int(place)
-        points.append(wave[at] + (wave[at + 1] - wave[at]) * (place - at))
-    shape: Samples = _CENTRED.dot(points)
-    return shape
+        value = wave[at]
+        points.append(value + (wave[at + 1] - value) * (place - at))
+    mean = sum(points) / SHAPE_POINTS
+    return [point - mean for point in points]

@@ -1,14 +1,15 @@
-"""Finds the peaks of an ECG that might be beats, and describes each for the `qrs` forest."""
+"""Finds the peaks of an ECG that might be beats, and asks the `qrs` forest about each."""
 
 from collections import deque
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import band_pass, low_pass
-from appraise_rt.reliability.shapes import TINY, Likeness, Shapes, UsualHeight
+from appraise_rt.reliability.forest import CERTAIN, Judge
+from appraise_rt.reliability.own import LEARNT, OWN_FEATURES, OwnBeat
+from appraise_rt.reliability.shapes import LIKENESS_FEATURES, TINY, Shapes, UsualHeight
 
 RATE = 200  # Hz, whatever the monitor's
 CELL = 10  # samples; the search runs on the largest deflection in each 50 ms
@@ -25,10 +26,19 @@ SMALLEST_OF_USUAL = 0.16  # likewise, of the usual beat
 SMALLEST_BESIDE = 0.2  # likewise, of a neighbour
 STANDS_OUT = 2.0  # times the noise floor, for a shape worth remembering
 RECURS_AT = 0.9
+REFRACTORY_S = 0.19  # no heart beats twice within this
+LOBE_REACH = 12  # samples from a peak within which the other lobe of its QRS lies
+LOBE_SHARE = 0.7  # of its height, from which either lobe might be the taller in the next beat
+# Once the forest has vouched for so many own beats in a row, one that is this alike and on time is
+# plainly a beat. Every so often the forest is asked again.
+VOUCHED = 4
+PLAIN_LIKENESS = 0.95
+PLAIN_RUN = 30
 SPIKE_BAND = np.array([-0.5, 0, 1, 0, -0.5])  # a sample's height over those 10 ms away
 SPIKE_STANDS_OUT = 10  # times the mean of that height
 SPIKE_SHARE = 0.85  # of its height over those 25 ms away; the sharpest QRS has about 0.7
 MOST_SPIKES = 6  # in a second
+SPIKE_LINE = np.linspace(0, 1, 7)
 
 
 def _shape_filter() -> Samples:
@@ -45,7 +55,7 @@ SHAPE_FILTER = _shape_filter()
 SHAPE_REACH = SHAPE_FILTER.shape[1] // 2
 
 PEAK_FEATURES = (
-    *Likeness._fields,
+    *LIKENESS_FEATURES,
     "over_floor",  # each "over" is the log ratio of the peak's height to another
     "over_noise",
     "over_before",
@@ -58,82 +68,136 @@ PEAK_FEATURES = (
     "since_taller",  # seconds, up to 1
     "since_last",
     "sharper_than_last",
+    *OWN_FEATURES,
 )
 
 
-class Peak(NamedTuple):
-    t: float  # seconds of this wave
-    features: tuple[float, ...]  # as PEAK_FEATURES
-
-
 class PeakFinder:
-    """Takes an ECG a second at a time. It needs the 0.5 s after a peak to describe it."""
+    """Takes an ECG a second at a time. It needs the 0.5 s after a peak to describe it.
 
-    def __init__(self) -> None:
+    `judge` is given PEAK_FEATURES.
+    """
+
+    def __init__(self, judge: Judge) -> None:
+        self.own = OwnBeat(len(SHAPE_FILTER))
+        self.tallest = 0.0  # in the QRS band, in the latest second
+        self._judge = judge
         self._raw: Samples = np.empty(0)
         self._t = 0
         self._tallest: deque[float] = deque(maxlen=8)  # in each of the last seconds
+        self._typical = 0.0  # of those
         self._earlier: deque[tuple[float, float]] = deque([(-1.0, 0.0)], 6)  # times, heights
         self._sharpness = 0.0  # of the last peak
         self._shapes = Shapes(len(SHAPE_FILTER), RECURS_AT)
         self._usual = UsualHeight()
+        self._vouched = self._plain = 0  # own beats in a row
 
-    def add(self, samples: Samples) -> list[Peak]:
+    def add(self, samples: Samples) -> list[tuple[float, float]]:
+        """The time of each peak, in seconds of this wave, and the chance that it is a beat."""
         if not self._t:
             self._raw = np.full(RATE + 2 * AROUND * CELL + TAPS - 1, samples[0])
         self._raw = raw = np.concatenate((self._raw[RATE:], samples))
         self._t += 1
         _remove_spikes(raw)
-        deflection = np.abs(np.correlate(raw, QRS_BAND))
-        places = deflection.reshape(-1, CELL).argmax(axis=1) + CELL_STARTS
+        band = np.correlate(raw, QRS_BAND)
+        deflection = np.abs(band)
+        places = deflection.reshape(-1, CELL).argmax(1) + CELL_STARTS
         cells = (deflection[places] + TINY).tolist()
-        self._tallest.append(max(cells[AROUND:]))
+        self.tallest = max(cells[AROUND:])
+        self._tallest.append(self.tallest)
         tallest = sorted(self._tallest)
+        self._typical = tallest[len(tallest) // 2]
         self._usual.fade()
         lately = SMALLEST_SHARE * tallest[len(tallest) // 4]
         smallest = max(lately, SMALLEST_OF_USUAL * self._usual.value)
         return [
-            self._describe(raw, int(places[at]) + TAPS // 2, cells[at - AROUND : at + AROUND + 1])
-            for at in range(AROUND, AROUND + CELLS)
-            if cells[at - 1] < cells[at] >= cells[at + 1]
-            and cells[at] > smallest
-            and cells[at] == max(cells[at - ALONE : at + ALONE + 1])
-            and cells[at] > SMALLEST_BESIDE * max(cells[at - AROUND : at + AROUND])
+            self._weigh(band, places.item(at), cells[at - AROUND : at + AROUND + 1])
+            for at, height in enumerate(cells[AROUND:-AROUND], AROUND)
+            if height > smallest
+            and cells[at - 1] < height >= cells[at + 1]
+            and cells[at - ALONE] <= height >= cells[at + ALONE]
+            and height > SMALLEST_BESIDE * max(cells[at - AROUND : at + AROUND])
         ]
 
-    def _describe(self, raw: Samples, place: int, cells: list[float]) -> Peak:
+    def _weigh(self, band: Samples, place: int, cells: list[float]) -> tuple[float, float]:
+        own, raw, height = self.own, self._raw, cells[AROUND]
+        upright = band.item(place) > 0
+        if upright != own.upright:
+            place, upright = _other_lobe(band, place, upright)
+        place += TAPS // 2
         t = self._t - (len(raw) - place) / RATE
-        height = cells[AROUND]
-        before, after = max(cells[: AROUND - ALONE]), max(cells[AROUND + ALONE + 1 :])
-        ranked = sorted(cells)
-        floor, noise = ranked[len(ranked) // 4], ranked[len(ranked) // 2]
         stretch = raw[place - SHAPE_REACH : place + SHAPE_REACH + 1]
         shape = SHAPE_FILTER.dot(stretch)
-        remember = height > STANDS_OUT * floor and 2 * height > max(before, after)
-        likeness = self._shapes.compare(shape, remember)
-        if remember and likeness.recent_third > RECURS_AT:
+        half_energy = float(shape.dot(shape)) / 2 + TINY
+        likeness = own.likeness(shape, half_energy)
+        sharpness = log(height * height / (2 * half_energy))
+        trusted = self._vouched >= VOUCHED and self._plain < PLAIN_RUN
+        if trusted and likeness > PLAIN_LIKENESS and own.is_due(t):
+            chance = CERTAIN
+            self._plain += 1
+            self._shapes.remember(shape, half_energy, recurs=True)
             self._usual.note(height)
-        steps = stretch[1:] - stretch[:-1]
-        taller = [when for when, other in self._earlier if other > height]
-        sharpness = log(height**2 / (shape.dot(shape) + TINY))
-        features = (
-            *likeness,
-            log(height / floor),
-            log(height / noise),
-            log(height / before),
-            log(height / after),
-            log(height / max(cells[AROUND - NEAR : AROUND - ALONE])),
-            log(height / max(cells[AROUND + ALONE + 1 : AROUND + NEAR + 1])),
-            log(height / sorted(self._tallest)[len(self._tallest) // 2]),
-            sharpness,
-            log((steps.dot(steps) + TINY) / height**2),
-            min(t - taller[-1], 1.0) if taller else 1.0,
-            min(t - self._earlier[-1][0], 1.0),
-            sharpness - self._sharpness,
-        )
+            own.note(t, shape, likeness)
+        else:
+            before, after = max(cells[: AROUND - ALONE]), max(cells[AROUND + ALONE + 1 :])
+            ranked = sorted(cells)
+            floor, noise = ranked[len(ranked) // 4], ranked[len(ranked) // 2]
+            tall = height > STANDS_OUT * floor and 2 * height > max(before, after)
+            alike = self._shapes.compare(shape, half_energy, remember=tall)
+            steps = stretch[1:] - stretch[:-1]
+            features = (
+                *alike,
+                log(height / floor),
+                log(height / noise),
+                log(height / before),
+                log(height / after),
+                log(height / max(cells[AROUND - NEAR : AROUND - ALONE])),
+                log(height / max(cells[AROUND + ALONE + 1 : AROUND + NEAR + 1])),
+                log(height / self._typical),
+                sharpness,
+                log((float(steps.dot(steps)) + TINY) / (height * height)),
+                self._since_taller(t, height),
+                min(t - self._earlier[-1][0], 1.0),
+                sharpness - self._sharpness,
+                *own.features(t, likeness, half_energy),
+            )
+            chance = self._judge(features)
+            recurs = tall and alike[1] > RECURS_AT
+            if recurs:
+                self._usual.note(height)
+            if own.is_own(t, likeness):
+                self._note_vouched(likeness, chance)
+                own.note(t, shape, likeness)
+            elif tall:
+                own.note_stranger(t)
+                if recurs and height >= max(before, after) * LOBE_SHARE:
+                    own.offer(t, shape, upright)
         self._earlier.append((t, height))
         self._sharpness = sharpness
-        return Peak(t, features)
+        return t, chance
+
+    def _note_vouched(self, likeness: float, chance: float) -> None:
+        if self.own.learnt < LEARNT:
+            self._vouched = 0
+        elif likeness > PLAIN_LIKENESS:
+            self._vouched = self._vouched + 1 if chance >= CERTAIN else 0
+            self._plain = 0
+
+    def _since_taller(self, t: float, height: float) -> float:
+        for when, other in reversed(self._earlier):
+            if other > height:
+                return min(t - when, 1.0)
+        return 1.0
+
+
+def _other_lobe(band: Samples, place: int, upright: bool) -> tuple[int, bool]:
+    """A QRS with two lobes of about one size is always taken by the same one."""
+    first = place - LOBE_REACH
+    around = band[first : place + LOBE_REACH + 1]
+    other = first + int(around.argmin() if upright else around.argmax())
+    if -band.item(other) / (band.item(place) or TINY) > LOBE_SHARE:
+        return other, not upright
+    return place, upright
 
 
 def _remove_spikes(raw: Samples) -> None:
@@ -141,11 +205,10 @@ def _remove_spikes(raw: Samples) -> None:
     heights = np.abs(np.correlate(raw[3:-3], SPIKE_BAND))
     for _ in range(MOST_SPIKES):
         at = int(heights.argmax())
-        height = heights[at]
-        around = raw[at : at + 11]
-        if height <= SPIKE_SHARE * abs(around[5] - (around[0] + around[10]) / 2):
+        height = heights.item(at)
+        if height <= SPIKE_SHARE * abs(raw.item(at + 5) - (raw.item(at) + raw.item(at + 10)) / 2):
             return
-        if height <= SPIKE_STANDS_OUT * heights.mean():
+        if height <= SPIKE_STANDS_OUT * heights.sum() / len(heights):
             return
-        around[2:9] = np.linspace(around[2], around[8], 7)
+        raw[at + 2 : at + 9] = raw[at + 2] + (raw[at + 8] - raw[at + 2]) * SPIKE_LINE
         heights[max(at - 5, 0) : at + 6] = 0

@@ -5,8 +5,8 @@ forest's trees is the log odds of "yes". `tools/fit_gate.py` rebuilds the files.
 """
 
 import json
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from math import exp
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,30 +18,48 @@ SETTLED = 4.0
 CERTAIN = 0.997
 SHIPPED_FOLDER = Path(__file__).with_name("trees")
 
+Judge = Callable[[Sequence[float]], float]  # a row of features to the probability of "yes"
+
 
 class Forest:
     """Gives the probability of "yes" for a row of features, in the order of `features`."""
 
     def __init__(self, features: Sequence[str], trees: Sequence[Any]) -> None:
         self.features = tuple(features)
-        self._trees = [self._indexed(tree) for tree in trees]
+        self._trees = trees
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Forest, (self.features, self._trees)  # compiled code cannot be pickled
 
     def probability(self, row: Sequence[float]) -> float:
-        # For one row at a time, plain Python is quicker than numpy.
-        log_odds = 0.0
-        for node in self._trees:
-            while type(node) is tuple:
-                node = node[3] if row[node[0]] > node[1] else node[2]
-            log_odds += node
-            if not -SETTLED < log_odds < SETTLED:
-                return CERTAIN if log_odds > 0 else 1 - CERTAIN
-        return 1 / (1 + exp(-log_odds))
+        log_odds = self._log_odds(row)
+        if -SETTLED < log_odds < SETTLED:
+            return 1 / (1 + exp(-log_odds))
+        return CERTAIN if log_odds > 0 else 1 - CERTAIN
 
-    def _indexed(self, tree: Any) -> Any:
+    @cached_property
+    def _log_odds(self) -> Callable[[Sequence[float]], float]:
+        """The trees as one Python function, which is several times as quick as walking them.
+
+        Only numbers are written into its source, whatever the file holds.
+        """
+        names = "".join(f"x{at}, " for at in range(len(self.features)))
+        lines = ["def log_odds(row):", f" [{names}] = row", " s = 0.0"]
+        for tree in self._trees:
+            lines += [
+                f" s += {self._expression(tree)}",
+                f" if s >= {SETTLED} or s <= -{SETTLED}: return s",
+            ]
+        scope: dict[str, Judge] = {}
+        exec("\n".join([*lines, " return s"]), scope)
+        return scope["log_odds"]
+
+    def _expression(self, tree: Any) -> str:
         if not isinstance(tree, list):
-            return float(tree)
+            return repr(float(tree))
         feature, threshold, below, above = tree
-        return self.features.index(feature), threshold, self._indexed(below), self._indexed(above)
+        test = f"x{self.features.index(feature)} > {float(threshold)!r}"
+        return f"({self._expression(above)} if {test} else {self._expression(below)})"
 
 
 class Forests(NamedTuple):

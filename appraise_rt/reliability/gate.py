@@ -7,23 +7,23 @@ waveforms, and where there is no waveform, plausible change.
 from math import inf, isfinite
 
 from appraise_rt.events import Checked
-from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
+from appraise_rt.readings import Cuff, Flag, Numerics, WaveBlock
 from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.arterial import Line
 from appraise_rt.reliability.cuff import RANGES, Motion, judge_cuff
 from appraise_rt.reliability.forest import Forests, shipped_forests
 from appraise_rt.reliability.plausibility import LIMITS, Trend
 from appraise_rt.reliability.verdicts import Verdict
-from appraise_rt.reliability.waves import Views, Waves, derive_rate, shows_motion
+from appraise_rt.reliability.waves import View, Waves
 
-# A sensor that is off says nothing against a number from another. Respiration is measured through
-# the ECG's electrodes.
-SENSORS = {Flag.ECG_LEAD_OFF: (Wave.ECG, Wave.RESP), Flag.SPO2_PROBE_OFF: (Wave.PLETH,)}
-HR_SENSORS = {
-    None: Flag.ECG_LEAD_OFF,
-    "pleth": Flag.SPO2_PROBE_OFF,
-    "arterial": Flag.ARTERIAL_UNREADY,
+# Respiration is measured through the ECG's electrodes.
+FLAGGED = {
+    (Flag.ECG_LEAD_OFF, "hr"): verdicts.SENSOR_OFF,
+    (Flag.ECG_LEAD_OFF, "rr"): verdicts.SENSOR_OFF,
+    (Flag.SPO2_PROBE_OFF, "spo2"): verdicts.SENSOR_OFF,
+    (Flag.ASYSTOLE, "hr"): verdicts.ASYSTOLE,
 }
+OTHER_SENSORS = {"pleth": Flag.SPO2_PROBE_OFF, "arterial": Flag.ARTERIAL_UNREADY}
 # How long compressions linger in a number, which is an average. End-tidal CO2 is meant for them.
 LINGERS_S = {"hr": 10, "rr": 10, "spo2": 10, "line": 0, "cuff": 20}
 DERIVABLE = ("hr", "rr")
@@ -33,7 +33,8 @@ HEART_RATE_HOLDS_S = 90  # a heart rate trusted within this time can check a cuf
 class Gate:
     """Judges one case's numbers, each on what came before it.
 
-    With `derive`, a rate that the numerics lack is counted from the waves. `spacing` is the usual
+    With `derive`, a rate or a line's pressure that the numerics lack is taken from the waves.
+    `spacing` is the usual
     seconds between numerics. `forests` replaces the shipped ones, for cross-validation.
     """
 
@@ -44,7 +45,7 @@ class Gate:
         self._trends = {vital: Trend(limits, spacing) for vital, limits in LIMITS.items()}
         self._waves = Waves(forests or shipped_forests())
         self._motion = Motion()
-        self._line = Line(spacing)
+        self._line = Line(derive, spacing)
         self._compressed_at = -inf
 
     def add_wave(self, block: WaveBlock) -> None:
@@ -53,44 +54,41 @@ class Gate:
 
     def judge(self, numerics: Numerics, cuff: Cuff | None) -> dict[str, Checked]:
         """A verdict on each value that is present, by its name in `events.VITALS`."""
-        views = self._waves.views(numerics.t)
-        for flag in numerics.flags:
-            for wave in SENSORS.get(flag, ()):
-                views.pop(wave, None)
-        if Flag.COMPRESSIONS in numerics.flags:
-            self._compressed_at = numerics.t
+        t, view = numerics.t, self._waves.beside(numerics)
+        if numerics.flags and Flag.COMPRESSIONS in numerics.flags:
+            self._compressed_at = t
         checked = {}
         for vital in LIMITS:
             value = getattr(numerics, vital)
             derived = value is None and self._derive and vital in DERIVABLE
-            if derived:
-                value = derive_rate(vital, views)
+            if derived and view:
+                value = view.derive(vital)
             if value is not None and isfinite(value):
-                checked[vital] = self._judge(vital, value, views, numerics).on(value, derived)
-        if Wave.ECG in views:  # the pleth alone cannot show motion: the cuff itself may spoil it
+                checked[vital] = self._judge(vital, value, view, numerics).on(value, derived)
+        if view and view.heart.ecg:  # the pleth alone cannot show motion: the cuff may spoil it
             hr_kept = "hr" in checked and checked["hr"].reliable
-            self._motion.note(numerics.t, not hr_kept and shows_motion(views))
+            self._motion.note(t, not hr_kept and view.heart.shows_motion())
         if cuff is not None:
             checked |= self._judge_cuff(cuff, numerics)
-        if numerics.arterial or Flag.ARTERIAL_UNREADY in numerics.flags:
+        if numerics.arterial or numerics.flags or (view and view.arterial):
             checked |= self._line.judge(
                 numerics,
-                views.get(Wave.ARTERIAL),
-                self._heart_rate(numerics.t),
-                overruled=verdicts.COMPRESSIONS if self._compressed("line", numerics.t) else None,
+                view.arterial if view else None,
+                self._heart_rate(t),
+                overruled=verdicts.COMPRESSIONS if self._compressed("line", t) else None,
                 taken=not checked.keys().isdisjoint(RANGES),
             )
         return checked
 
-    def _judge(self, vital: str, value: float, views: Views, numerics: Numerics) -> Verdict:
-        if vital in LINGERS_S and self._compressed(vital, numerics.t):
+    def _judge(self, vital: str, value: float, view: View | None, numerics: Numerics) -> Verdict:
+        if numerics.t - self._compressed_at <= LINGERS_S.get(vital, -1):
             return verdicts.COMPRESSIONS
         if numerics.flags and (flagged := _flagged(vital, numerics)):
             return flagged
         if not LIMITS[vital].allow(value):
             return verdicts.OUT_OF_RANGE
         trend = self._trends[vital]
-        verdict = self._waves.judge(vital, value, views, numerics) if views else None
+        verdict = view.judge(vital, value) if view else None
         if verdict is None:
             return trend.judge(numerics.t, value)
         if not verdict.reliable:
@@ -123,15 +121,14 @@ class Gate:
 
 
 def _flagged(vital: str, numerics: Numerics) -> Verdict | None:
-    """A derived rate comes from a sensor that is on, and so does one that names another source."""
+    """A rate that is derived, or that names another source, does not need the ECG's leads."""
     flags = numerics.flags
-    if vital == "spo2":
-        return verdicts.SENSOR_OFF if Flag.SPO2_PROBE_OFF in flags else None
-    if vital == "rr":
-        by_chest = numerics.rr is not None and numerics.rr_source is None
-        return verdicts.SENSOR_OFF if by_chest and Flag.ECG_LEAD_OFF in flags else None
-    if vital != "hr":
-        return None
-    if numerics.hr is not None and HR_SENSORS[numerics.hr_source] in flags:
-        return verdicts.SENSOR_OFF
-    return verdicts.ASYSTOLE if Flag.ASYSTOLE in flags else None
+    if vital in DERIVABLE:
+        source = getattr(numerics, f"{vital}_source")
+        if getattr(numerics, vital) is None:
+            flags -= {Flag.ECG_LEAD_OFF}
+        elif OTHER_SENSORS.get(source) in flags:
+            return verdicts.SENSOR_OFF
+        elif source:
+            flags -= {Flag.ECG_LEAD_OFF}
+    return next((v for (flag, of), v in FLAGGED.items() if of == vital and flag in flags), None)

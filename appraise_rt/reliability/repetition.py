@@ -1,4 +1,8 @@
-"""A second opinion on fast, regular rhythms, whose wide beats leave no quiet to stand out from."""
+"""What an ECG's last seconds say as a whole, where it has no sharp beats to pick out.
+
+Two things look like that: a fast rhythm whose wide beats leave no quiet to stand out from, and
+chest compressions, which are slower and smoother still.
+"""
 
 from collections.abc import Sequence
 
@@ -11,21 +15,34 @@ SECONDS = 4  # of ECG that must repeat
 SLOWEST, FASTEST = 100, 300  # /min; what repeats more slowly may be P waves with no beats
 SLOPE_SPAN = RATE // 25  # samples; slopes over 40 ms leave out the baseline's drift
 REPEATS_AT = 0.85  # correlation
+COMPRESSIONS = (75, 150)  # /min; rescuers aim at 100-120, and some machines at 80
+COMPRESSIONS_REPEAT_AT = 0.5  # hands are less regular than a heart
+SMOOTH = 0.17  # an ECG's height in the QRS band, as a share of its whole
 
 
 def repeating_rate(seconds: Sequence[Samples]) -> float | None:
     """The rate per minute at which these seconds of ECG repeat themselves, if they do."""
+    rate = _rate(seconds, SLOWEST, REPEATS_AT)
+    return rate if rate and rate <= FASTEST else None
+
+
+def compression_rate(seconds: Sequence[Samples]) -> float | None:
+    """The rate of these seconds of smooth ECG, if it is one that compressions have."""
+    rate = _rate(seconds, COMPRESSIONS[0], COMPRESSIONS_REPEAT_AT)
+    return rate if rate and rate <= COMPRESSIONS[1] else None
+
+
+def _rate(seconds: Sequence[Samples], slowest: int, repeats_at: float) -> float | None:
     if len(seconds) < SECONDS:
         return None
     ecg = np.concatenate(seconds)
     slopes = ecg[SLOPE_SPAN:] - ecg[:-SLOPE_SPAN]
-    products = np.correlate(slopes, slopes[: -60 * RATE // SLOWEST])
+    products = np.correlate(slopes, slopes[: -60 * RATE // slowest])
     # Against the louder end, so that a wave that swells or dies away does not pass.
     late = slopes[len(products) - 1 :]
-    alike = products > REPEATS_AT * max(products[0], late.dot(late))
+    alike = products > repeats_at * max(products[0], late.dot(late))
     (returns,) = np.nonzero(alike[1:] & ~alike[:-1])
     if not len(returns):
         return None
     first = int(returns[0]) + 1
-    rate = 60 * RATE / (first + int(products[first : first + SLOPE_SPAN].argmax()))
-    return rate if rate <= FASTEST else None
+    return 60 * RATE / (first + int(products[first : first + 2 * SLOPE_SPAN].argmax()))

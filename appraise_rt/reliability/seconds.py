@@ -1,9 +1,7 @@
 """Turns one wave's blocks, however they were cut, into whole seconds at one fixed rate."""
 
-from collections.abc import Iterator
 from functools import lru_cache
-from math import inf
-from typing import NamedTuple
+from math import gcd, inf
 
 import numpy as np
 
@@ -12,16 +10,12 @@ from appraise_rt.readings import Samples, WaveBlock
 LARGEST_SAMPLE = 1e30  # anything larger is no measurement, and its square could overflow
 SHORTEST_GAP_S = 0.25  # assumed lost at a gap, since block times are too rough to tell
 LONGEST_GAP_S = 90  # no longer gap is filled in: the recent past is gone by then anyway
-LARGEST_MATRIX = 4000  # elements; up to here, resampling is quicker as one product
+LARGEST_MATRIX = 20_000  # elements; up to here, resampling is quicker as one product
 TIME_SLACK_S = 3  # a block that comes later than this follows a gap, flagged or not
 
-
-class Second(NamedTuple):
-    samples: Samples  # finite: holes are bridged by straight lines
-    low: float
-    high: float
-    empty: bool  # it has no samples of its own
-    hole_s: float  # the longest run of missing samples
+# Its samples, with holes bridged by straight lines; the lowest and the highest; and the longest run
+# of missing samples in seconds, which is 1 if there were none at all.
+Second = tuple[Samples, float, float, float]
 
 
 class Seconds:
@@ -34,13 +28,9 @@ class Seconds:
         self._owed = 0.0  # the fraction of a sample carried over, at a rate such as 22.75 Hz
         self._last = 0.0  # the latest sample given out
         self._end = -inf  # the time just after the latest block
+        self.given_until = -inf  # what the whole seconds have reached, rounded so no cut moves it
 
-    @property
-    def given_until(self) -> float:
-        """The time that the whole seconds have reached, rounded so that no cut can move it."""
-        return round(1000 * (self._end - len(self._pending) / self._source_rate)) / 1000
-
-    def add(self, block: WaveBlock) -> Iterator[Second]:
+    def add(self, block: WaveBlock) -> list[Second]:
         """The seconds that this block completes."""
         late = block.t - self._end
         if self._source_rate and (
@@ -50,13 +40,17 @@ class Seconds:
             if block.rate != self._source_rate:
                 self._pending, lost = np.empty(0), max(lost, 1.0)
             self._pending = np.append(self._pending, np.full(round(lost * block.rate), np.nan))
-        self._source_rate = block.rate
-        self._end = block.t + len(block.samples) / block.rate
-        self._pending = np.concatenate((self._pending, block.samples))
-        while len(self._pending) >= (count := int(block.rate + self._owed)):
-            self._owed += block.rate - count
-            samples, self._pending = self._pending[:count], self._pending[count:]
-            yield self._second(samples)
+        self._source_rate = rate = block.rate
+        self._end = block.t + len(block.samples) / rate
+        pending = np.concatenate((self._pending, block.samples))
+        seconds = []
+        while len(pending) >= (count := int(rate + self._owed)):
+            self._owed += rate - count
+            seconds.append(self._second(pending[:count]))
+            pending = pending[count:]
+        self._pending = pending
+        self.given_until = round(1000 * (self._end - len(pending) / rate)) / 1000
+        return seconds
 
     def _second(self, samples: Samples) -> Second:
         low, high = samples.item(samples.argmin()), samples.item(samples.argmax())  # min() is slow
@@ -64,18 +58,19 @@ class Seconds:
         if not -LARGEST_SAMPLE < low <= high < LARGEST_SAMPLE:
             good = np.flatnonzero(np.abs(samples) < LARGEST_SAMPLE)
             if not len(good):
-                return Second(np.full(self._rate, self._last), self._last, self._last, True, 1.0)
+                return np.full(self._rate, self._last), self._last, self._last, 1.0
             hole_s = (int(np.diff(good, prepend=-1, append=len(samples)).max()) - 1) / len(samples)
             samples = np.interp(np.arange(len(samples)), good, samples[good])
             low, high = float(samples.min()), float(samples.max())
         self._last = samples.item(-1)
-        return Second(_resample(samples, self._rate), low, high, False, hole_s)
+        return _resample(samples, self._rate), low, high, hole_s
 
 
 def _resample(samples: Samples, count: int) -> Samples:
-    if len(samples) * count > LARGEST_MATRIX:
+    matrix = _span_matrix(len(samples), count)
+    if matrix is None:
         return _span_means(samples, count)
-    means: Samples = _span_matrix(len(samples), count).dot(samples)
+    means: Samples = samples.reshape(-1, len(matrix)).dot(matrix).ravel()
     return means
 
 
@@ -87,9 +82,14 @@ def _span_means(samples: Samples, count: int) -> Samples:
     return (area[1:] - area[:-1]) * (count / len(samples))
 
 
-@lru_cache(maxsize=8)
-def _span_matrix(old_count: int, count: int) -> Samples:
-    return np.column_stack([_span_means(unit, count) for unit in np.eye(old_count)])
+@lru_cache(maxsize=16)
+def _span_matrix(old_count: int, count: int) -> Samples | None:
+    """Resamples the shortest stretch that holds whole samples at both rates, if that is short."""
+    stretches = gcd(old_count, count)
+    old_count, count = old_count // stretches, count // stretches
+    if old_count * max(count, old_count) > LARGEST_MATRIX:
+        return None
+    return np.array([_span_means(unit, count) for unit in np.eye(old_count)])
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,6 @@
 """Remembers what a patient's beats or breaths look like. Noise does not repeat itself."""
 
-from math import log, sqrt
-from typing import NamedTuple
+from math import log
 
 import numpy as np
 
@@ -15,15 +14,10 @@ HEIGHT_KEPT = 0.985  # from each second to the next, after that
 HEIGHT_LEARNT = 8  # shapes, after which the usual height is known
 HEIGHT_GROWTH = 1.2  # then no shape counts as more than this many times as tall
 
-
-class Likeness(NamedTuple):
-    """1 for the same shape at the same size, 0 for nothing in common or nothing to compare."""
-
-    recent_best: float
-    recent_third: float
-    familiar_best: float
-    familiar_typical: float
-    size: float  # log ratio to the usual size
+# A likeness is 1 for the same shape at the same size, and 0 for nothing in common or nothing to
+# compare. The size is a log ratio to the usual one.
+LIKENESS_FEATURES = ("recent_best", "recent_third", "familiar_best", "familiar_typical", "size")
+Likeness = tuple[float, float, float, float, float]
 
 
 class Shapes:
@@ -39,27 +33,30 @@ class Shapes:
         self._recent = self._familiar = 0  # how many each memory has been given
         self._usual_size = 0.0  # its logarithm
 
-    def compare(self, shape: Samples, remember: bool = True) -> Likeness:
-        half_energy = float(shape.dot(shape)) / 2 + TINY
-        alike = (self._shapes.dot(shape) / (self._half_energies + half_energy)).tolist()
-        recent, familiar = sorted(alike[:KEPT]), sorted(alike[KEPT:])
-        size = log(sqrt(half_energy))
+    def compare(self, shape: Samples, half_energy: float, remember: bool = True) -> Likeness:
+        """As LIKENESS_FEATURES. `half_energy` is half the sum of the shape's squares."""
+        alike = self._shapes.dot(shape) / (self._half_energies + half_energy)
+        alike.shape = (2, KEPT)
+        alike.sort()
+        recent, familiar = alike.tolist()
         if not self._familiar:
-            self._usual_size = size
+            self._usual_size = log(half_energy) / 2
+        size = log(half_energy) / 2 - self._usual_size
         typical = familiar[-1 - min(self._familiar, KEPT) // 3]
-        likeness = Likeness(recent[-1], recent[-3], familiar[-1], typical, size - self._usual_size)
         if remember:
-            self._store(self._recent % KEPT, shape, half_energy)
-            self._recent += 1
-            if recent[-2] > self._recurs_at:
-                self._store(KEPT + self._familiar % KEPT, shape, half_energy)
-                self._familiar += 1
-                self._usual_size += max(USUAL_SIZE_GAIN, 1 / self._familiar) * likeness.size
-        return likeness
+            self.remember(shape, half_energy, recurs=recent[-2] > self._recurs_at)
+        return recent[-1], recent[-3], familiar[-1], typical, size
 
-    def _store(self, row: int, shape: Samples, half_energy: float) -> None:
-        self._shapes[row] = shape
-        self._half_energies[row] = half_energy
+    def remember(self, shape: Samples | list[float], half_energy: float, recurs: bool) -> None:
+        row = self._recent % KEPT
+        self._shapes[row], self._half_energies[row] = shape, half_energy
+        self._recent += 1
+        if recurs:
+            row = KEPT + self._familiar % KEPT
+            self._shapes[row], self._half_energies[row] = shape, half_energy
+            self._familiar += 1
+            gain = max(USUAL_SIZE_GAIN, 1 / self._familiar)
+            self._usual_size += gain * (log(half_energy) / 2 - self._usual_size)
 
 
 class UsualHeight:

@@ -1,9 +1,11 @@
 """What an arterial line's wave says of the pressures shown beside it."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from appraise_rt.reliability import verdicts
-from appraise_rt.reliability.channels import View
+from appraise_rt.reliability.channels import Channel
 from appraise_rt.reliability.verdicts import Verdict
 
 # The project's own choice.
@@ -18,7 +20,18 @@ SLOW_RISE_S = 0.18  # its height over its steepest slope
 NARROW = 0.25  # its height as a share of its top
 
 
-def judge_trace(pressures: dict[str, float], trace: View) -> Verdict | None:
+def derive_pressures(trace: Channel) -> dict[str, float]:
+    """The pressures of a wave that has pulses. Any two seconds hold a whole one."""
+    if not trace.countable or len(trace.levels) < FEWEST_SECONDS:
+        return {}
+    pairs = list(pairwise(trace.levels))
+    sbp = sorted(max(first[1], second[1]) for first, second in pairs)[len(pairs) // 2]
+    dbp = sorted(min(first[0], second[0]) for first, second in pairs)[len(pairs) // 2]
+    mean = float(np.concatenate(trace.latest).mean())
+    return {"sbp": round(sbp, 1), "dbp": round(dbp, 1), "map": round(mean, 1)}
+
+
+def judge_trace(pressures: dict[str, float], trace: Channel) -> Verdict | None:
     """None while the wave is too new to say."""
     if len(trace.levels) < FEWEST_SECONDS:
         return None

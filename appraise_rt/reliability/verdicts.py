@@ -41,6 +41,7 @@ SUPPORTED = Verdict("waveform_supports", 2)
 REPEATS = Verdict("waveform_repeats", 2)
 NOISY = Verdict("waveform_noisy", 1)
 TOO_FEW_CYCLES = Verdict("waveform_too_few_cycles", 1)
+LIKE_COMPRESSIONS = Verdict("waveform_like_compressions", 1)
 DISAGREES = Verdict("waveform_disagrees", 0)
 FLAT = Verdict("waveform_flat", 0)
 

@@ -114,3 +114,12 @@ def test_a_heart_rate_is_counted_from_the_line_when_nothing_else_has_one():
     verdict = play({"arterial": arterial(steady(124), 68, 46)}, gate=Gate(derive=True))[40]["hr"]
     assert verdict.reliable
     assert verdict.value == pytest.approx(124, abs=1)
+
+
+def test_a_wave_with_no_numbers_gives_its_own_pressures():
+    verdicts = play({"arterial": arterial(steady(50), 110, 60)}, gate=Gate(derive=True))
+    first, second = [each for each in verdicts.values() if "sbp" in each]
+    for each in (first, second):
+        assert (each["sbp"].value, each["dbp"].value) == pytest.approx((110, 60), abs=3)
+        assert each["map"].reliable
+        assert (each["map"].derived, each["map"].source) == (True, "arterial")

@@ -17,8 +17,15 @@ def test_right_numbers_are_confirmed_with_the_ecg_off(rate, top):
 
 @pytest.mark.parametrize("source", ["co2", None])
 def test_wrong_numbers_are_not(source):
-    verdicts = play({"co2": co2(12, 36)}, rr=18, etco2=22, rr_source=source)
+    verdicts = play(
+        {"co2": co2(12, 36)}, rr=18, etco2=lambda t: 36 if t < 25 else 22, rr_source=source
+    )
     assert reasons(verdicts, "rr") == reasons(verdicts, "etco2") == {"waveform_disagrees"}
+
+
+def test_a_wave_on_another_scale_does_not_count_against_end_tidal_co2():
+    verdicts = play({"co2": co2(12, 90)}, rr=12, etco2=36, rr_source="co2")
+    assert kept(verdicts, "rr") == kept(verdicts, "etco2") == 1
 
 
 def test_the_hearts_ripples_are_not_breaths():

@@ -3,7 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from appraise_rt.reliability.comparison import HR_FEATURES, NO_WAVE, RR_FEATURES, hr_row, rr_row
+from appraise_rt.reliability.comparison import (
+    HR_FEATURES,
+    NO_OWN_BEAT,
+    NO_WAVE,
+    RR_FEATURES,
+    hr_row,
+    rr_row,
+)
 from appraise_rt.reliability.cycles import CYCLE_FEATURES
 from appraise_rt.reliability.ecg import PEAK_FEATURES
 from appraise_rt.reliability.forest import CERTAIN, Forest, shipped_forests
@@ -20,7 +27,7 @@ def test_the_trees_add_up_to_log_odds():
 def test_the_shipped_trees_were_fitted_to_the_features_that_the_code_makes():
     made = [PEAK_FEATURES, CYCLE_FEATURES, CYCLE_FEATURES, HR_FEATURES, RR_FEATURES]
     assert [forest.features for forest in shipped_forests()] == made
-    assert len(hr_row(70, NO_WAVE, NO_WAVE, None)) == len(HR_FEATURES)
+    assert len(hr_row(70, NO_WAVE, NO_WAVE, NO_OWN_BEAT, None)) == len(HR_FEATURES)
     assert len(rr_row(15, NO_WAVE)) == len(RR_FEATURES)
 
 

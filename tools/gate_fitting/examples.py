@@ -1,16 +1,19 @@
 """Rows of features with their answers, made by the same code that the gate runs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from appraise_rt.readings import Samples, Wave, WaveBlock
 from appraise_rt.reliability import cycles, ecg
+from appraise_rt.reliability.comparison import rr_row
 from appraise_rt.reliability.forest import Forests
 from appraise_rt.reliability.seconds import Seconds
-from appraise_rt.reliability.waves import Waves, countable, row
+from appraise_rt.reliability.waves import Waves
 from tools.gate_fitting.records import Record
 
+UNDECIDED = 0.5
 SAME_BEAT_S = 0.1
 SAME_LENGTH = {Wave.PLETH: 0.08, Wave.RESP: 0.15}  # as a share
 PULSE_DELAY_S = (-0.3, 1.2)  # after its beat, with the monitor's own delays
@@ -21,14 +24,28 @@ class Examples(NamedTuple):
     answers: Samples  # 1 for yes, 0 for no
 
 
-def _known(rows: list[tuple[float, ...]], answers: Samples) -> Examples | None:
+class _Asked(list[Sequence[float]]):
+    """Stands in for a forest, and keeps the rows that it is asked about."""
+
+    def __call__(self, row: Sequence[float]) -> float:
+        self.append(row)
+        return UNDECIDED
+
+
+class _Cycle(NamedTuple):
+    t: float
+    length: float
+    features: Sequence[float]
+
+
+def _known(rows: list[Sequence[float]], answers: Samples) -> Examples | None:
     known = np.isfinite(answers)
     return Examples(np.array(rows)[known], answers[known]) if known.any() else None
 
 
 def _seconds(record: Record, wave: Wave, rate: int) -> list[Samples]:
     block = WaveBlock(0, wave, record.rate, record.waves.get(wave, np.empty(0)))
-    return [second.samples for second in Seconds(rate).add(block)]
+    return [samples for samples, *_ in Seconds(rate).add(block)]
 
 
 def _at(series: Samples, times: Samples) -> Samples:
@@ -38,11 +55,12 @@ def _at(series: Samples, times: Samples) -> Samples:
 
 def qrs_examples(record: Record) -> Examples | None:
     """The peak nearest to each true beat is a beat."""
-    finder = ecg.PeakFinder()
+    asked = _Asked()
+    finder = ecg.PeakFinder(asked)
     peaks = [peak for second in _seconds(record, Wave.ECG, ecg.RATE) for peak in finder.add(second)]
     if not peaks:
         return None
-    times = np.array([peak.t for peak in peaks])
+    times = np.array([t for t, _ in peaks])
     answers = np.zeros(len(peaks))
     for beat in record.beats:
         apart = np.abs(times - beat)
@@ -50,14 +68,16 @@ def qrs_examples(record: Record) -> Examples | None:
         if apart.min() < SAME_BEAT_S:
             answers[apart.argmin()] = 1
     answers[_at(record.beats_known, times) == 0] = np.nan
-    return _known([peak.features for peak in peaks], answers)
+    return _known(asked, answers)
 
 
-def _cycles(record: Record, wave: Wave, style: cycles.Style) -> list[cycles.Cycle]:
+def _cycles(record: Record, wave: Wave, style: cycles.Style) -> list[_Cycle]:
     """Those that a forest would be asked about."""
-    finder = cycles.CycleFinder(style)
+    asked = _Asked()
+    finder = cycles.CycleFinder(style, asked)
     found = [cycle for second in _seconds(record, wave, style.rate) for cycle in finder.add(second)]
-    return [cycle for cycle in found if cycle.features]
+    judged = [(t, length) for t, length, certainty in found if certainty == UNDECIDED]
+    return [_Cycle(*cycle, row) for cycle, row in zip(judged, asked, strict=True)]
 
 
 def pulse_examples(record: Record) -> Examples | None:
@@ -69,32 +89,34 @@ def pulse_examples(record: Record) -> Examples | None:
         near = lengths[(ends > cycle.t - PULSE_DELAY_S[1]) & (ends < cycle.t - PULSE_DELAY_S[0])]
         answers[at] = (np.abs(near - cycle.length) < SAME_LENGTH[Wave.PLETH] * near).any()
     answers[_at(record.beats_known, np.array([cycle.t for cycle in found])) == 0] = np.nan
-    return _known([cycle.features or () for cycle in found], answers)
+    return _known([cycle.features for cycle in found], answers)
 
 
 def breath_examples(record: Record) -> Examples | None:
     """A cycle is right if its length gives the true rate of the half minute around it."""
+    if Wave.RESP not in record.waves:
+        return None
     found = _cycles(record, Wave.RESP, cycles.RESP)
     truth = _at(record.truth["rr"], np.array([cycle.t + 12 for cycle in found]))
     error = np.abs(truth * np.array([cycle.length for cycle in found]) / 60 - 1)
     answers = np.where(np.isnan(error), np.nan, error < SAME_LENGTH[Wave.RESP])
-    return _known([cycle.features or () for cycle in found], answers)
+    return _known([cycle.features for cycle in found], answers)
 
 
 def rate_examples(record: Record, forests: Forests, every_s: int) -> dict[str, Examples | None]:
     """For "hr" and "rr": the monitor's number, in seconds when a wave can be counted."""
     waves = Waves(forests)
-    rows: dict[str, list[tuple[float, ...]]] = {"hr": [], "rr": []}
+    rows: dict[str, list[Sequence[float]]] = {"hr": [], "rr": []}
     answers: dict[str, list[float]] = {"hr": [], "rr": []}
     for t, (blocks, numerics) in enumerate(record.play()):
         for block in blocks:
             waves.add(block)
-        if t % every_s:
+        if t % every_s or not (view := waves.beside(numerics)):
             continue
-        views = waves.views(t)
-        for vital in rows:
-            value = getattr(numerics, vital)
-            if value and countable(vital, views):
-                rows[vital].append(row(vital, value, views, numerics))
-                answers[vital].append(record.verdicts[vital][t])
+        if numerics.hr and view.heart.counted:
+            rows["hr"].append(view.heart.row(numerics.hr, numerics.pulse))
+            answers["hr"].append(record.verdicts["hr"][t])
+        if numerics.rr and view.resp and view.resp.countable:
+            rows["rr"].append(rr_row(numerics.rr, view.resp.rhythm.recount()))
+            answers["rr"].append(record.verdicts["rr"][t])
     return {vital: _known(rows[vital], np.array(answers[vital])) for vital in rows}

@@ -12,8 +12,9 @@ from wfdb.processing import xqrs_detect
 
 from appraise_rt.readings import Numerics, Samples, Wave, WaveBlock
 
-WAVES = {"II": Wave.ECG, "PLETH": Wave.PLETH, "RESP": Wave.RESP}
-NUMBERS = {"HR": "hr", "RESP": "rr", "PULSE": "pulse"}
+WAVES = {"II": Wave.ECG, "PLETH": Wave.PLETH, "RESP": Wave.RESP, "CO2": Wave.CO2}
+NUMBERS = {"HR": "hr", "RESP": "rr", "PULSE": "pulse", "awRR": "rr"}
+MMHG_PER_KPA = 7.50062
 RIGHT, WRONG = 1.0, 0.0
 XQRS_RATE = 250  # Hz; its wavelet has a fixed width in samples
 
@@ -34,8 +35,8 @@ class Record:
 
     @property
     def patient(self) -> str:
-        """bNN and vNN are one recording, without and with noise."""
-        return "b" + self.name[1:] if self.name.startswith("v") else self.name
+        """The name of the plainest record of the same person."""
+        return patient_of(self.name)
 
     @property
     def seconds(self) -> int:
@@ -43,7 +44,7 @@ class Record:
 
     def play(self) -> Iterator[tuple[list[WaveBlock], Numerics]]:
         """Each second's samples, those in (t - 1, t], and then its numbers."""
-        start = 0
+        start, airway = 0, Wave.CO2 in self.waves
         for t in range(self.seconds):
             end = int(t * self.rate) + 1
             blocks = [
@@ -52,25 +53,41 @@ class Record:
             ]
             shown = {name: float(series[t]) for name, series in self.numbers.items()}
             hr, rr, pulse = (
-                shown[name] if shown.get(name, 0) > 0 else None for name in NUMBERS.values()
+                shown[name] if shown.get(name, 0) > 0 else None for name in ("hr", "rr", "pulse")
             )
-            yield blocks, Numerics(t, hr=hr, rr=rr, pulse=pulse)
+            yield (
+                blocks,
+                Numerics(t, hr=hr, rr=rr, pulse=pulse, rr_source="co2" if airway else None),
+            )
             start = end
 
 
+def patient_of(name: str) -> str:
+    """bNN, vNN and jNN are one bedside recording; rNNpx, rNNhx, rNNnx and wNN are one run."""
+    if name[0] in "vj":
+        return f"b{name[1:]}"
+    return f"r{name[1:3]}px" if name[0] in "rw" else name
+
+
 def load_records(folder: Path) -> list[Record]:
-    """Every record under `folder`, each bedside one before its noisy twin."""
-    records: dict[str, Record] = {}
-    for truth in sorted(folder.glob("*/*.truth.csv")):
-        name = truth.name.removesuffix(".truth.csv")
-        twin = records.get("b" + name[1:]) if name.startswith("v") else None
-        records[name] = _load(truth.with_name(name), twin)
-    return list(records.values())
+    """Every record under `gate` and `field`, each person's plainest one before the others."""
+    truths = [
+        truth for part in ("gate", "field") for truth in (folder / part).glob("*/*.truth.csv")
+    ]
+    stems = sorted(truth.with_name(truth.name.removesuffix(".truth.csv")) for truth in truths)
+    plainest = {
+        stem.name: _load(stem, None) for stem in stems if patient_of(stem.name) == stem.name
+    }
+    return [
+        plainest.get(stem.name) or _load(stem, plainest[patient_of(stem.name)]) for stem in stems
+    ]
 
 
 def _load(stem: Path, twin: Record | None) -> Record:
     signals, numerics = wfdb.rdrecord(str(stem)), wfdb.rdrecord(f"{stem}n")
     waves = {WAVES[n]: s.copy() for n, s in zip(signals.sig_name, signals.p_signal.T, strict=True)}
+    if Wave.CO2 in waves:
+        waves[Wave.CO2] *= MMHG_PER_KPA
     columns = zip(numerics.sig_name, numerics.p_signal.T, strict=True)
     numbers = {NUMBERS[name]: series for name, series in columns if name in NUMBERS}
     truth, verdicts = _read_truth(stem.with_suffix(".truth.csv"), numerics.sig_len)

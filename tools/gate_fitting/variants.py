@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import resample_poly
 
 from appraise_rt.readings import Samples, Wave
-from tools.gate_fitting.records import RIGHT, WAVES, WRONG, Record
+from tools.gate_fitting.records import RIGHT, WRONG, Record
 
 RATE = 250  # Hz, of every variant
 AVERAGED_S = {"hr": 9, "pulse": 9, "rr": 32}  # the span of a true rate
@@ -20,9 +20,9 @@ Noises = dict[Wave, list[Samples]]
 def recorded_noises(records: Sequence[Record]) -> Noises:
     """The noise of the motion records, got by taking away their clean twins. Each has unit size."""
     clean = {record.name: record for record in records}
-    noises: Noises = {wave: [] for wave in WAVES.values()}
+    noises: Noises = {wave: [] for wave in COUNTED_FROM.values()}
     for record in records:
-        if record.name == record.patient:
+        if record.group != "motion":
             continue
         for wave, samples in record.waves.items():
             noise = np.nan_to_num(samples - clean[record.patient].waves[wave])
@@ -35,12 +35,17 @@ def recorded_noises(records: Sequence[Record]) -> Noises:
 
 
 def make_variant(record: Record, noises: Noises, random: Generator) -> Record:
-    variant = _at_other_speeds(record, random)
-    _reshape_ecg(variant, random)
+    variant = at_other_speeds(record, random)
+    reshape_ecg(variant, random)
     if record.name == record.patient and record.seconds > 150:
-        _add_noise(variant, noises, random)
+        add_noise(variant, noises, random)
     if random.random() < 0.25 and variant.seconds >= 150:
         variant = _with_arrest(variant, random)
+    return finish(variant, random)
+
+
+def finish(variant: Record, random: Generator) -> Record:
+    """Miscount now and then, perhaps lose a sensor, and say which numbers are right."""
     _add_miscounts(variant, random)
     if random.random() < 0.5:
         variant.numbers.pop("pulse", None)
@@ -58,9 +63,9 @@ def _verdicts(vital: str, record: Record) -> Samples:
     return np.where(error <= near, RIGHT, np.where(error > far, WRONG, np.nan))
 
 
-def _at_other_speeds(record: Record, random: Generator) -> Record:
+def at_other_speeds(record: Record, random: Generator, fastest: float = 1.9) -> Record:
     """Play it faster or slower, at a speed that steps now and then as real rates do."""
-    fastest = min(1.9, 220 / np.nanmax(record.truth["hr"], initial=60))
+    fastest = min(fastest, 220 / np.nanmax(record.truth["hr"], initial=60))
     usual = np.exp(random.uniform(np.log(0.75), np.log(max(fastest / 1.15, 0.8))))
     steps = np.cumsum(random.random(3 * record.seconds) < 1 / 100)
     levels = usual * np.exp(random.uniform(-0.16, 0.16, steps[-1] + 1))
@@ -92,32 +97,32 @@ def _at_other_speeds(record: Record, random: Generator) -> Record:
     )
 
 
-def _reshape_ecg(record: Record, random: Generator) -> None:
+def reshape_ecg(record: Record, random: Generator) -> None:
     """Tall P and T waves, wide beats, pacing spikes, mains hum and clipping, each now and then."""
     ecg = record.waves[Wave.ECG]
     if random.random() < 0.3:
         ecg[:] = gaussian_filter1d(ecg, random.uniform(0.005, 0.02) * RATE)
-    height = _height(ecg)
+    tall = height(ecg)
     beats, lengths = record.beats[:-1], np.diff(record.beats)
     if random.random() < 0.35 and len(beats):
         usual = np.sqrt(np.median(lengths))
         tops = beats + random.uniform(0.22, 0.32) * usual
         width = random.uniform(0.03, 0.06) * usual
-        ecg += bumps(tops, width, len(ecg)) * height * random.uniform(0.5, 2.2)
+        ecg += bumps(tops, width, len(ecg)) * tall * random.uniform(0.5, 2.2)
     if random.random() < 0.2 and len(beats):
         tops = beats - random.uniform(0.14, 0.26) * np.sqrt(np.median(lengths))
-        ecg += bumps(tops, random.uniform(0.015, 0.03), len(ecg)) * height * random.uniform(0, 0.5)
+        ecg += bumps(tops, random.uniform(0.015, 0.03), len(ecg)) * tall * random.uniform(0, 0.5)
     if random.random() < 0.2:
         for lead in random.uniform([0.03, 0.15], [0.07, 0.24])[: random.integers(1, 3)]:
-            ecg += bumps(beats - lead, 0.002, len(ecg)) * height * random.uniform(-4, 4)
+            ecg += bumps(beats - lead, 0.002, len(ecg)) * tall * random.uniform(-4, 4)
     if random.random() < 0.2:
         phase = 2 * np.pi * random.choice([50, 60]) * np.arange(len(ecg)) / RATE
-        ecg += height * random.uniform(0, 0.3) * np.sin(phase)
+        ecg += tall * random.uniform(0, 0.3) * np.sin(phase)
     if random.random() < 0.15:
         np.clip(ecg, *np.percentile(ecg, [2, 98]), out=ecg)
 
 
-def _add_noise(record: Record, noises: Noises, random: Generator) -> None:
+def add_noise(record: Record, noises: Noises, random: Generator) -> None:
     """Bursts on some of the waves. The stronger one is, the likelier the monitor miscounts."""
     sizes = {wave: samples.std() for wave, samples in record.waves.items()}
     for start, end in _spans(record.seconds, (25, 130), (4, 60), random):
@@ -149,14 +154,14 @@ def _with_arrest(record: Record, random: Generator) -> Record:
     start = int(random.integers(40, record.seconds - 60))
     end = start + int(random.integers(10, 50))
     for wave, samples in record.waves.items():
-        height = _height(samples)
+        tall = height(samples)
         still = samples[start * RATE : end * RATE]
         hiss = gaussian_filter1d(random.normal(size=len(still)), random.uniform(0.3, 4))
         still[:] = np.linspace(still[0], still[-1], len(still))
-        still += hiss * height * random.uniform(0.002, 0.04)
+        still += hiss * tall * random.uniform(0.002, 0.04)
         if wave is Wave.ECG and random.random() < 0.6:  # P waves or a pacemaker carry on
             width, size = (0.025, 0.12) if random.random() < 0.5 else (0.002, 2)
-            still += bumps(np.arange(0, end - start, 0.8), width, len(still)) * size * height
+            still += bumps(np.arange(0, end - start, 0.8), width, len(still)) * size * tall
     record.beats_known[start - 1 : end + 1] = 0
     record.beats_known[start + 1 : end - 1] = 1
     for vital, truth in record.truth.items():
@@ -196,7 +201,7 @@ def bumps(times: Samples, width_s: float, count: int) -> Samples:
     return bumps / max(float(np.max(bumps)), 1e-9)
 
 
-def _height(samples: Samples) -> float:
+def height(samples: Samples) -> float:
     return float(np.median(np.ptp(samples.reshape(-1, RATE), axis=1)))
 
 
