@@ -109,10 +109,10 @@ print(len(found.patients), found.metrics["primary"]["source"], found.metrics["mo
 
 @pytest.mark.slow
 def test_a_script_with_no_main_guard_trains_and_evaluates(tmp_path):
-    write_cohort(simulate_cohort(16, 1, minutes=4, spacing=30, prevalence=0.5), tmp_path / "cohort")
+    write_cohort(simulate_cohort(32, 1, minutes=4, spacing=30, prevalence=0.5), tmp_path / "cohort")
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
-    assert done.stdout == "started\n4 replayed site\n", done.stderr
+    assert done.stdout == "started\n8 replayed site\n", done.stderr
     assert (tmp_path / "results/patients.csv").is_file()

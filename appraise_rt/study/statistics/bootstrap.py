@@ -54,17 +54,23 @@ def opened(share: Floats, patients: float) -> Floats:
     Resampling cannot vary none or all of the patients, and varies a few too little. Whatever is
     worked out from these draws gets an interval that allows for that.
     """
-    from scipy.special import betaincinv
-
     if math.isnan(share[0]):
         return share
-    count, rest = share[0] * patients, (1 - share[0]) * patients
-    shuffled = np.random.default_rng([round(count), round(rest)]).permutation(len(share) - 1)
-    ranks = np.lexsort((shuffled, share[1:])).argsort()
-    levels = (ranks + 0.5) / len(ranks)
+    seed = [round(share[0] * patients), round(patients)]
+    ranks = np.lexsort(
+        (np.random.default_rng(seed).permutation(len(share) - 1), share[1:])
+    ).argsort()
+    return np.append(share[0], _exact_quantiles(share[0], patients, (ranks + 0.5) / len(ranks)))
+
+
+def _exact_quantiles(share: float, patients: float, levels: Floats) -> Floats:
+    """Clopper and Pearson's lower bounds at the levels under a half, and upper ones at the rest."""
+    from scipy.special import betaincinv
+
+    count, rest = share * patients, (1 - share) * patients
     lower = betaincinv(count, rest + 1, levels) if count else 0.0
     upper = betaincinv(count + 1, rest, levels) if rest else 1.0
-    return np.append(share[0], np.where(levels < 0.5, lower, upper))
+    return np.where(levels < 0.5, lower, upper)
 
 
 def poisson_interval(count: float) -> tuple[float, float]:
@@ -129,8 +135,10 @@ class Bootstrap:
             total = float(np.asarray(wholes).sum())
             single = total == size
             size = total if single else min(total, share.value * (1 - share.value) / variance)
-        spread = estimate(opened(draws, size))
-        return replace(share, low=spread.low, high=spread.high)
+        if math.isnan(share.value):
+            return share
+        low, high = _exact_quantiles(share.value, size, np.array([TAIL, 1 - TAIL])).tolist()
+        return replace(share, low=low, high=high)
 
     def mean(self, values: Floats) -> Estimate:
         """The mean over the patients whose value is not NaN."""
