@@ -174,7 +174,7 @@ def test_the_cases_of_the_first_release_have_their_unit_and_the_laptops_time(tmp
 
 def test_a_folder_of_monitors_exports_is_listed_and_is_a_cohort(tmp_path):
     folder = tmp_path / "in"
-    exported.lifepak(folder, {0: {"HR": 80}, 150: {"HR": 82}}, {})
+    exported.lifepak(folder, {0: {"HeartRate": 80}, 150: {"HeartRate": 82}}, {})
     exported.zoll(folder / "z.json", exported.zoll_trend(0), exported.zoll_trend(180))
     write(folder / "t.csv", *table(WELL))
     write(folder / "model.json", '{"format": 1}')
