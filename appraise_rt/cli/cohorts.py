@@ -75,6 +75,12 @@ def formats_of(files: FileOptions) -> "Formats":
     return Formats(request.profile, request.columns, request.hints)
 
 
+def say(text: str) -> None:
+    """Print text with names in it that the terminal's encoding may be unable to spell."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
 def warn(lines: Iterable[str], kind: str = "warning") -> None:
     from appraise_rt.recordings.summary import printable
 

@@ -104,5 +104,7 @@ def evaluate(
         evaluation = study.evaluate(loaded, chosen, options, other=other)
         report.write_report(evaluation, scratch)
     cohorts.warn([*summarise(evaluation.excluded), *evaluation.cautions])
-    print(report.summary(evaluation.metrics))
-    print(f"\nWrote {out / report.REPORT_FILE}, {report.METRICS_FILE} and {report.PATIENTS_FILE}.")
+    cohorts.say(report.summary(evaluation.metrics))
+    cohorts.say(
+        f"\nWrote {out / report.REPORT_FILE}, {report.METRICS_FILE} and {report.PATIENTS_FILE}."
+    )

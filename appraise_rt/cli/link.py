@@ -1,6 +1,5 @@
 """`cases` and `link`: from recordings and a registry to labels, with no result in sight."""
 
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from appraise_rt.cli.cohorts import formats_of, warn
+from appraise_rt.cli.cohorts import formats_of, say, warn
 from appraise_rt.cli.inputs import FileOptions, with_options
 from appraise_rt.errors import InputError
 
@@ -52,7 +51,7 @@ def cases(
         warn((f"{case.name}: {text}" for case in found.cases for text in case.remarks), "note")
     else:
         output.save(out, output.as_csv([listing.COLUMNS, *rows]))
-        print(f"Wrote {len(rows)} {'case' if len(rows) == 1 else 'cases'} to {out}.")
+        say(f"Wrote {len(rows)} {'case' if len(rows) == 1 else 'cases'} to {out}.")
     warn(found.problems, "warning" if rows else "error")
     if found.problems and not rows:
         raise typer.Exit(2)
@@ -104,8 +103,8 @@ def link(
     matched = matching.match(missions, found.cases, units, offsets_s)
     kept = output.write_labels(matched, out)
     for line in output.describe(matched):
-        print(printable(line))
-    print(f"\nWrote {out}." + (f" The file that was there is now {kept}." if kept else ""))
+        say(printable(line))
+    say(f"\nWrote {out}." + (f" The file that was there is now {kept}." if kept else ""))
 
 
 def _need_cases(found: "Listing", sources: Sequence[Path]) -> None:
@@ -147,8 +146,4 @@ def _print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         line = "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True))
-        print(
-            line.rstrip()
-            .encode(sys.stdout.encoding, "backslashreplace")
-            .decode(sys.stdout.encoding)
-        )
+        say(line.rstrip())

@@ -34,7 +34,11 @@ _ENDINGS = {
     "by_hand": "ended by hand",
     "end_of_input": "ended with the input",
 }
-_TESTS = {"collapse": "the test for sudden collapse", "sprt": "the SPRT", "sprt_unequal": "the SPRT"}
+_TESTS = {
+    "collapse": "the test for sudden collapse",
+    "sprt": "the SPRT",
+    "sprt_unequal": "the SPRT",
+}
 
 
 def elapsed(t: int) -> str:

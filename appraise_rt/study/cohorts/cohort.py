@@ -32,7 +32,6 @@ from appraise_rt.study.cohorts.folder import (
 )
 from appraise_rt.study.cohorts.gather import Formats, Gathered, Job, Use, gather
 from appraise_rt.study.cohorts.labels import (
-    Label,
     ListedEvent,
     read_events,
     read_labels,
@@ -235,13 +234,14 @@ class _Loader:
                 self._cases[same_id(each)] = replace(case, patient=replace(case.patient, name=each))
 
     def cohort(self, name: str, has_events: bool) -> Cohort:
-        parts = {each: self._parts(label) for each, label in self._labels.items()}
+        known = self._cases.keys() | self._unusable.keys()
+        parts = {each: joining.parts_named(label, known) for each, label in self._labels.items()}
         named = {part for each in parts.values() for part in each}
         left_out = [each for key, each in self._unusable.items() if key not in named]
         spare = self._cases.keys() - named - self._unusable.keys()
         left_out += [LeftOut(self._cases[key].patient.name, NO_LABEL) for key in spare]
         left_out += [LeftOut(mission, UNLINKED) for mission in self._unlinked()]
-        patients, shared = [], _overlapping(self._labels, parts)
+        patients, shared = [], joining.overlapping(self._labels, parts)
         for each in sorted(self._labels):
             try:
                 if each in shared:
@@ -271,14 +271,6 @@ class _Loader:
         return (
             [name for name in read_unlinked(path) if name not in labelled] if path.is_file() else []
         )
-
-    def _parts(self, label: Label) -> list[str]:
-        """The recordings that a label names. One whose own name has spaces comes first."""
-        known = self._cases.keys() | self._unusable.keys()
-        whole, words = same_id(label.case), list(dict.fromkeys(map(same_id, label.case.split())))
-        if whole in known or known.isdisjoint(words):
-            return [whole] if whole else []
-        return words
 
     def _patient(self, name: str, parts: list[str]) -> Patient:
         label = self._labels[name]
@@ -313,21 +305,6 @@ class _Loader:
 
     def _note_on(self, subject: str) -> OnNote:
         return lambda text: self._notes[text].append(subject)
-
-
-def _overlapping(labels: Mapping[str, Label], parts: Mapping[str, list[str]]) -> dict[str, str]:
-    """The patients who are given the same seconds of a recording as another, each with that one."""
-    claims = defaultdict(list)
-    for name, recordings in parts.items():
-        for recording in recordings:
-            claims[recording].append(name)
-    return {
-        name: other
-        for names in claims.values()
-        for name in names
-        for other in names
-        if other != name and labels[name].overlaps(labels[other])
-    }
 
 
 def _by_remark(subjects: dict[str, list[str]]) -> list[str]:

@@ -1,6 +1,7 @@
-"""One patient's several recordings, laid on the timeline of the first."""
+"""Which recordings are one patient's, and those laid on the timeline of the first."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
@@ -9,6 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from appraise_rt.durations import HOUR_S
+from appraise_rt.study.cohorts.folder import same_id
+from appraise_rt.study.cohorts.labels import Label
 from appraise_rt.study.cohorts.patient import Deployment, Patient, Recorded
 
 LONGEST_PAUSE_S = 6 * HOUR_S  # between two recordings of one patient
@@ -22,6 +25,29 @@ class Timed(Protocol):
     def host_start(self) -> datetime | None: ...
     @property
     def end(self) -> int: ...
+
+
+def parts_named(label: Label, known: set[str]) -> list[str]:
+    """The recordings that a label names. One whose own name has spaces comes first."""
+    whole, words = same_id(label.case), list(dict.fromkeys(map(same_id, label.case.split())))
+    if whole in known or known.isdisjoint(words):
+        return [whole] if whole else []
+    return words
+
+
+def overlapping(labels: Mapping[str, Label], parts: Mapping[str, list[str]]) -> dict[str, str]:
+    """The patients who are given the same seconds of a recording as another, each with that one."""
+    claims = defaultdict(list)
+    for name, recordings in parts.items():
+        for recording in recordings:
+            claims[recording].append(name)
+    return {
+        name: other
+        for names in claims.values()
+        for name in names
+        for other in names
+        if other != name and labels[name].overlaps(labels[other])
+    }
 
 
 def pause(earlier: Timed, later: Timed) -> int | None:

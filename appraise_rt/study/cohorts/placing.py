@@ -102,7 +102,8 @@ def _to_arrival(patient: Patient, dated: bool, past_arrival: bool, caution: OnCa
         else f"{span(-arrival)} before the recording begins"
     )
     cure = "Check its date, --timezone and the monitor's clock, or give" if dated else "Give"
-    raise MisplacedError(FAR_ARRIVAL, f"it is {where}. {cure} the seconds from the start.")
+    later = "" if arrival > 0 else " To study the time after arrival, give --past-arrival."
+    raise MisplacedError(FAR_ARRIVAL, f"it is {where}. {cure} the seconds from the start.{later}")
 
 
 def _origin(
