@@ -159,10 +159,12 @@ def calibration(bins: list[Section]) -> Markup:
         label = "Patients of like score, with the 95% interval"
         bars = value - low, high - value
         axes.errorbar(expected, value, bars, fmt="o", ms=4, lw=1, clip_on=False, label=label)
-        axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal", ylabel="Share who bled")
+        top = min(1, 1.1 * max(*expected, *high))
+        axes.set(xlim=(0, top), ylim=(0, top), aspect="equal", ylabel="Share who bled")
         axes.set_xlabel("Share that the score foretells")
         for axis in axes.xaxis, axes.yaxis:
-            axis.set_major_formatter(PercentFormatter(1))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(PercentFormatter(1, decimals=0))
         key.legend(*axes.get_legend_handles_labels(), loc="center left", labelspacing=1)
         key.set_axis_off()
         return page.svg(figure, "The share who bled against the share that the score foretells")

@@ -42,6 +42,7 @@ class Listed:
     demonstration: bool = False
     length_known: bool = True  # not so for an open case of which the archive has only results
     remarks: tuple[str, ...] = ()
+    folder: str = ""  # the name of the one that holds it
 
     @property
     def start(self) -> datetime | None:
@@ -160,6 +161,7 @@ def _read(job: tuple[str, Path], formats: Formats) -> Listing:
                 demonstration=case.demonstration,
                 length_known=patient.has_vitals or case.ended_by is not None,
                 remarks=tuple(remarks),
+                folder=holder.name,
             )
         )
     return listing

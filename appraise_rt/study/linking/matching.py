@@ -11,7 +11,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations, pairwise
 
 from appraise_rt.errors import InputError
@@ -84,6 +84,14 @@ def match(
     keys = {
         m: m.unit and renamed.get(unit_key(m.unit), unit_key(m.unit)) for m in registry.missions
     }
+    # A monitor's own export names no unit, but its folder may.
+    named = set(keys.values())
+    cases = [
+        replace(case, unit=case.folder)
+        if not case.unit and unit_key(case.folder) in named
+        else case
+        for case in cases
+    ]
     by_unit: dict[str | None, list[Listed]] = defaultdict(list)
     for case in cases:
         by_unit[case.unit] += [case] if case.clocks and not case.demonstration else []

@@ -12,7 +12,7 @@ from appraise_rt.detection.arrays.trace import Floats
 
 TAIL = 0.025  # the chance left on each side of an interval
 Z = NormalDist().inv_cdf(1 - TAIL)
-_HALVINGS = 50
+_HALVINGS = 42
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,10 +48,14 @@ def _lowest_share(count: int, total: int) -> float:
 def binomial(total: int, share: float) -> Floats:
     """The chance of each count from 0 to `total`, for a share strictly between 0 and 1."""
     counts = np.arange(total + 1)
-    log_ways = np.append(0, np.cumsum(np.log((total - counts[:-1]) / counts[1:])))
-    return np.asarray(
-        np.exp(log_ways + counts * math.log(share) + (total - counts) * math.log1p(-share))
-    )
+    log_shares = counts * math.log(share) + (total - counts) * math.log1p(-share)
+    return np.asarray(np.exp(_log_ways(total) + log_shares))
+
+
+@lru_cache(maxsize=8)
+def _log_ways(total: int) -> Floats:
+    counts = np.arange(total)
+    return np.append(0, np.cumsum(np.log((total - counts) / (counts + 1))))
 
 
 def exact_mcnemar(only_first: int, only_second: int) -> float:

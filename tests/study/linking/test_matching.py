@@ -149,6 +149,12 @@ def test_units_go_by_loose_names_or_by_those_given():
     assert pairs(matched(missions, cases, units={"lifeguard": "heli"})) == {"x": "c", "y": "d"}
 
 
+def test_a_file_is_of_the_unit_after_which_its_folder_is_named():
+    missions = [mission("x", 400, 430, "a"), mission("y", 400, 430, "b")]
+    cases = [case("c", 401, 431, None, folder="B"), case("d", 401, 431, None, folder="A")]
+    assert pairs(matched(missions, cases)) == {"x": "d", "y": "c"}
+
+
 def test_a_demonstration_is_nobodys_recording():
     found = matched([mission("x", 400, 430)], [case("c", 401, 431, demonstration=True)])
     assert not found.links and "demonstration" in found.lone_cases["c"]
