@@ -22,7 +22,6 @@ from appraise_rt.study.cohorts.patient import Patient
 from appraise_rt.study.fitting.limits import CUSTOMARY_LIMITS, choose_limits
 from appraise_rt.study.fitting.members import Averages, Members, fit_members, rounded
 from appraise_rt.study.fitting.overlap import remembering
-from appraise_rt.study.fitting.overlap import trained_on as trained_on
 from appraise_rt.study.fitting.recipe import ADJUSTABLE, Recipe
 from appraise_rt.study.fitting.specificity import set_specificity
 from appraise_rt.version import VERSION
