@@ -45,7 +45,8 @@ def beside_the_paper(metrics: Section) -> str:
     for metric, printed in PAPER.items():
         label = wording.METRICS[metric]
         for (method, name), theirs in zip(wording.METHODS.items(), printed, strict=True):
-            ours = wording.final(metrics["methods"][method], metric)
+            unit = "" if metric == "decision_changes" else "%"
+            ours = wording.plain(metrics["methods"][method][metric], 0, unit)
             rows.append([label, name, ours, theirs])
             label = ""
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
