@@ -117,7 +117,8 @@ class Disk:
 
     def _ticket(self, step: _Step) -> int:
         step.ticket = self.submitted = self.submitted + 1
-        self._work.set()
+        if not self._work.is_set():
+            self._work.set()
         return step.ticket
 
     def _run(self, step: _Step) -> None:
@@ -130,8 +131,7 @@ class Disk:
 
     def _write(self, path: Path, offset: int, data: bytes) -> None:
         """Make the file end with `data`, at `offset`."""
-        self._make_folder(path.parent)
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+        descriptor = self._open(path)
         try:
             if os.fstat(descriptor).st_size < offset:
                 self.removed = path.parent
@@ -145,6 +145,13 @@ class Disk:
             os.close(descriptor)
         if offset == 0:
             self._sync_folder(path.parent)
+
+    def _open(self, path: Path) -> int:
+        try:
+            return os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+        except FileNotFoundError:
+            self._make_folder(path.parent)
+            return os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
 
     def _replace(self, path: Path, data: bytes) -> None:
         draft = path.with_name(path.name + ".new")
