@@ -9,15 +9,20 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from appraise_rt.devices import propaq_style
+from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.ge_s5 import wire as ge
+from appraise_rt.devices.philips import wire as philips
 from appraise_rt.devices.profiles import load_profile
+from appraise_rt.devices.registry import make_driver
 from appraise_rt.readings import Cuff, Flag, Numerics
 from appraise_rt.simulator.monitors import make_monitor
+from appraise_rt.simulator.monitors.philips.messages import REFUSE
 from appraise_rt.simulator.screen import Screen
 from appraise_rt.simulator.stream import START
 from tests.service.bench import of_type
 
 PROFILES = ("propaq-style", "ge-s5", "ivy-450c")
+PHILIPS = "philips-intellivue"
 GAP_S = 25
 RIDE_S, BETWEEN_S = 45, 35
 SECONDS = 2 * RIDE_S + BETWEEN_S
@@ -28,6 +33,7 @@ DEMONSTRATION = range(92, 110)
 EMPTY_FRAMES = {
     "propaq-style": propaq_style.frame(propaq_style.Header(b"X", 0, 0, "monitoring"), b"?"),
     "ge-s5": ge.frame(ge.Record(ge.ALARMS, [], 0, 0, 10)),
+    PHILIPS: philips.frame(REFUSE),
 }
 
 
@@ -64,6 +70,8 @@ class Journey(NamedTuple):
         monitor = make_monitor(self.profile, START)
         monitor.serial = serial
         monitor.epoch += self.clock_set_by * (t > self.clock_set_at)
+        if self.protocol == PHILIPS and t and not serial:
+            monitor.uptime_s = 2 - t  # it has just restarted
         monitor.assume_asked()
         return monitor
 
@@ -90,6 +98,17 @@ def wire(journey):
         silent = journey.is_silent(t)
         seconds.append(b"" if silent else monitor.send(Screen(t, numerics, {}, cuff)))
     return seconds
+
+
+def unsent(journey):
+    """The seconds that have no update of their own: a Philips monitor's come 1.024 s apart."""
+    if journey.protocol != PHILIPS:
+        return set()
+    driver, shown = make_driver(journey.profile), set()
+    for piece in Framer(driver).split(b"".join(wire(journey))):
+        readings = driver.decode(piece.body, 0.0)
+        shown |= {second_shown(r.temp, r.spo2) for r in readings if getattr(r, "temp", None)}
+    return {t for t in range(SECONDS) if journey.patient_at(t) is not None} - shown
 
 
 def numbered(events):

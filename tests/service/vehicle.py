@@ -1,12 +1,11 @@
 """A seeded shift in a bad vehicle: random faults around the production code, then its promises.
 
-`journey` has the patients, and `promises` the checks. To add a promise or a fault of another part
-of the service, subclass `Shift` and give the class to `run_shift`.
+`journey` has the patients, `hazards` the faults and `promises` the checks. To add those of another
+part of the service, subclass `Shift` and give the class to `run_shift`.
 
     python -m tests.service.vehicle RUNS [FIRST_SEED]
 """
 
-import errno
 import random
 import sys
 import tempfile
@@ -18,38 +17,36 @@ from unittest.mock import patch
 from appraise_rt.analysis.pipeline import DRAINS_S
 from appraise_rt.events import Vitals
 from appraise_rt.reliability.gate import Gate
-from appraise_rt.service.codes import Code
 from appraise_rt.service.oversight import Oversight
-from appraise_rt.service.port.opening import PortError
 from appraise_rt.service.storage.disk import PATIENCE_S
 from appraise_rt.service.unit import PAUSE_S
-from appraise_rt.store.layout import volumes
 from appraise_rt.study.parallel import all_cores, worker_pool
 from tests.service import promises
 from tests.service.bench import QUICK_MODEL, Bench
+from tests.service.hazards import FAULTS, FURTHER_FAULTS, Hazards
 from tests.service.journey import (
     DEMONSTRATION,
     EMPTY_FRAMES,
     GAP_S,
+    PHILIPS,
     PROFILES,
     SECONDS,
     Journey,
     second_of,
     second_shown,
+    unsent,
     wire,
 )
 from tests.service.releases import earlier_release
 
-TAIL = 2500  # bytes that a power cut may take
 BUFFERED_S = 4  # of the stream, that the port keeps for a stalled laptop
-YEAR_2000 = 946_684_800
 
 
 class PlantedBug(Exception):
     pass
 
 
-class Shift:
+class Shift(Hazards):
     """With `basic`, only `FAULTS` strike. The others are drawn from a second sequence, so that a
     seed which once found a bug still leads to it.
     """
@@ -77,7 +74,7 @@ class Shift:
         breaks = self.names - {"disk", "broker", "clock_step"} or self.journey.restarts
         self.may_split = clock_set[1] and breaks
         self.may_lose_the_thread = bool(clock_set[1])  # a clock says that over an hour has passed
-        self.excused = set()  # seconds that may be in a capture and no journal
+        self.excused = unsent(self.journey)  # seconds that may be in a capture and no journal
         self.may_forget = False  # an event was published that a later fault took off the disk
         self.disk_troubled_at = self.woke_at = -SECONDS
         self.away_for = 0
@@ -86,8 +83,9 @@ class Shift:
         self.unanalysed = {*self.bug, *(DEMONSTRATION if self.journey.demonstrates else ())}
 
     def add_further_faults(self, chance):
-        protocol = self.journey.protocol
+        protocol = PHILIPS if chance.random() < 0.25 else self.journey.protocol
         self.journey = self.journey._replace(
+            protocol=protocol,
             moved_in_s=chance.choice([0, 0, 3, 10]),
             restarts=chance.random() < 0.2,
             demonstrates=chance.random() < 0.2 and protocol == "propaq-style",
@@ -97,106 +95,6 @@ class Shift:
             self.bug = range(first := chance.choice([30, 95]), first + 14)
         if Shift.upgrade in self.faults:
             self.earlier_gate = chance.choice([None, {"reason": "as_it_was"}])
-
-    def during(self, fault):
-        return self.second < self.until[fault]
-
-    def last(self, fault, *choices):
-        self.until[fault] = self.second + self.random.choice(choices)
-
-    def kill(self):
-        """Whatever was queued for the disk is lost."""
-        if self.second - self.disk_troubled_at <= 1:
-            self.may_forget = True
-        self.unsynced.clear()
-        self.bench.unit = None
-        self.last("down", 0, 1, 3, 8, 30)
-
-    def power_cut(self):
-        """Also cuts or zero-fills the tail of one open file, even where it had been synced."""
-        self.kill()
-        open_ones = [f for f in volumes(self.bench.data_dir) if not (f / "seal.json").exists()]
-        paths = sorted(
-            folder / self.random.choice(["capture.bin", "events.jsonl"]) for folder in open_ones
-        )
-        for path in [
-            path
-            for path in paths
-            if path.exists()
-            and path.stat().st_size
-            > TAIL + len(QUICK_MODEL.model_dump_json()) * (path.suffix == ".bin") + 3000
-        ]:
-            # One file is made good from the other, which must be whole and past its catching up.
-            if not self.during("torn") and not list(self.bench.data_dir.glob("inbox/*")):
-                data, lost = path.read_bytes(), self.random.randint(1, TAIL)
-                path.write_bytes(data[:-lost] + bytes(self.random.choice([0, lost])))
-                self.until["torn"] = SECONDS * 2
-                if self.bench.profile.protocol == "ivy-450c":
-                    # With no clock, a lost tail under `silence_s` is not counted. As many seconds
-                    # after it then bear times that are taken, and are in the capture only.
-                    self.excused |= set(range(self.second, self.second + 4))
-        wall_error = self.random.choice([0, 0, 0, -7200, 7200])
-        if wall_error and not self.basic:
-            wall_error = self.random.choice([wall_error, -20, 20, YEAR_2000 - self.bench.now.wall])
-        self.mislead(wall_error)
-        self.bench.reboot(0.5, wall_error)
-
-    def mislead(self, wall_error):
-        """Across a reboot, only a monitor with no clock depends on the laptop's."""
-        if wall_error and self.bench.profile.protocol == "ivy-450c":
-            self.may_split = self.may_lose_the_thread = True
-
-    def stop(self):
-        if not self.during("disk"):
-            self.bench.disk.failure = None
-            self.bench.stop()
-            self.synced()
-        self.kill()
-
-    def cable(self):
-        self.last("cable", 1, 4, 12, 30)
-
-    def noise(self):
-        self.last("noise", 1, 3, 6)
-
-    def suspend(self):
-        self.last("suspend", 2, 12, 30)
-
-    def backlog(self):
-        if not self.during("backlog") and self.second - 1 in self.owed | self.unsynced:
-            self.last("backlog", 2, 8)
-
-    def clock_step(self):
-        now = self.bench.now
-        self.bench.now = now._replace(wall=now.wall + self.random.choice([-86400, -3600, 3600]))
-        self.mislead("power_cut" in self.names)
-
-    def disk(self):
-        self.last("disk", 2, 6, 20)
-        self.failure = self.random.choice([errno.ENOSPC, errno.EROFS, None])  # None: it hangs
-
-    def broker(self):
-        self.last(self.random.choice(["broker", "acks"]), 3, 15, 60)
-
-    def stall(self):
-        """Unlike a laptop that sleeps, one that stalls finds the port's buffer full."""
-        self.last("stall", 4, 12, 30, 50)
-
-    def upgrade(self):
-        self.stop()
-        self.release.close()
-
-    def no_data(self):
-        if self.bench.profile.protocol in EMPTY_FRAMES:
-            self.last("no_data", 5, 20)
-
-    def robbed(self):
-        """Another program reads the port, and leaves us scraps."""
-        self.last("robbed", 3, 16)
-
-    def unplug(self):
-        self.bench.unit.conversation.lost(PortError(Code.PORT_MISSING, "it went away"))
-        self.last("cable", 2, 16)
 
     def synced(self):
         self.owed |= self.unsynced
@@ -333,13 +231,6 @@ class Shift:
     def check(self):
         with self.planted_bug():
             promises.check(self)
-
-
-FAULTS = [
-    *(Shift.kill, Shift.power_cut, Shift.stop, Shift.cable, Shift.noise),
-    *(Shift.suspend, Shift.backlog, Shift.clock_step, Shift.disk, Shift.broker),
-]
-FURTHER_FAULTS = [Shift.stall, Shift.upgrade, Shift.no_data, Shift.robbed, Shift.unplug]
 
 
 def run_shift(seed, kind=Shift, **options):

@@ -127,9 +127,9 @@ class Disk:
         # Journals last: no event should outlive the input that it came from.
         for path in sorted(step.appends, key=lambda path: path.name == journal.FILE_NAME):
             offset, data = step.appends[path]
-            self._write(path, offset, bytes(data))
+            self._write(path, offset, data)
 
-    def _write(self, path: Path, offset: int, data: bytes) -> None:
+    def _write(self, path: Path, offset: int, data: bytes | bytearray) -> None:
         """Make the file end with `data`, at `offset`."""
         descriptor = self._open(path)
         try:
@@ -139,7 +139,7 @@ class Disk:
                 os.ftruncate(descriptor, offset)
             written = 0
             while written < len(data):
-                written += os.pwrite(descriptor, data[written:], offset + written)
+                written += os.pwrite(descriptor, memoryview(data)[written:], offset + written)
             self._sync(descriptor)
         finally:
             os.close(descriptor)
