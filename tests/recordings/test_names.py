@@ -4,7 +4,15 @@ from appraise_rt.errors import InputError
 from appraise_rt.recordings.names import Glossary, meanings
 
 SPELLINGS = {
-    "hr": ["HR", "Heart Rate (bpm)", "ECG_HR", "heart_rate [1/min]", "Solar8000/HR", "HR (min⁻¹)"],
+    "hr": [
+        "HR",
+        "Heart Rate (bpm)",
+        "ECG_HR",
+        "heart_rate [1/min]",
+        "Solar8000/HR",
+        "vs_hr",
+        "HR (min⁻¹)",
+    ],
     "rr": [
         "RR",
         "Resp Rate",
@@ -16,7 +24,15 @@ SPELLINGS = {
     "co2_rr": ["awRR", "CO2_RR", "RR_CO2", "NOM_AWAY_RESP_RATE"],
     "etco2": ["EtCO2", "ETCO2 (kPa)", "End-tidal CO2 [%]"],
     "spo2": ["SpO2", "SaO2", "SpO₂ (%)", "%SpO2", "O2 Sat", "Oxygen Saturation", "SP02", "SatO2"],
-    "sbp": ["SBP", "NIBP_Systolic", "NBPSys", "Systolic BP (mm Hg)", "sys", "NBP S"],
+    "sbp": [
+        "SBP",
+        "NIBP_Systolic",
+        "NBPSys",
+        "Systolic BP (mm Hg)",
+        "sys",
+        "NBP S",
+        "noninvasivesystolic",
+    ],
     "dbp": ["DBP", "NBPDias", "Diastolic blood pressure", "NIBP-Dia"],
     "map": ["MAP", "NBPMean", "Mean arterial pressure", "NIBP_MBP"],
     "bp": ["BP", "Blood Pressure (mmHg)", "NIBP", "Sys/Dia"],
@@ -35,8 +51,10 @@ SPELLINGS = {
         "Observation Time",
         "Time (yyyy-mm-dd hh:mm:ss)",
     ],
-    "case": ["case", "Case ID", "patient_id"],
-    "ecg": ["II", "MLII", "ECG", "ECG II (mV)", "aVR", "V5"],
+    "case": ["case", "Case ID"],
+    "stay": ["stay_id", "hadm_id", "Mission No"],
+    "patient": ["patient_id", "subject", "MRN"],
+    "ecg": ["II", "MLII", "ECG", "ECG II (mV)", "aVR", "V5", "SNUADC/ECG_II"],
     "pleth": ["PLETH", "PPG"],
 }
 
@@ -59,6 +77,10 @@ def test_usual_spellings(field):
         "TOF",
         "Temp (K)",
         "PAP sys",
+        "P1_Systolic",
+        "pasystolic",
+        "Set RR",
+        "Solar8000/VENT_SET_RR",
         "SpO2 perf",
     ],
 )

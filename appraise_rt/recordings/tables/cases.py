@@ -11,9 +11,11 @@ from appraise_rt.readings import Reading, Recording, Samples, WallStart, Wave, W
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.tables.layout import Column
 from appraise_rt.recordings.tables.sampling import Sampling, even_runs, find_sampling
-from appraise_rt.recordings.timeline import MIN_WAVE_HZ, Splicer, interleave
+from appraise_rt.recordings.timeline import MAX_LEADS, MIN_WAVE_HZ, Splicer, interleave
 
 MAX_RATE_CHANGES_HZ = 2.0  # a monitor updates a rate no faster; a wave changes all the time
+SHOWN_TWICE = ("etco2", "co2_rr")  # by the monitor and by the ventilator: either will do
+SAME_WITHIN = 0.11  # one temperature, rounded in Celsius and in Fahrenheit
 MIN_PLACED = 0.98  # the share of a wave's rows that must fit its rate
 
 
@@ -28,31 +30,40 @@ class _Trace:
 
 
 class CaseRows:
-    """`blocks` yields arrays whose rows hold the case time and then a value for each column."""
+    """`blocks` yields arrays whose rows hold the case time and then a value for each column.
 
-    def __init__(self, blocks: Callable[[], Iterator[Samples]], columns: Sequence[Column]) -> None:
-        self._blocks = blocks
-        self._columns = dict(enumerate(columns, start=1))
+    `first` is the time, as the table writes it, at which the case time is 0. Of several columns
+    for one vital, the best that holds a value in this case is used.
+    """
+
+    def __init__(
+        self, blocks: Callable[[], Iterator[Samples]], columns: Sequence[Column], first: float
+    ) -> None:
+        self._blocks, self.first = blocks, first
+        ranked = sorted(enumerate(columns, start=1), key=lambda pair: pair[1].meaning.rank)
+        self._columns = dict(ranked)
+        self._filled = self._find_filled()
         self._traces = [trace for wave in Wave if (trace := self._trace(wave))]
         traced = {place for trace in self._traces for place in trace.places}
         self._numbers = {
-            place: column.meaning
-            for place, column in self._columns.items()
-            if place not in traced and column.meaning.field in numerics.FIELDS
+            field: places for field in numerics.FIELDS if (places := self._best(field, traced))
         }
-        self.too_slow = [
-            column.label
-            for place, column in self._columns.items()
-            if place not in traced and place not in self._numbers
+        used = {self._columns[p].label for each in (traced, *self._numbers.values()) for p in each}
+        given = {*self._numbers, *(trace.wave for trace in self._traces)}
+        spare = [pair for pair in ranked if pair[1].label not in used]
+        self.outranked = [
+            c.label for p, c in spare if c.meaning.field in given and p in self._filled
         ]
+        self.too_slow = [c.label for _, c in spare if c.meaning.field in set(Wave) - given]
+        self.rivals = self._find_rivals()
         self.uneven = [
             self._columns[trace.places[0]].label
             for trace in self._traces
             if not self._is_even(trace)
         ]
         self.has_waves = bool(self._traces)
-        self.present = numerics.fields_with_values(self._rows())
-        self.spacing, self._end = self._survey()
+        self.present = set(self._numbers)
+        self.spacing, self.end = self._survey()
 
     def recording(self, name: str, start: datetime | None, wall_start: WallStart) -> Recording:
         return Recording(
@@ -60,20 +71,56 @@ class CaseRows:
         )
 
     def __iter__(self) -> Iterator[Reading]:
-        numbers = numerics.seconds(self._rows(), self.spacing, self.present)
-        return interleave(map(self._wave, self._traces), numbers, self._end, self._derive)
+        numbers = numerics.seconds(self.numbers(), self.spacing, self.present)
+        return interleave(map(self._wave, self._traces), numbers, self.end, self._derive)
 
     @property
     def _derive(self) -> bool:
         return self.has_waves and numerics.lacks_rates(self.present)
 
-    def _rows(self) -> Iterator[numerics.Rows]:
-        for block in self._blocks() if self._numbers else ():
-            values = {
-                meaning.field: numerics.in_our_units(meaning.field, meaning.unit, block[:, place])
-                for place, meaning in self._numbers.items()
-            }
+    def numbers(self) -> Iterator[numerics.Rows]:
+        has_numbers = any(c.meaning.field in numerics.FIELDS for c in self._columns.values())
+        for block in (
+            self._blocks() if self._numbers or (has_numbers and not self.has_waves) else ()
+        ):
+            values = {field: self._values(block, places) for field, places in self._numbers.items()}
             yield numerics.Rows(block[:, 0], values)
+
+    def _values(self, block: Samples, places: list[int]) -> Samples:
+        """In each row, the value of the first of these columns that has one."""
+        meaning = self._columns[places[0]].meaning
+        values = numerics.in_our_units(meaning.field, meaning.unit, block[:, places[0]])
+        if len(places) == 1:
+            return values
+        return np.where(np.isnan(values), self._values(block, places[1:]), values)
+
+    def _find_filled(self) -> set[int]:
+        """The columns that hold a value. For a vital sign, 0 or less is none."""
+        highest = np.fmax.reduce([np.fmax.reduce(block) for block in self._blocks()])
+        return {
+            place
+            for place, column in self._columns.items()
+            if highest[place] > (0 if column.meaning.field in numerics.FIELDS else -np.inf)
+        }
+
+    def _places(self, field: str) -> list[int]:
+        columns = self._columns.items()
+        return [p for p, column in columns if column.meaning.field == field and p in self._filled]
+
+    def _best(self, field: str, traced: set[int]) -> list[int]:
+        """The best column for a number, with any that have an equal claim."""
+        ranks = {p: self._columns[p].meaning.rank for p in self._places(field) if p not in traced}
+        return [place for place, rank in ranks.items() if rank == min(ranks.values())]
+
+    def _find_rivals(self) -> tuple[Column, Column] | None:
+        """Two columns with an equal claim to one vital, which disagree in some row."""
+        for field, (first, *others) in self._numbers.items():
+            for block in self._blocks() if others and field not in SHOWN_TWICE else ():
+                best = self._values(block, [first, *others])
+                for other in others:
+                    if (np.abs(best - self._values(block, [other])) > SAME_WITHIN).any():
+                        return self._columns[first], self._columns[other]
+        return None
 
     def _survey(self) -> tuple[float, float]:
         """The median of the seconds between rows, and the last row's time."""
@@ -92,10 +139,10 @@ class CaseRows:
         return 1.0, end
 
     def _trace(self, wave: Wave) -> _Trace | None:
-        places = [place for place, column in self._columns.items() if column.meaning.field == wave]
+        places = self._places(wave)[: MAX_LEADS if wave is Wave.ECG else 1]
         in_doubt = wave is Wave.RESP and not places
         if in_doubt:
-            places = [place for place, column in self._columns.items() if column.may_be_wave]
+            places = [place for place, column in self._columns.items() if column.may_be_wave][:1]
         for block in self._blocks() if places else ():
             filled = np.flatnonzero(np.isfinite(block[:, places]).any(axis=1))
             if len(filled) < 2:

@@ -21,12 +21,22 @@ _LONGEST = 64  # characters; no number needs more
 
 def plain(cell: str) -> str:
     """Without typographic dashes, spaces and digits, or the `="..."` that guards text in Excel."""
+    if cell.isascii() and "=" not in cell:
+        return cell.strip()
     text = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\u2019", "'").strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(plain(cell)) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether `measurement` finds a value in it."""
+    try:
+        return not math.isnan(measurement(cell))
+    except ValueError:
+        return False
 
 
 def measurement(cell: str, field: str = "") -> float:
@@ -73,12 +83,19 @@ class LargeNumbers:
     def __init__(self, sheet: Sheet, hints: Hints) -> None:
         self._sheet = sheet
         self._given = {"point": ".", "comma": ",", None: None}[hints.decimal]
+        self._point_is_decimal = False  # once that is known, the usual number is read at once
 
     def read(self, cell: str) -> float:
         """NaN for a cell that holds nothing."""
         if cell.isascii() and cell.isdigit() and len(cell) <= _LONGEST:
             return float(cell)
-        text = cell if cell.isascii() and "=" not in cell else plain(cell)
+        text = plain(cell)
+        if (
+            self._point_is_decimal
+            and text.replace(".", "", 1).isdecimal()
+            and len(text) <= _LONGEST
+        ):
+            return float(text)
         grouped = _GROUPED.fullmatch(text)
         if grouped and not (_EITHER_WAY.fullmatch(text) and self._is_decimal(grouped[1])):
             text = text.replace(grouped[1], "")
@@ -90,11 +107,12 @@ class LargeNumbers:
                 f"is ambiguous: {mark!r} may mark decimals or thousands. "
                 "Give --decimal point or --decimal comma"
             )
+        self._point_is_decimal = self._decimal_mark != "," and mark == "."
         return mark == (self._decimal_mark or ".")
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         """What the user said, or else what the first cell that leaves no doubt shows."""
-        cells = (cell for _, row in self._sheet.rows() for cell in row)
+        cells = (cell for _, row in self._sheet.body() for cell in row)
         clear = (_DECIMAL.fullmatch(cell) for cell in cells if not _EITHER_WAY.fullmatch(cell))
         return self._given or next((match[1] for match in clear if match), None)

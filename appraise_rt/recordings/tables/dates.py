@@ -24,7 +24,7 @@ _MONTHS = (
 )
 _FILLER = re.compile(r"t|at|of|st|nd|rd|th|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _YEAR_LAST = re.compile(r"(?<![\d:])(\d\d?)[-/ ](\d\d?)[-/ ](?:\d{4}|\d\d)(?![\d:])")
-_COMPACT = re.compile(r"(\d{8})[T_ -]?(\d{4}|\d{6})")
+_COMPACT = re.compile(r"(\d{8})[T_ -]?(\d{4}|\d{6}(?:\.\d+)?)(Z|[-+]\d\d:?\d\d)?")
 _NOT_A_DATE = "is not a date and time such as 2024-03-01 14:05:00"
 
 
@@ -48,18 +48,25 @@ def fraction(clock: re.Match[str]) -> float:
 
 
 class Timestamps:
-    """Reads a column of timestamps. `column` yields all of it, should 01/02/2024 need settling."""
+    """Reads a column of timestamps. `column` yields all of it, should 01/02/2024 need settling.
 
-    def __init__(self, hints: Hints, column: Callable[[], Iterable[str]]) -> None:
+    With `date_optional`, a column of one day is read even if nothing settles it. `date_unknown`
+    then says that only its times of day are to be believed.
+    """
+
+    def __init__(
+        self, hints: Hints, column: Callable[[], Iterable[str]], date_optional: bool = False
+    ) -> None:
+        self._date_optional, self.date_unknown = date_optional, False
         self._hints = hints
         self._column = column
         self._last: tuple[str, date] | None = None
 
     def read(self, text: str) -> datetime:
         """Naive unless the text names its zone."""
-        compact = _COMPACT.fullmatch(text)
+        compact = text[:8].isdigit() and _COMPACT.fullmatch(text)
         try:
-            return datetime.fromisoformat(f"{compact[1]}T{compact[2]}" if compact else text)
+            return datetime.fromisoformat(compact.expand(r"\1T\2\3") if compact else text)
         except ValueError:
             clock = CLOCK.search(text)
         day = self._date(text.replace(clock[0], " ") if clock else text)
@@ -101,9 +108,17 @@ class Timestamps:
     def _is_day_first(self, text: str) -> bool:
         # Nobody writes the month first with dots.
         order = self._hints.dates or ("dmy" if text.count(".") >= 2 else self._evident_order)
-        if order is None:
+        if order is None and self._date_optional and self._is_one_day:
+            self.date_unknown = True
+        elif order is None:
             raise ValueError("may have the day or the month first. Give --dates dmy or --dates mdy")
         return order == "dmy"
+
+    @cached_property
+    def _is_one_day(self) -> bool:
+        days = (parts[0] for text in self._column() if (parts := _YEAR_LAST.search(text)))
+        first = next(days, None)
+        return all(day == first for day in days)
 
     @cached_property
     def _evident_order(self) -> str | None:

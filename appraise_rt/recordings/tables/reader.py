@@ -2,29 +2,28 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
-from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
-from appraise_rt.readings import Recording, WallStart
+from appraise_rt.readings import Recording, Wave
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
-from appraise_rt.recordings.names import Glossary, case_name
+from appraise_rt.recordings.names import Glossary, not_understood, option
+from appraise_rt.recordings.tables.body import Body
 from appraise_rt.recordings.tables.cases import CaseRows
-from appraise_rt.recordings.tables.cells import is_missing, measurement, pressures
-from appraise_rt.recordings.tables.dates import SPREADSHEET_DAYS
-from appraise_rt.recordings.tables.layout import COMBINED, NEEDS, Column, find_layout, is_header
-from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
+from appraise_rt.recordings.tables.cells import is_missing
+from appraise_rt.recordings.tables.checks import Case, Checks
+from appraise_rt.recordings.tables.header import open_table
+from appraise_rt.recordings.tables.ids import MAX_CASES, Naming
+from appraise_rt.recordings.tables.layout import find_layout
+from appraise_rt.recordings.tables.sheet import quoted
 from appraise_rt.recordings.tables.spool import Spool
+from appraise_rt.recordings.tables.tally import Tally
 from appraise_rt.recordings.tables.times import TimeColumn
-from appraise_rt.recordings.timeline import MAX_CASE_S, MIN_WAVE_HZ
+from appraise_rt.recordings.tables.values import LongValues, WideValues
+from appraise_rt.recordings.timeline import MIN_WAVE_HZ
 
-MAX_CASES = 100_000
-MAX_GAP_S = 60 * DAY_S  # between two rows of a case; more is a slip in a date
-MAX_CLASHES = 0.25  # the share of rows that may contradict another row of the same instant
-MAX_NUMERICS_HZ = 10  # no monitor gives numbers faster
-USUAL_NUMERICS_HZ = 2.5
+SESSION_GAP_S = 600  # a recorder that starts again after so long may be on another patient
 
 OnBadCase = Callable[[str, InputError], None]
 
@@ -41,55 +40,76 @@ def read_table(
 
     With `on_bad_case`, a fault in one case's rows costs that case alone, unless no other is left.
     """
-    note, glossary = on_note or ignore_note, Glossary(columns)
-    sheet = open_sheet(path, partial(is_header, glossary), NEEDS, hints.encoding, note)
-    yield from _Table(sheet, glossary, hints, note, on_bad_case).recordings()
+    table = _Table(path, Glossary(columns), hints, on_note or ignore_note, on_bad_case)
+    yield from [table.recording(name, rows) for name, rows in table.read().items()]
+
+
+def read_numerics(
+    path: Path,
+    tick_hz: float | None,
+    columns: Mapping[str, str] | None,
+    hints: Hints,
+    on_note: OnNote,
+) -> CaseRows:
+    """The table of numbers beside a WFDB record, whose header gives the rate of its ticks."""
+    table = _Table(path, Glossary(columns), hints, on_note, None, tick_hz)
+    rows, *others = table.read().values()
+    if others or not table.times.is_count:
+        raise InputError(f"{path} must hold one case, timed from the start of the record.")
+    return rows
 
 
 def is_table(path: Path, columns: Mapping[str, str] | None = None) -> bool:
-    """For a file whose name does not tell: whether it has the header of a table."""
+    """For a file whose name does not tell: whether it has the header of a table, and rows."""
     glossary = Glossary(columns)
     try:
-        open_sheet(path, partial(is_header, glossary), NEEDS)
+        open_table(path, glossary)
     except InputError:
         return False
     return True
 
 
-@dataclass(slots=True)
-class _Case:
-    """What has been seen of a case's rows so far."""
-
-    first: float
-    last: float
-    values: list[float]
-    wall_start: WallStart
-    rows: int = 1
-    clashes: int = 0
-    first_clash: int = 0  # a line
-
-
 class _Table:
     def __init__(
         self,
-        sheet: Sheet,
+        path: Path,
         glossary: Glossary,
         hints: Hints,
         on_note: OnNote,
         on_bad_case: OnBadCase | None,
+        tick_hz: float | None = None,
     ) -> None:
-        self._sheet, self._layout = find_layout(sheet, glossary, on_note)
-        self._name, self._on_note = case_name(sheet.path), on_note
-        self._times = TimeColumn(self._sheet, self._layout, hints, on_note)
-        self._columns = [part for column in self._layout.measured for part in _parts(column)]
-        self._spool = Spool(1 + len(self._columns))
-        self._cases: dict[str, _Case] = {}
-        self._on_bad_case = on_bad_case
+        sheet, known = open_table(path, glossary, hints.encoding, on_note)
+        if tick_hz is not None:
+            known = replace(known, tick_hz=tick_hz, any_order=True, note="")
+        glossary = glossary.knowing(known.names)
+        self._sheet, self._on_note, self._on_bad_case = sheet, on_note, on_bad_case
+        self._body, self._tally = Body(sheet, glossary, known), Tally()
+        self._layout = layout = find_layout(sheet, self._body, glossary)
+        self._naming = Naming(sheet, self._body, layout, on_note)
+        naming = {column.place for column in self._naming.columns}
+        if unused := [label for place, label in layout.unused.items() if place not in naming]:
+            on_note(not_understood("columns", unused))
+        if known.note and (layout.time_unit is None or layout.time_label.lower() in known.names):
+            on_note(f"read as {known.name}: {known.note}.")
+        self._values = (
+            LongValues(sheet, self._body, layout, glossary, known, self._tally, on_note)
+            if layout.long
+            else WideValues(sheet, layout, self._tally)
+        )
+        self._columns = self._values.columns
+        has_waves = any(column.meaning.field in set(Wave) for column in self._columns)
+        self.times = TimeColumn(sheet, self._body, layout, known, has_waves, hints, on_note)
+        self._spool = Spool(len(self._columns) + 2)  # with the time first and the line last
+        self._checks = Checks(
+            sheet, layout, known, self._columns, self._spool, self.times, bool(naming)
+        )
+        self._cases: dict[str, Case] = {}
         self._faults: dict[str, InputError] = {}  # the first of each case that has one
 
-    def recordings(self) -> list[Recording]:
-        for line, cells in self._sheet.rows(self._on_note):
-            name = self._name if self._layout.case is None else cells[self._layout.case]
+    def read(self) -> dict[str, CaseRows]:
+        for line, cells in self._body.rows(self._tally):
+            name = self._naming.name(cells)
             if name in self._faults:
                 continue
             try:
@@ -97,12 +117,14 @@ class _Table:
             except InputError as error:
                 self._set_aside(name, error)
         self._spool.flush()
+        self._tally.tell(self._on_note)
         cases = self._sound_cases()
         self._remark(cases)
-        return [
-            cases[name].recording(name, self._times.date_of(case.first), case.wall_start)
-            for name, case in self._cases.items()
-        ]
+        return cases
+
+    def recording(self, name: str, rows: CaseRows) -> Recording:
+        wall_start = self.times.wall_time(self._cases[name].first_text)
+        return rows.recording(name, self.times.date_of(rows.first), wall_start)
 
     def _set_aside(self, name: str, error: InputError) -> None:
         """A row with no case may be anybody's, so that fault is the whole table's."""
@@ -114,9 +136,9 @@ class _Table:
 
     def _sound_cases(self) -> dict[str, CaseRows]:
         cases = {}
-        for name in list(self._cases):
+        for name, case in list(self._cases.items()):
             try:
-                cases[name] = self._checked_rows(name)
+                cases[name] = self._checks.rows_of(name, case)
             except InputError as error:
                 self._set_aside(name, error)
         if not cases:
@@ -128,103 +150,47 @@ class _Table:
         return cases
 
     def _add(self, line: int, name: str, cells: list[str]) -> None:
-        values = self._values(line, cells)
+        values = self._values.read(line, cells)
+        if values is None:
+            return
         case = self._cases.get(name)
-        text = self._times.text(cells)
+        if case is None and self._naming.may_be_blank and is_missing(name):
+            self._tally.add(line, f"left out, for having no {self._naming.columns[-1].label!r}.")
+            return
+        text = self.times.text(cells)
         try:
-            time = self._times.seconds(text, case.last if case else math.nan)
+            is_repeat = case is not None and text == case.text
+            last = case.last if case else math.nan
+            time = last if is_repeat else self.times.seconds(text, last)
         except (ValueError, OverflowError) as problem:
             if all(map(math.isnan, values)) and not any(map(str.isdigit, text[:1])):
                 return  # a footer, or a remark between the rows
             raise self._sheet.error(line, f"the time {text[:40]!r} {problem}.") from None
         if case is None:
-            case = self._open_case(
-                line, name, _Case(time, time, values, self._times.wall_time(text))
-            )
+            case = self._open_case(line, name, Case(time, time, time, time, text, text, line))
         else:
-            self._advance(line, text, case, time, values)
-        self._spool.add(name, (time - case.first, *values))
+            if time - last > SESSION_GAP_S and self._body.last_header > case.line:
+                self._note_session(line)
+            self._checks.advance(case, line, text, time)
+        self._spool.add(name, (time - case.origin, *values, line))
 
-    def _values(self, line: int, cells: list[str]) -> list[float]:
-        values: list[float] = []
-        for column in self._layout.measured:
-            cell, field = cells[column.place], column.meaning.field
-            try:
-                if field in COMBINED:
-                    values += pressures(cell)
-                else:
-                    values.append(measurement(cell, field))
-            except ValueError as problem:
-                raise self._sheet.error(
-                    line,
-                    f"{cell[:40]!r} under {column.label!r} {problem}. "
-                    "Correct it, or leave the cell empty.",
-                ) from None
-        return values
+    def _note_session(self, line: int) -> None:
+        if not self._naming.columns:
+            self._tally.add(
+                line,
+                f"the recording starts again under a new header, over {SESSION_GAP_S // 60} "
+                "minutes later. It is read as the same patient's: if it is not, split the file.",
+            )
 
-    def _open_case(self, line: int, name: str, case: _Case) -> _Case:
-        if self._layout.case is not None and is_missing(name):
+    def _open_case(self, line: int, name: str, case: Case) -> Case:
+        if self._naming.columns and is_missing(name):
             raise self._sheet.error(line, "it names no case. Fill in the case on every row.")
-        if self._layout.case is not None and "\ufffd" in name:  # two such names could be equal
+        if self._naming.columns and "\ufffd" in name:  # two such names could be equal
             raise self._sheet.error(line, "its case is in another code page. Give --encoding.")
         if len(self._cases) == MAX_CASES:
             raise self._sheet.error(line, f"over the limit of {MAX_CASES:,} cases. Split the file.")
         self._cases[name] = case
         return case
-
-    def _advance(self, line: int, text: str, case: _Case, time: float, values: list[float]) -> None:
-        if time < case.last:
-            raise self._sheet.error(
-                line,
-                f"the time {text!r} is earlier than the row before. Sort the rows by time; if they "
-                "are several patients', add a 'case' column; if the clocks changed, give "
-                "--timezone.",
-            )
-        if time - case.last > MAX_GAP_S or time - case.first > MAX_CASE_S:
-            raise self._sheet.error(
-                line,
-                f"the time {text!r} is over the limit of {MAX_GAP_S // DAY_S} days after the row "
-                f"before, or {MAX_CASE_S // DAY_S} after the first. Check it, and its unit.",
-            )
-        if time == case.last and any(
-            old > 0 and new > 0 and old != new for old, new in zip(case.values, values, strict=True)
-        ):
-            case.clashes += 1
-            case.first_clash = case.first_clash or line
-        case.last, case.values = time, values
-        case.rows += 1
-
-    def _checked_rows(self, name: str) -> CaseRows:
-        rows = CaseRows(partial(self._spool.blocks, name), self._columns)
-        if rows.uneven:
-            raise InputError(
-                f"{self._sheet.path}: the samples of {rows.uneven[0]!r} keep to no one rate in "
-                f"case {name}. Resample them, or give --column '{rows.uneven[0]}=ignore'."
-            )
-        if not rows.has_waves:
-            self._check_numerics(self._cases[name])
-        return rows
-
-    def _check_numerics(self, case: _Case) -> None:
-        """Refuse rows that would collapse into a few seconds: that is never what was meant."""
-        if case.clashes > max(1.0, MAX_CLASHES * case.rows):
-            raise self._sheet.error(
-                case.first_clash,
-                f"it has the time of the row before but other values, as do {case.clashes - 1} "
-                "more. If these are several patients, map their column (--column 'NAME=case'); "
-                "if the times lost their seconds, export them again.",
-            )
-        span = case.last - case.first
-        may_be_dates = SPREADSHEET_DAYS[0] <= case.first < SPREADSHEET_DAYS[1]
-        fastest = USUAL_NUMERICS_HZ if may_be_dates else MAX_NUMERICS_HZ
-        if self._times.unit_assumed and 0 < span * fastest < case.rows - 1:
-            label = self._sheet.header[self._layout.time[-1]]
-            raise self._sheet.error(
-                self._sheet.header_line,
-                f"{label!r} has no unit, and read as seconds {case.rows} rows last {span:.3g} s. "
-                f"Give the unit: --column '{label}=time [s]', or [min], [h], or [d], which also "
-                "reads a spreadsheet's serial dates.",
-            )
 
     def _remark(self, cases: dict[str, CaseRows]) -> None:
         if slow := set.intersection(*(set(rows.too_slow) for rows in cases.values())):
@@ -232,17 +198,27 @@ class _Table:
                 f"empty, or sampled below {MIN_WAVE_HZ:g} Hz and so no wave: "
                 f"{', '.join(map(repr, sorted(slow)))}. Check the unit of the time column."
             )
-            if len(slow) == len(self._columns):
+            if slow >= {column.label for column in self._columns}:
                 raise InputError(f"{self._sheet.path}: {problem}")
             self._on_note(problem)
+        if outranked := {label: None for rows in cases.values() for label in rows.outranked}:
+            self._on_note(
+                f"not used where a better column holds the same vital: {quoted([*outranked])}. "
+                "To prefer one, map it, as in --column 'NAME=rr'."
+            )
         if not any(rows.present or rows.has_waves for rows in cases.values()):
             self._on_note("no row holds a vital sign.")
-        clashes = (self._cases[name].first_clash for name in cases if not cases[name].has_waves)
-        if line := min(filter(None, clashes), default=None):
-            self._on_note(f"row {line} has the time of the row before; the later values count.")
-
-
-def _parts(column: Column) -> list[Column]:
-    """A `120/80` column as the three that it stands for; any other as itself."""
-    fields = COMBINED.get(column.meaning.field, (column.meaning.field,))
-    return [replace(column, meaning=replace(column.meaning, field=field)) for field in fields]
+        if self.times.unit_assumed and not any(rows.has_waves for rows in cases.values()):
+            label = self._layout.time_label
+            self._on_note(
+                f"{label!r} has no unit, so it is read as seconds. If it is not, give the unit: "
+                f"{option(label, 'time [min]')}, or [ms], [h] or [d]."
+            )
+        sound = [self._cases[name] for name in cases]
+        if steps_back := [case.step_back[0] for case in sound if case.step_back]:
+            self._on_note(
+                f"the rows are out of order, first at row {min(steps_back)}, and were sorted by "
+                + ("time." if self._naming.columns else "time as one patient's.")
+            )
+        if line := min((case.first_clash for case in sound if case.first_clash), default=0):
+            self._on_note(f"row {line} has the time of an earlier row; the later values count.")

@@ -12,6 +12,7 @@ from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing, plain
 from appraise_rt.recordings.tables.dates import Timestamps
 from appraise_rt.recordings.tables.sheet import Sheet, open_sheet
+from appraise_rt.recordings.tables.tally import Tally
 
 
 class _Source:
@@ -21,7 +22,7 @@ class _Source:
         self.sheet, self.hints = sheet, hints
         self.names = [column_name(label) for label in sheet.header]
         self.numbers = LargeNumbers(sheet, hints)
-        self.timestamps = Timestamps(hints, lambda: (c for _, row in sheet.rows() for c in row))
+        self.timestamps = Timestamps(hints, lambda: (c for _, row in sheet.body() for c in row))
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +85,20 @@ def read_rows(
     for name in source.names:
         if name and source.names.count(name) > 1:
             raise sheet.error(sheet.header_line, f"two columns are called {name!r}. Rename one.")
-    for line, cells in sheet.rows(note):
+    tally, width = Tally(), len(sheet.header)
+    for line, cells in sheet.body(tally):
+        if tuple(cells[:width]) == sheet.header:
+            continue
+        if any(cells[width:]):
+            raise sheet.error(
+                line,
+                f"it has {len(cells)} cells, and the header has {width}. Quote any cell that "
+                f"holds {sheet.delimiter!r}, such as a number with a decimal comma.",
+            )
+        if len(cells) < width:
+            tally.add(line, "shorter than the header; the last cells count as empty.")
+            cells += [""] * (width - len(cells))
         yield Row(
             line, {n: cell for n, cell in zip(source.names, cells, strict=False) if n}, source
         )
+    tally.tell(note)

@@ -8,6 +8,8 @@ import numpy as np
 from appraise_rt.readings import Samples
 
 GAP_STEPS = 2.5  # a step this many times the usual one is a gap, and says nothing of the rate
+PACKET_ROWS = 8  # so many rows with one time came in a packet, of which even one may be lost
+PACKET_GAP_STEPS = 1.5
 SNAP = 0.002  # a rate this close to a multiple of 0.5 Hz is that rate, seen through rounding
 MIN_TOLERANCE_S = 0.05  # a written time may stray this far from its sample's
 _WINDOW = 1024  # samples compared at once, so that many gaps do not cost quadratic time
@@ -26,7 +28,8 @@ def find_sampling(times: Samples) -> Sampling | None:
         return None
     steps, counts = np.diff(times[ticks]), np.diff(ticks)
     usual = float(np.median(steps))
-    steady = steps <= GAP_STEPS * usual
+    in_packets = np.median(counts) >= PACKET_ROWS
+    steady = steps <= (PACKET_GAP_STEPS if in_packets else GAP_STEPS) * usual
     rate = float(counts[steady].sum() / steps[steady].sum())
     snapped = round(rate * 2) / 2
     return Sampling(

@@ -4,18 +4,20 @@ import codecs
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from appraise_rt.errors import InputError
 from appraise_rt.recordings.hints import OnNote, ignore_note
+from appraise_rt.recordings.tables.tally import Tally
 from appraise_rt.recordings.tables.workbooks import as_csv, is_typed_table
 from appraise_rt.recordings.unpacking import Scratch, is_packed, unpack
 
 MAX_BYTES = 16 << 30  # a month of three waves at 125 Hz is about 12 GiB
 MAX_LINE = 100_000  # characters
 MAX_TITLE_ROWS = 200
+MAX_QUOTED = 30  # cells
 DELIMITERS = ",;\t|"
 LEGACY_ENCODING = "cp1252"  # what Excel writes in western Europe and the Americas
 
@@ -41,47 +43,48 @@ class Sheet:
     delimiter: str
     header: tuple[str, ...] = ()
     header_line: int = 0
+    units: tuple[str, ...] = ()  # where they have a row of their own
     scratch: Scratch | None = None  # keeps such a file for as long as the sheet is in use
 
     def error(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}, row {line}: {problem}")
 
-    def rows(self, on_note: OnNote = ignore_note) -> Iterator[Line]:
-        """The rows of data under the header, each as wide as it."""
-        width, header = len(self.header), list(self.header)
-        warned = False
-        for line, cells in self.records():
-            if line <= self.header_line or not any(cells) or cells[:width] == header:
+    def body(self, tally: Tally | None = None) -> Iterator[Line]:
+        """The rows under the header, but for blank ones, comments and totals."""
+        for line, raw in self.raw():
+            cells = [cell.strip(_PADDING) for cell in raw]
+            if line <= self.header_line or not any(cells):
                 continue
-            if cells[0].startswith("#") and (cells[0].startswith("# ") or not any(cells[1:])):
+            first = cells[0]
+            if first[:1] == "#" and (first.startswith("# ") or not any(cells[1:])):
                 continue
-            if cells[0].lower() in _TOTALS:
-                on_note(f"row {line} ({cells[0]}) is taken for a summary, and left out.")
-                continue
-            if len(cells) < width:
-                if not warned:
-                    on_note(
-                        f"row {line} is shorter than the header; its last cells count as empty."
-                    )
-                warned = True
-                cells += [""] * (width - len(cells))
-            elif any(cells[width:]):
-                raise self.error(
-                    line,
-                    f"it has {len(cells)} cells, and the header has {width}. Quote any cell that "
-                    f"holds {self.delimiter!r}, such as a number with a decimal comma.",
-                )
-            yield line, cells
+            if first.lower() not in _TOTALS:
+                yield line, cells
+            elif tally is not None:
+                tally.add(line, f"{first!r} is taken for a summary, and left out.")
 
-    def records(self) -> Iterator[Line]:
-        """Every row of the file, from the first."""
+    def repeats(self, text: str) -> bool:
+        """Whether a text in lower case is found more than once. Far quicker than reading rows."""
+        found, rest = 0, ""
+        with self.file.open(encoding=self.encoding, errors="replace") as file:
+            while text and found < 2 and (chunk := file.read(_SCAN_BYTES)):
+                chunk = rest + chunk.lower()
+                found, rest = found + chunk.count(text), chunk[len(chunk) + 1 - len(text) :]
+        return found > 1
+
+    def top(self) -> Iterator[Line]:
+        """The first rows of the file, among which the header must be."""
+        return ((line, clean(raw)) for line, raw in itertools.islice(self.raw(), MAX_TITLE_ROWS))
+
+    def raw(self) -> Iterator[Line]:
+        """Every row of the file, from the first, with its cells as they were written."""
         reader = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
         line = 1
         try:
             for cells in reader:
                 if reader.line_num > line and any(map(self._holds_rows, cells)):
                     raise csv.Error
-                yield line, [cell.strip(_PADDING) for cell in cells]
+                yield line, cells
                 line = reader.line_num + 1
         except csv.Error:
             raise self.error(line, 'a quote (") is not closed. Close or remove it.') from None
@@ -105,14 +108,33 @@ class Sheet:
                 yield text
 
 
+def clean(cells: list[str]) -> list[str]:
+    return [cell.strip(_PADDING) for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at its end."""
+    return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
+
+
+def quoted(cells: Sequence[str]) -> str:
+    """The first of some cells, for a message."""
+    shown = ", ".join(repr(cell[:40]) for cell in cells[:MAX_QUOTED]) or "nothing"
+    return shown + (f" and {len(cells) - MAX_QUOTED:,} more" if len(cells) > MAX_QUOTED else "")
+
+
 def open_sheet(
     path: Path,
     is_header: Callable[[list[str]], bool],
     needs: str,
     encoding: str | None = None,
     on_note: OnNote = ignore_note,
+    otherwise: Callable[[list[Sheet]], Sheet] | None = None,
 ) -> Sheet:
-    """Find the encoding, the delimiter and the header. `needs` says what a header must name."""
+    """Find the encoding, the delimiter and the header. `needs` says what a header must name.
+
+    If no row is one, `otherwise` is given the file as it reads with each delimiter.
+    """
     _check_file(path)
     scratch = Scratch() if is_packed(path) or is_typed_table(path) else None
     candidates, found = [], {}
@@ -130,6 +152,8 @@ def open_sheet(
             found[name] = min(headed, key=lambda sheet: (sheet.header_line, -len(sheet.header)))
             if known is None:
                 on_note("not UTF-8, so read as Windows-1252. If names look wrong, give --encoding.")
+    if not found and otherwise is not None and candidates:
+        return otherwise(candidates)
     if not found:
         raise InputError(f"{path}: no row names {needs}. {_likeliest_header(candidates)}")
     if len(found) > 1:
@@ -155,23 +179,16 @@ def _encoding(file: Path, given: str | None) -> str | None:
 
 
 def _with_header(sheet: Sheet, is_header: Callable[[list[str]], bool]) -> Sheet | None:
-    for line, cells in _top(sheet):
-        while cells and not cells[-1]:
-            cells.pop()
-        if is_header(cells):
-            return replace(sheet, header=tuple(cells), header_line=line)
+    for line, cells in sheet.top():
+        if is_header(header := trimmed(cells)):
+            return replace(sheet, header=tuple(header), header_line=line)
     return None
 
 
-def _top(sheet: Sheet) -> Iterator[Line]:
-    return itertools.islice(sheet.records(), MAX_TITLE_ROWS)
-
-
 def _likeliest_header(candidates: list[Sheet]) -> str:
-    rows = (row for sheet in candidates for row in _top(sheet))
+    rows = (row for sheet in candidates for row in sheet.top())
     line, cells = max(rows, key=lambda row: sum(map(bool, row[1])), default=(1, []))
-    shown = ", ".join(repr(cell[:30]) for cell in cells[:20])
-    return f"Row {line} has: {shown or 'nothing'}."
+    return f"Row {line} has: {quoted(cells)}."
 
 
 def _check_file(path: Path) -> None:

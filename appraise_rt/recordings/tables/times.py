@@ -9,10 +9,12 @@ from datetime import UTC, datetime, timedelta
 from appraise_rt.durations import DAY_S, HOUR_S
 from appraise_rt.readings import WallStart
 from appraise_rt.recordings.hints import Hints, OnNote
-from appraise_rt.recordings.names import meanings, names_elapsed_time
+from appraise_rt.recordings.names import meanings
 from appraise_rt.recordings.tables import dates
+from appraise_rt.recordings.tables.body import Body
 from appraise_rt.recordings.tables.cells import LargeNumbers, is_missing
 from appraise_rt.recordings.tables.dates import CLOCK, bare
+from appraise_rt.recordings.tables.known import Known
 from appraise_rt.recordings.tables.layout import Layout
 from appraise_rt.recordings.tables.sheet import Sheet
 
@@ -21,6 +23,8 @@ UNIX_S = (6e8, 4e10)  # 1989 to 3237: nothing is recorded for so long, so this i
 UNIX_SCALES = (1e-3, 1e-6, 1e-9)  # it is also counted in these parts of a second
 # Between two times of day, a longer step forward is more likely a small one back.
 LONGEST_STEP_S = 18 * HOUR_S
+LONGEST_STEP_BACK_S = 3 * HOUR_S  # a longer one may be the afternoon on a clock of 12 hours
+SUMMER_TIME_ENDS = (3, 4, 9, 10, 11)  # the months, north and south; early on a Sunday
 
 _NUMBER = re.compile(r"([-+]?[\d.,' ]*[\d.](?:e[-+]?\d+)?) ?([a-z]*)", re.I)
 _DURATION = re.compile(r"(\d{1,5}) days?,? (.*)")  # as pandas writes elapsed time
@@ -33,15 +37,26 @@ _Reader = Callable[[str, float], float]
 class TimeColumn:
     """The first row settles the kind of time. A ValueError says what is wrong with a later one."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, hints: Hints, on_note: OnNote) -> None:
-        self._sheet, self._hints, self._on_note = sheet, hints, on_note
-        self._places, self._unit = layout.time, layout.time_unit
-        self._has_waves = layout.has_waves
-        self._elapsed = names_elapsed_time(sheet.header[layout.time[-1]])
+    def __init__(
+        self,
+        sheet: Sheet,
+        body: Body,
+        layout: Layout,
+        known: Known,
+        has_waves: bool,
+        hints: Hints,
+        on_note: OnNote,
+    ) -> None:
+        self._body, self._hints, self._on_note = body, hints, on_note
+        self._places, self._unit, self._elapsed = layout.time, layout.time_unit, layout.elapsed
+        self._has_waves, self._tick_hz = has_waves, known.tick_hz
         self._zone = hints.zone
         self._numbers = LargeNumbers(sheet, hints)
+        usual = None if known.dates == "unknown" else known.dates
         self._stamps = dates.Timestamps(
-            replace(hints, dates=hints.dates or layout.date_order), self._texts
+            replace(hints, dates=hints.dates or layout.date_order or usual),
+            self._texts,
+            date_optional=known.dates == "unknown",
         )
         self._read: _Reader | None = None
         self._scale = 1.0
@@ -62,6 +77,22 @@ class TimeColumn:
             self._read = self._choose_reader(bare(text))
         return self._read(text, previous)
 
+    @property
+    def is_count(self) -> bool:
+        return self._read == self._number and not self._dated
+
+    def is_doubtful_step(self, previous: float, time: float) -> bool:
+        """Whether a step back between two times of day may as well be one forward."""
+        is_clock = self._read == self._clock and not self._elapsed
+        return is_clock and previous - time > LONGEST_STEP_BACK_S
+
+    def may_end_summer_time(self, text: str, step_back: float) -> bool:
+        if self._read != self._stamp or self._hints.timezone or step_back > HOUR_S:
+            return False
+        stamp = self._stamps.read(bare(text))
+        is_that_night = stamp.month in SUMMER_TIME_ENDS and stamp.weekday() == 6 and stamp.hour < 4
+        return is_that_night and stamp.tzinfo is None
+
     def date_of(self, seconds: float) -> datetime | None:
         return datetime.fromtimestamp(seconds, UTC) if self._dated else None
 
@@ -69,6 +100,8 @@ class TimeColumn:
         """What the first time of a case, once read, says of the day that `date_of` does not."""
         if self._read == self._stamp:
             stamp = self._stamps.read(bare(text))
+            if self._stamps.date_unknown:
+                return stamp.time()
             return stamp if stamp.utcoffset() else None
         clock = CLOCK.fullmatch(bare(text))
         if clock is None or self._elapsed or self._is_minutes(clock):
@@ -79,7 +112,7 @@ class TimeColumn:
         return (dates.SPREADSHEET_EPOCH + timedelta(seconds=seconds)).time() if known else None
 
     def _texts(self) -> Iterator[str]:
-        return (self.text(cells) for _, cells in self._sheet.rows())
+        return (self.text(cells) for _, cells in self._body.rows())
 
     def _choose_reader(self, text: str) -> _Reader:
         if is_missing(text):
@@ -95,9 +128,15 @@ class TimeColumn:
             return self._duration
         if (number := _NUMBER.fullmatch(text)) and not _DIGITS_OF_A_DATE.fullmatch(text):
             return self._choose_for_numbers(number[1], number[2])
-        if self._stamps.read(text).tzinfo is None and self._hints.timezone is None:
+        stamp = self._stamps.read(text)
+        self._dated = not self._stamps.date_unknown
+        if not self._dated:
+            self._on_note(
+                f"{text!r} may have the day or the month first, so the events have no date. "
+                "To have one, give --dates dmy or --dates mdy."
+            )
+        elif stamp.tzinfo is None and self._hints.timezone is None:
             self._on_note("the times name no zone, so they are read as UTC. See --timezone.")
-        self._dated = True
         return self._stamp
 
     def _choose_for_numbers(self, digits: str, suffix: str) -> _Reader:
@@ -111,6 +150,9 @@ class TimeColumn:
             )
         first = self._numbers.read(digits)
         self._suffix, self._scale = suffix, UNIT_S.get(unit or "s", 1.0)
+        if unit is None and self._tick_hz:
+            self._scale = 1 / self._tick_hz
+            return self._number
         if unit not in UNIT_S:
             self._scale = next((s for s in UNIX_SCALES if UNIX_S[0] < first * s < UNIX_S[1]), 1.0)
         serial = unit == "d" and dates.SPREADSHEET_DAYS[0] <= first < dates.SPREADSHEET_DAYS[1]
@@ -119,7 +161,7 @@ class TimeColumn:
         return self._serial_date if serial else self._number
 
     def _number(self, text: str, previous: float) -> float:
-        seconds = self._numbers.read(text.removesuffix(self._suffix).rstrip()) * self._scale
+        seconds = self._numbers.read(text.removesuffix(self._suffix)) * self._scale
         if not math.isfinite(seconds):
             raise ValueError("is missing. Fill it in, or remove the row")
         # 0.0167 min is the first second, rounded; it must not spill into the second.
@@ -149,7 +191,7 @@ class TimeColumn:
         seconds += previous // DAY_S * DAY_S
         if previous - seconds >= DAY_S / 2:  # midnight has passed; less is a row out of order
             seconds += DAY_S
-        return seconds if seconds - previous <= LONGEST_STEP_S else seconds - DAY_S
+        return seconds if self._elapsed or seconds - previous <= LONGEST_STEP_S else seconds - DAY_S
 
     def _is_minutes(self, clock: re.Match[str]) -> bool:
         """Whether `12:30` is minutes and seconds."""

@@ -1,0 +1,71 @@
+"""Puts a case's rows in the order of their times, unless that would hide something.
+
+Rows that were shuffled, reversed or misplaced are sorted. A time that goes back and then runs
+through the same stretch again is refused: that is how a second patient looks, or a clock that was
+set back. Sorting would weave the two stretches together.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from appraise_rt.readings import Samples
+
+SHUFFLED = 0.25  # if this share of the rows step back in time, they were never in order
+FEW_ROWS = 8  # so few, shuffled, may well fall into two runs
+
+Blocks = Callable[[], Iterator[Samples]]  # of rows that hold a time, the values, and their line
+
+
+@dataclass(frozen=True, slots=True)
+class Steps:
+    """How the rows that hold one column's values follow each other."""
+
+    rows: int
+    back_in_time: int
+    back_in_file: int
+    repeats: int  # of a time, by a row from elsewhere in the file
+    clashes: int  # repeats of a time with another value, from anywhere
+    first_clash: int  # a line
+
+    @property
+    def shuffled(self) -> bool:
+        return self.back_in_time >= max(2.0, SHUFFLED * self.rows)
+
+
+def steps(blocks: Blocks, place: int) -> Steps:
+    counts, first_clash = np.zeros(5, np.int64), 0
+    last = np.empty((0, 3))
+    for block in blocks():
+        filled = block[:, (0, place, -1)][np.isfinite(block[:, place])]
+        rows = np.concatenate((last, filled))
+        times, values, lines = np.diff(rows, axis=0).T
+        clashes = (times == 0) & (values != 0) & (rows[1:, 1] > 0) & (rows[:-1, 1] > 0)
+        kinds = times < 0, lines < 0, (times == 0) & (lines > 1), clashes
+        counts += [len(filled), *(int(kind.sum()) for kind in kinds)]
+        if clashes.any() and not first_clash:
+            first_clash = int(rows[clashes.argmax() + 1, 2])
+        last = rows[-1:]
+    count, back_in_time, back_in_file, repeats, clashing = counts.tolist()
+    return Steps(count, back_in_time, back_in_file, repeats, clashing, first_clash)
+
+
+def is_woven(written: Steps, in_order: Steps, has_id: bool) -> bool:
+    """Whether sorting has laid runs of rows over each other, and not merely moved them."""
+    if written.shuffled or (has_id and written.rows < FEW_ROWS and not in_order.clashes):
+        return False
+    laid_over = in_order.back_in_file + max(0, in_order.repeats - written.repeats)
+    return 0 < 2 * written.back_in_time <= laid_over
+
+
+def longest_gap(blocks: Blocks) -> tuple[float, int]:
+    """The most seconds between two rows, and the line of the later."""
+    longest = 0.0, 0
+    last = np.empty((0, 2))
+    for block in blocks():
+        rows = np.concatenate((last, block[:, (0, -1)]))
+        if len(gaps := np.diff(rows[:, 0])):
+            longest = max(longest, (float(gaps.max()), int(rows[gaps.argmax() + 1, 1])))
+        last = rows[-1:]
+    return longest

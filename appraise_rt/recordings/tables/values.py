@@ -1,0 +1,164 @@
+"""A row's values: from a column for each vital, or from a long table's item and value."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from operator import call
+
+from appraise_rt.readings import Wave
+from appraise_rt.recordings.hints import OnNote
+from appraise_rt.recordings.names import Glossary, Meaning, option
+from appraise_rt.recordings.tables.body import Body
+from appraise_rt.recordings.tables.cells import is_missing, measurement, pressures
+from appraise_rt.recordings.tables.header import NOT_MEASURED
+from appraise_rt.recordings.tables.known import Known
+from appraise_rt.recordings.tables.layout import Column, Layout, parts
+from appraise_rt.recordings.tables.sheet import Sheet, quoted
+from appraise_rt.recordings.tables.tally import Tally
+
+REMEMBERED_CELLS = 2048  # of each column
+MAX_ITEMS = 100_000
+# A laboratory's SaO2 and a ventilator's rate only stand in. Other items count under any name.
+RANKED = ("spo2", "rr", *Wave)
+
+Item = tuple[str, ...]  # the cells that say what a long table's row measures, and in which unit
+
+
+class _Parser(dict[str, float]):
+    """Looks up the value of a column's cell, and parses only those that it has not met."""
+
+    def __init__(self, column: Column) -> None:
+        self._field, self._part = column.meaning.field, column.part
+
+    def __missing__(self, cell: str) -> float:
+        part = self._part
+        value = measurement(cell, self._field) if part is None else pressures(cell)[part]
+        if len(self) < REMEMBERED_CELLS:
+            self[cell] = value
+        return value
+
+
+class WideValues:
+    def __init__(self, sheet: Sheet, layout: Layout, tally: Tally) -> None:
+        self.columns = layout.measured
+        self._sheet, self._tally = sheet, tally
+        self._places = [column.place for column in self.columns]
+        # A wave's samples seldom repeat, and have no unit.
+        self._parsers: list[Callable[[str], float]] = [
+            measurement if column.meaning.field in set(Wave) else _Parser(column).__getitem__
+            for column in self.columns
+        ]
+
+    def read(self, line: int, cells: list[str]) -> list[float] | None:
+        """A value for each of `columns`, NaN where there is none."""
+        try:
+            return list(map(call, self._parsers, map(cells.__getitem__, self._places)))
+        except ValueError:
+            pairs = zip(self.columns, self._parsers, strict=True)
+            return [self._checked(line, cells[each.place], each, parser) for each, parser in pairs]
+
+    def _checked(
+        self, line: int, cell: str, column: Column, parse: Callable[[str], float]
+    ) -> float:
+        try:
+            return parse(cell)
+        except ValueError as problem:
+            field, rank = column.meaning.field, column.meaning.rank
+            if not any(c.meaning.field == field and c.meaning.rank < rank for c in self.columns):
+                raise self._sheet.error(
+                    line,
+                    f"{cell[:40]!r} under {column.label!r} {problem}. Correct it, leave the cell "
+                    f"empty, or give {option(column.label, 'ignore')}.",
+                ) from None
+        if not column.part:  # a column that only stands in for a better one must not stop the table
+            self._tally.add(line, f"the text under {column.label!r} is left out.")
+        return math.nan
+
+
+class LongValues:
+    """Turns each item that is understood into a column."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        body: Body,
+        layout: Layout,
+        glossary: Glossary,
+        known: Known,
+        tally: Tally,
+        on_note: OnNote,
+    ) -> None:
+        self._glossary, self._tally = glossary, tally
+        self._values = [column.place for column in layout.long["value"]]
+        self._has_unit = bool(layout.long["unit"])
+        self._key = [column.place for column in (*layout.long["item"], *layout.long["unit"][:1])]
+        labels = [label.casefold() for label in body.header]
+        self._struck = (
+            labels.index(known.struck_out) if known.struck_out in [*filter(None, labels)] else None
+        )
+        self.columns: list[Column] = []
+        self._slots: dict[Item, list[tuple[int, _Parser]]] = {}
+        by_meaning: dict[Meaning, list[tuple[int, _Parser]]] = {}
+        unused: Counter[str] = Counter()
+        for item, rows in self._count(sheet, body).items():
+            label, meaning = self._meaning(item)
+            if meaning is None:
+                unused[label] += rows
+            elif meaning.field != "ignore":
+                if meaning.field not in RANKED:
+                    meaning = replace(meaning, rank=0)
+                if meaning not in by_meaning:
+                    columns = parts(Column(self._values[0], label, meaning))
+                    by_meaning[meaning] = list(enumerate(map(_Parser, columns), len(self.columns)))
+                    self.columns += columns
+                self._slots[item] = by_meaning[meaning]
+        commonest = [label for label, _ in unused.most_common()]
+        cure = f"{quoted(commonest)}. To use one, map it: --column 'NAME=hr' (or rr, spo2, ...)."
+        if not self.columns:
+            raise sheet.error(
+                sheet.header_line,
+                f"this is long format, with a row for each measurement, but no item under "
+                f"{layout.long['item'][0].label!r} is a vital sign that is understood: {cure}",
+            )
+        if unused:
+            on_note(f"items not used, in {unused.total():,} of the rows: {cure}")
+
+    def read(self, line: int, cells: list[str]) -> list[float] | None:
+        """A value for each of `columns`, or None for a row that gives none of them."""
+        slots = self._slots.get(tuple(map(cells.__getitem__, self._key)))
+        if slots is None:
+            return None
+        if self._struck is not None and cells[self._struck] == "1":
+            self._tally.add(line, "marked as entered in error, and left out.")
+            return None
+        cell = next(filter(None, map(cells.__getitem__, self._values)), "")
+        values = [math.nan] * len(self.columns)
+        try:
+            for slot, parser in slots:
+                values[slot] = parser[cell]
+        except ValueError:  # the values of a long table are free text
+            self._tally.add(line, "the value is not a number, and is left out.")
+            return None
+        return values
+
+    def _count(self, sheet: Sheet, body: Body) -> Counter[Item]:
+        items: Counter[Item] = Counter()
+        for line, cells in body.rows():
+            items[tuple(map(cells.__getitem__, self._key))] += 1
+            if len(items) > MAX_ITEMS:
+                raise sheet.error(line, f"over {MAX_ITEMS:,} kinds of item. Keep the vital signs.")
+        return items
+
+    def _meaning(self, item: Item) -> tuple[str, Meaning | None]:
+        """By the first of its names that says anything. An unknown code leaves it to the next."""
+        names, unit = (item[:-1], item[-1]) if self._has_unit else (item, "")
+        unit = "" if is_missing(unit) else unit
+        names = tuple(name for name in names if not is_missing(name) and name != "Value")
+        for name in names:
+            for meaning in self._glossary.meanings(name, unit):
+                if meaning.field not in NOT_MEASURED or meaning.field == "ignore":
+                    return name, meaning
+            if not any(map(str.isdigit, name)):
+                break
+        return names[0] if names else "", None

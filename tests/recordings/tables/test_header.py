@@ -1,0 +1,52 @@
+"""Tables whose header does not say enough: the refusal's own options must read them."""
+
+import pytest
+
+from tests.recordings.tables.reading import offered, read, refusal, series
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("Zeit;Puls\n0;80\n60;81\n", "Row 1 has: 'Zeit', 'Puls'"),
+        ("Ward 3\n\nKlokke,hr\n10:00,80\n10:01,81\n", "Row 3 has: 'Klokke', 'hr'"),
+        (",Solar8000/HR\n0,80\n60,81\n", "Row 1 has: '', 'Solar8000/HR'"),
+        ("0,80\n60,81\n", "no header, and begins: '0', '80'"),
+        ("time,value\n0,80\n60,81\n", "'time', 'value'"),
+        ("time,Was,Wert\n0,HR,80\n0,RR,14\n60,HR,81\n", "'Was' is what each row measures"),
+    ],
+)
+def test_a_refusal_shows_the_header_and_options_that_work(tmp_path, text, shown):
+    message = refusal(tmp_path, text)
+    assert shown in message
+    (case,), _ = read(tmp_path, text, columns=offered(message))
+    assert series(case) == [(0, 80), (60, 81)]
+
+
+def test_an_unnamed_index_of_timestamps_is_the_time(tmp_path):
+    (case,), _ = read(tmp_path, ",hr\n2024-03-14 10:00:00,80\n2024-03-14 10:01:00,81\n")
+    assert series(case) == [(0, 80), (60, 81)]
+
+
+def test_one_of_two_columns_with_one_name_is_dropped_by_its_number(tmp_path):
+    text = "time,RR,RR\n0,14,20\n"
+    assert "--column '#3=ignore'" in refusal(tmp_path, text)
+    assert series(read(tmp_path, text, columns={"#3": "ignore"})[0][0], "rr") == [(0, 14)]
+
+
+def test_a_name_that_is_a_number_is_still_a_name(tmp_path):
+    (case,), _ = read(tmp_path, "time,rr,2\n0,14,80\n", columns={"2": "hr"})
+    assert (series(case), series(case, "rr")) == ([(0, 80)], [(0, 14)])
+
+
+def test_a_time_with_no_unit_gets_a_note(tmp_path):
+    text = "time,hr\n0,80\n5,81\n"
+    _, notes = read(tmp_path, text)
+    assert "'time' has no unit, so it is read as seconds" in notes
+    (case,), notes = read(tmp_path, text, columns={"time": "time [min]"})
+    assert (series(case), notes) == ([(0, 80), (300, 81)], "")
+
+
+def test_a_vague_time_yields_to_a_plain_one(tmp_path):
+    text = "t,event_time,hr\n0,2024-03-14 10:00,80\n60,2024-03-14 10:00,81\n"
+    assert series(read(tmp_path, text)[0][0]) == [(0, 80), (60, 81)]
