@@ -104,29 +104,33 @@ check_config() {
         fail "nothing was switched. Correct $settings/config.toml and run this again."
 }
 
-# ask RELEASE EXPRESSION: print what that release makes of EXPRESSION, given the laptop's config.
+# ask RELEASE [ARGUMENT]: run the Python on standard input in that release, with `config` loaded.
 ask() {
-    "$1/bin/python" -I - "$settings/config.toml" 2>/dev/null <<END
-import sys
-from pathlib import Path
-from appraise_rt.detection import model
+    local preamble='import pathlib, sys
 from appraise_rt.service.config import load_config
-from appraise_rt.service.host import control
-config = load_config(Path(sys.argv[1]), {})
-print($2)
-END
+config = load_config(pathlib.Path(sys.argv[1]), {})'
+    "$1/bin/python" -I -c "$preamble"$'\n'"$(cat)" "$settings/config.toml" "${@:2}"
 }
 
 # A bare model name, or none, means the newest of its kind. A study must not change it unawares.
 compare_models() {
-    local which='model.load_model(config.model).hash' before after
-    before=$(ask "$programs/$previous" "$which") && after=$(ask "$release" "$which") || return 0
-    [[ $before != "$after" ]] || return 0
-    before=$(ask "$release" "model.shipped_name('$before') or 'the earlier file'") || return 0
-    after=$(ask "$release" "model.shipped_name('$after')") || return 0
-    echo "WARNING: this upgrade changes the model from $before to $after, because
-$settings/config.toml does not name a model with a number. To keep the earlier one,
-set model = \"$before\" there and restart the service before the next case."
+    [[ -f $settings/config.toml ]] || return 0
+    local before
+    # The earlier release may refuse a config that has been edited for this one.
+    before=$(ask "$programs/$previous" <<<'print(config.setup().model.hash)' 2>/dev/null) || true
+    ask "$release" "$before" <<'END'
+from appraise_rt.detection.model import numbered_name, shipped_name
+
+now, before = config.setup().model, sys.argv[2]
+if numbered_name(config.model) != config.model and now.hash != before:
+    if earlier := shipped_name(before):
+        print(f"WARNING: this upgrade changes the model from {earlier} to {now.label}.")
+    else:
+        print(f"WARNING: this upgrade may change the model. From now on it is {now.label}.")
+    print(f"That is because {sys.argv[1]} does not name a model with a number.")
+    line = f'model = "{earlier or config.model + "-1"}"'
+    print(f"To keep a study's model, set it there, as in {line}, and restart the service.")
+END
 }
 
 # is_as_shipped FILE TARGET: whether TARGET is FILE of any release on this machine.
@@ -182,12 +186,15 @@ tell_running_system() {
 
 # Prints why the running service should be left alone, if it should.
 reason_to_wait() {
-    ask "$release" '(
-        "it does not say whether a case is open"
-        if (status := control.ask(config.data_dir, "status")) is None
-        or "catching_up" in status["conditions"]
-        else "a case is open" if status["case"] else ""
-    )' || echo "it does not say whether a case is open"
+    ask "$release" <<'END' || echo "it could not be asked whether a case is open"
+from appraise_rt.service.host import control
+
+status = control.ask(config.data_dir, control.STATUS)
+if status is None or "catching_up" in status["conditions"]:
+    print("it does not yet say whether a case is open")
+elif status["case"]:
+    print("a case is open")
+END
 }
 
 restart_service() {

@@ -1,4 +1,5 @@
-"""`appraise-rt` with the system calls that a test may not fail for real: the clocks and fsync.
+"""`appraise-rt` with the system calls that a test may not fail for real: the clocks, fsync
+and the battery's.
 
 The file named by FAULTS says what is wrong at each moment. It also shortens the service's patience.
 """
@@ -11,9 +12,10 @@ from pathlib import Path
 from appraise_rt.cli.main import main
 from appraise_rt.mqtt import broker
 from appraise_rt.service import daemon
+from appraise_rt.service.host import machine
 from appraise_rt.service.publishing import publisher
 
-real_clock, real_sync = time.clock_gettime, os.fsync
+real_clock, real_sync, real_battery = time.clock_gettime, os.fsync, machine.battery
 
 
 def faults():
@@ -33,8 +35,14 @@ def sync(descriptor):
     real_sync(descriptor)
 
 
+def battery():
+    if faults().get("battery_bug"):
+        raise ZeroDivisionError
+    return real_battery()
+
+
 if __name__ == "__main__":
-    time.clock_gettime, os.fsync = clock, sync
+    time.clock_gettime, os.fsync, machine.battery = clock, sync, battery
     broker.TIMEOUT_S = publisher.HEARTBEAT_S = 2
     daemon.FOLDER_CHECK_S, daemon.FAILING_S = 0.2, 1
     main()

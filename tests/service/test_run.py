@@ -141,6 +141,15 @@ def test_status_and_ending_a_case_by_hand(rig):
     assert_sound(rig.data_dir)
 
 
+def test_a_bug_in_a_job_that_recording_can_do_without_stops_nothing(rig):
+    rig.inject(battery_bug=True)
+    rig.start(faulty=True)
+    rig.wait_for_condition("service_fault")
+    rig.cable.send(stream("stable", 30))
+    rig.wait_for_second(29)
+    rig.stop()
+
+
 def test_the_watchdog_is_fed_well_within_a_short_limit(rig):
     rig.start(env={"WATCHDOG_USEC": "200000"})
     rig.wait(lambda: rig.notified.count("WATCHDOG=1") > 10)
