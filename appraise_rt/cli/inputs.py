@@ -41,21 +41,27 @@ class FileOptions:
 
     profile: Annotated[
         str | None,
-        _option(_FILES, "--profile", "NAME", "A raw dump's monitor; recognised if not given."),
+        _option(
+            _FILES, "--profile", "NAME", "The monitor that sent a serial dump, if not recognised."
+        ),
     ] = None
     column: Annotated[
         list[str] | None,
         _option(
-            _FILES, "--column", "THEIRS=OURS", "Map a column or signal: 'Puls=hr'. Repeatable."
+            _FILES,
+            "--column",
+            "THEIRS=OURS",
+            "Say what a column or signal holds, by its name ('Puls=hr') or its number "
+            "('1=time [min]'). May be repeated.",
         ),
     ] = None
     encoding: Annotated[
         str | None,
-        _option(_FILES, "--encoding", "NAME", "The code page, if not Unicode or cp1252."),
+        _option(_FILES, "--encoding", "NAME", "The text encoding, if not Unicode or cp1252."),
     ] = None
     dates: Annotated[
         Literal["dmy", "mdy"] | None,
-        _option(_FILES, "--dates", "dmy|mdy", "How to read 01/02/2024."),
+        _option(_FILES, "--dates", "dmy|mdy", "Whether 01/02/2024 has the day or the month first."),
     ] = None
     decimal: Annotated[
         Literal["point", "comma"] | None,
@@ -63,7 +69,9 @@ class FileOptions:
     ] = None
     timezone: Annotated[
         str | None,
-        _option(_FILES, "--timezone", "ZONE", "The zone of times that name none; else UTC."),
+        _option(
+            _FILES, "--timezone", "ZONE", "The time zone of times that name none. Default: UTC."
+        ),
     ] = None
 
     def request(self) -> "Request":

@@ -150,7 +150,8 @@ class Body:
         """What is certain of a row that does not fit. `whole` is the last that did."""
         width, misfits = len(section.labels), self._known.misfits
         padded = cells[:width] + [""] * (width - len(cells))
-        if misfits == "inserted" and (last := self._known.last_in_place) in section.labels:
+        last = self._known.last_in_place
+        if misfits == "inserted" and len(cells) > width and last in section.labels:
             tally.add(
                 line,
                 f"{self._known.name} wrote values after {last!r} that its header does not name, "
@@ -158,7 +159,7 @@ class Body:
             )
             kept = section.labels.index(last) + 1
             return padded[:kept] + [""] * (width - kept)
-        if misfits == "shifted" or (len(cells) < width and self._marks_empty_cells):
+        if misfits in ("shifted", "inserted") or (len(cells) < width and self._marks_empty_cells):
             tally.add(line, _MOVED)
             return _while_it_continues(padded, section, whole)
         if len(cells) > width:

@@ -21,7 +21,7 @@ MAX_CASES = 100_000
 class Naming:
     def __init__(self, sheet: Sheet, body: Body, layout: Layout, on_note: OnNote) -> None:
         self._sheet, self._body, self._on_note = sheet, body, on_note
-        self._file = case_name(sheet.path)
+        self._file, self._rows = case_name(sheet.path), 0
         ids = [each for each in layout.ids if each.meaning.field == "case"]
         ids = [each for each in ids if each.meaning.rank == ids[0].meaning.rank] or layout.ids
         is_plain = len(ids) == 1 and _always_names(ids[0])
@@ -50,6 +50,7 @@ class Naming:
         counts = {column: Counter[str]() for column in columns}
         places = [(column.place, count) for column, count in counts.items()]
         for _, cells in self._body.rows() if columns else ():
+            self._rows += 1
             for place, count in places:
                 if len(count) <= MAX_CASES:
                     count[_composed(cells[place])] += 1
@@ -61,15 +62,21 @@ class Naming:
     def _telling(self, ids: Sequence[Column]) -> list[Column]:
         """The ids that are filled in, and that name the case or tell several apart."""
         telling = [c for c in ids if len(self._counts[c]) > (0 if _always_names(c) else 1)]
+        usual = [c for c in telling if _always_names(c) or 2 * self._counts[c].total() > self._rows]
+        telling = usual or telling
         if specific := [column for column in telling if column.meaning.field != "record"]:
             return specific
-        repeated = [column for column in telling if max(self._counts[column].values()) > 1]
+        repeated = [column for column in telling if self._repeats(column)]
         if telling and not repeated:
             self._on_note(
                 f"{telling[0].label!r} differs in every row, so it is taken for the row's number. "
                 f"If each row is another patient, give {option(telling[0].label, 'case')}."
             )
         return repeated[:1]
+
+    def _repeats(self, column: Column) -> bool:
+        """Whether it is no mere count of the rows. An id may stand in a case's first row alone."""
+        return len(self._counts[column]) < min(self._rows, MAX_CASES)
 
     def _choose(self, ids: list[Column]) -> list[Column]:
         """The fewest columns that part the rows as all of `ids` do, with the finest last."""
@@ -93,7 +100,7 @@ class Naming:
     def _question(self, column: Column) -> None:
         """All rows are about to become one case, although this column parts them into groups."""
         count = self._counts[column]
-        if not 1 < len(count) < count.total():
+        if len(count) < 2 or not self._repeats(column):
             return
         problem = f"{column.label!r} parts the rows into {len(count):,} groups"
         cure = f"If they are different patients, give {option(column.label, 'case')}"

@@ -17,6 +17,7 @@ def table(header, *ids):
         (table("patient,encounter", "a,1", "b,1"), {"a": [70], "b": [71]}),
         (table("patient_id,hadm_id", "a,8", "b,9"), {"a": [70], "b": [71]}),
         (table("subject_id,stay_id", "1,", "2,"), {"1": [70], "2": [71]}),
+        (table("patient,run_no", *["a,"] * 3, "a,1", "a,2"), {"a": [70, 71, 72, 73, 74]}),
         (table("case,stay_id", "x,1", "x,2"), {"x": [70, 71]}),
         (table("record_id,patient_id", "1,a", "2,a"), {"a": [70, 71]}),
         (table("id", 1, 1, 2), {"1": [70, 71], "2": [72]}),
@@ -36,6 +37,11 @@ def test_an_unknown_id_must_be_settled(tmp_path, label):
     columns = offered(refusal(tmp_path, text))
     assert by_case(read(tmp_path, text, columns=columns)[0]) == {"a": [70, 71], "b": [72]}
     assert len(read(tmp_path, text, columns={label: "ignore"})[0]) == 1
+
+
+@pytest.mark.parametrize("label", ["MRN", "record_id", "trauma_no"])
+def test_an_id_in_the_first_row_of_each_patient_alone_is_refused(tmp_path, label):
+    assert "case" in refusal(tmp_path, table(label, "a", "", "", "b", "", ""))
 
 
 def test_any_other_column_that_groups_the_rows_is_pointed_out(tmp_path):

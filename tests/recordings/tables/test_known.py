@@ -99,6 +99,13 @@ def test_a_recorder_whose_dates_follow_the_computer_is_read_without_them(tmp_pat
     assert "--dates" in refusal(tmp_path, AS3 + rows[0] + rows[1].replace("07/", "08/"))
 
 
+def test_an_s5_row_with_extra_cells_keeps_its_first_columns(tmp_path):
+    header = AS3.replace("P1_Systolic,P1_Disatolic", "AA_ET,CO2_RR")
+    (case,), notes = read(tmp_path, header + "03/14/2024 10:00:00,78,120,70,88,97,35,1,9,14\n")
+    assert (series(case), cuffs_of(case)) == ([(0, 78)], [(0, 120, 70, 88)])
+    assert not series(case, "rr") and "after 'ET_CO2'" in notes
+
+
 def test_a_pressure_of_no_stated_site_is_offered_and_not_used(tmp_path):
     text = AS3 + "03/14/2024 10:00:00,78,-,-,-,-,0,118,64\n"
     (case,), notes = read(tmp_path, text)
