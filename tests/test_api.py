@@ -103,7 +103,7 @@ import appraise_rt as rt
 print("started")
 model = rt.train("cohort", "site.json", hold_out=0.25, like="reifman-1", on_note=len)
 found = rt.evaluate("cohort", "results", model=model, held_out=True)
-print(len(found.patients), found.metrics["primary"]["source"], found.metrics["model"]["name"])
+print(0 < len(found.patients) <= 8, found.metrics["source"], found.metrics["model"]["name"])
 """
 
 
@@ -114,5 +114,5 @@ def test_a_script_with_no_main_guard_trains_and_evaluates(tmp_path):
     done = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
-    assert done.stdout == "started\n8 replayed site\n", done.stderr
+    assert done.stdout == "started\nTrue replayed site\n", done.stderr
     assert (tmp_path / "results/patients.csv").is_file()

@@ -194,8 +194,8 @@ def describe_notification(event: Notification) -> str:
         for name, share in sorted(event.contributions.items(), key=lambda item: -item[1])
         if (value := event.inputs.get(name)) is not None
     ]
-    test = f" by {describe_test(event.test)}" if event.test else ""
-    return f"{elapsed(event.t)} high risk{test}, score {event.score:.2f}: {', '.join(drivers)}"
+    test = f"; {describe_test(event.test)} fired" if event.test else ""
+    return f"{elapsed(event.t)} high risk, score {event.score:.2f}: {', '.join(drivers)}{test}"
 
 
 def _alarm(event: Alarm) -> str:

@@ -164,11 +164,11 @@ def test_what_is_not_a_cohort_is_explained(tmp_path):
 
 def test_a_fault_in_one_cases_rows_of_the_table_costs_that_case_alone(tmp_path):
     rows = ["typo,0,80", "sound,0,70", "typo,60,8O", "sound,60,71", "typo,120,82"]
-    write(tmp_path / "vitals.csv", "case,time,hr", *rows, "unsorted,60,80", "unsorted,0,80")
-    label(tmp_path, "typo", "sound", "unsorted")
+    write(tmp_path / "vitals.csv", "case,time,hr", *rows, "leap,0,80", "leap,9000000,80")
+    label(tmp_path, "typo", "sound", "leap")
     cohort = load_cohort(tmp_path, cores=1)
     assert [each.series("hr")[1].tolist() for each in cohort.patients] == [[70, 71]]
-    assert left_out(cohort) == dict.fromkeys(["typo", "unsorted"], reasons.UNREADABLE)
+    assert left_out(cohort) == dict.fromkeys(["typo", "leap"], reasons.UNREADABLE)
     assert "row 4: '8O' under 'hr'" in cohort.left_out[0].detail
 
 
