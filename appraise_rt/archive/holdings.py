@@ -61,9 +61,8 @@ class Holdings:
             if kept is None or kept.mark != claim.mark or claim.sizes:
                 receipt = receipt.model_copy(update={"closed": claim})
         if before.events != "whole":  # else its claim stays binding, whatever befell our copy
-            state = "whole" if claim.mark else "open"
-            state = state if held and not claim.behind else "incomplete"
-            receipt = receipt.model_copy(update={"events": state})
+            state = "behind" if claim.behind else "whole" if claim.mark else "open"
+            receipt = receipt.model_copy(update={"events": state if held else "incomplete"})
         if receipt != before:
             self._write(claim.volume, receipt)
             if receipt.events == "whole" != before.events and claim.volume.startswith(CASES):

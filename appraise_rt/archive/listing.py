@@ -15,12 +15,13 @@ from appraise_rt.archive.shelf import DISPUTED, HEARD, INCOMING, RECEIPTS
 from appraise_rt.errors import InputError
 from appraise_rt.store.layout import CASES, RESEARCH
 
-Events = Literal["whole", "open", "unconfirmed", "incomplete", "altered"]
+Events = Literal["whole", "open", "behind", "unconfirmed", "incomplete", "altered"]
 Files = Literal["held", "arriving", "none", "damaged", "altered"]
 
 _EVENTS: dict[Events, str] = {
     "whole": "events whole",
     "open": "still open, events whole so far",
+    "behind": "more events wait on the unit",
     "unconfirmed": "events not confirmed by the unit",
     "incomplete": "events INCOMPLETE",
     "altered": "events ALTERED in the archive",

@@ -13,7 +13,7 @@ from appraise_rt.archive.shelf import RECEIPTS
 class Receipt(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    events: Literal["unconfirmed", "incomplete", "open", "whole"] = "unconfirmed"
+    events: Literal["unconfirmed", "incomplete", "behind", "open", "whole"] = "unconfirmed"
     closed: Claim | None = None  # the unit's claim for the whole volume
     files: Literal["none", "held", "damaged"] = "none"  # damaged: they were so on the unit
     rewritten: bool = False  # the unit later had another version

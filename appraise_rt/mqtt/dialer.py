@@ -20,6 +20,7 @@ from appraise_rt.mqtt.connection import Connection, HungUp, Lost, Mute, WrongVer
 ASK_AFTER_S = 1.5  # with no answer, the broker is asked apart whether it has MQTT 5
 DOUBTS = 3
 _FOR_EVER = 0xFFFFFFFF
+_AT_A_TIME = 200  # of the messages kept for us, however many those are
 
 
 class Dialer:
@@ -65,6 +66,7 @@ class Dialer:
         if self._lasting:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.SessionExpiryInterval = _FOR_EVER
+            properties.ReceiveMaximum = _AT_A_TIME
         greeting = _open(**options, **self._identity, **session, properties=properties)
         if self._version is not None:
             return await greeting

@@ -68,7 +68,11 @@ class ArchivedShift(Shift):
         super().check()
         missing = differences(self.bench.data_dir, self.network.unit_dir, self.send_cases)
         assert not missing, f"the archive differs in {missing}"
+        journaled = {folder.name for folder in self.bench.cases()}
         for case in self.network.cases():
+            if case.case not in journaled:  # published from memory, and lost with a failed disk
+                assert self.may_forget and case.events != "whole", f"from nowhere: {case}"
+                continue
             assert case.well and case.events == "whole", f"the archive says: {case}"
         for folder in self.bench.cases():
             assert (folder / ARCHIVED_EVENTS).exists()

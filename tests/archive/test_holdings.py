@@ -172,7 +172,9 @@ def test_a_case_rewritten_after_it_was_archived_is_noticed_and_not_taken(tmp_pat
     rewrite(folder)
     if sent_again:
         (folder / "published").unlink()
-    network.bench.start()
+        network.bench.start()
+    else:
+        network.disconnect()
     network.rest()
     assert {path: path.read_bytes() for path in before} == before
     assert [case.rewritten for case in network.cases()] == [True]

@@ -109,9 +109,16 @@ def _delays(folder: Path, model: Model) -> tuple[dict[tuple[int, int], float], l
     return delays, [event["t"] for event in subscriber.payloads("/research/notification")]
 
 
+def _alarmist() -> Model:
+    """It notifies at its first decision, so that each short case has a notification."""
+    fields = EARLY_MODEL.model_dump()
+    members = [member | {"intercept": member["intercept"] + 10} for member in fields["members"]]
+    return Model.model_validate(fields | {"members": members})
+
+
 def clinical_timing(folder: Path) -> Iterator[Figure]:
     """At 1,200 bytes a second, blinded: the same cases under a model and under its opposite."""
-    models = [EARLY_MODEL, opposite(EARLY_MODEL)]
+    models = [_alarmist(), opposite(_alarmist())]
     with ThreadPoolExecutor() as pool:
         (one, notified), (other, never) = pool.map(_delays, [folder / "a", folder / "b"], models)
     assert len(notified) == CASES

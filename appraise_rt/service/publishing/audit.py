@@ -9,7 +9,8 @@ claims the volumes that are not settled, newest first, a few at a time and one m
 | lacking | Its events go again, from where the archive last held them all; then from the start. |
 | refused | It is settled, but not marked as archived, so retention keeps it. |
 
-Nothing is settled when the service or the archive starts, so each start checks every volume.
+Nothing is settled when the service or the archive starts, so each start checks every volume. One
+whose files change is checked again too.
 """
 
 import secrets
@@ -22,6 +23,7 @@ from typing import NamedTuple
 from pydantic import ValidationError
 
 from appraise_rt.archive.protocol import (
+    FILES,
     MAX_CLAIMS,
     MAX_MESSAGE,
     WHOLE,
@@ -66,6 +68,7 @@ class _Claimed(NamedTuple):
     claim: Claim
     size: int  # of the journal, as far as the claim covers it
     cursor: int | None
+    changed: int
 
 
 class Audit:
@@ -78,7 +81,7 @@ class Audit:
         self._send_cases = send_cases
         self._archive: str | None = None
         self._unsettled: dict[Path, _Standing] = {}
-        self._settled: set[Path] = set()
+        self._settled: dict[Path, int] = {}  # with when its files had last changed
         self._list_at = 0.0
         self._writing: Path | None = None
         self._due: list[Path] = []  # the next is last
@@ -96,7 +99,7 @@ class Audit:
             return False
         if reply.archive != self._archive:
             self.connection_lost()
-            self._archive, self._unsettled, self._settled = reply.archive, {}, set()
+            self._archive, self._unsettled, self._settled = reply.archive, {}, {}
             self._marks[self._data_dir / ARCHIVE_MET] = True
         self.expected, self._heard_at = True, now
         if reply.round is None:
@@ -145,8 +148,8 @@ class Audit:
             return chore(partial(self._claim, asked), self._claimed, lambda _: None)
         if self._heard_at is not None and self._heard_at >= self._list_at:
             self._list_at = now + LIST_AGAIN_S
-            listed = partial(self._listed, now)
-            return chore(partial(volumes, self._data_dir), listed, self._list_again)
+            listing = partial(_list_unsettled, self._data_dir, dict(self._settled))
+            return chore(listing, partial(self._listed, now), self._list_again)
         return self.shipping.chore()
 
     def _greeted(self, now: float) -> None:
@@ -154,15 +157,15 @@ class Audit:
             self._page, self._asked_at = [], None
         if self._writing != self._outbox.writing:  # others may have begun and ended meanwhile
             self._writing, self._list_at = self._outbox.writing, 0.0
-        self._listed(now, self._outbox.folders)
+        self._listed(now, [f for f in self._outbox.folders if f not in self._settled])
 
     def _list_again(self, _: str) -> None:
         self._list_at = (self._heard_at or 0.0) + 1
 
     def _listed(self, now: float, folders: list[Path]) -> None:
         for folder in folders:
-            known = folder in self._settled or folder in self._unsettled
-            if not known and is_name(folder.name):
+            if folder not in self._unsettled and is_name(folder.name):
+                self._settled.pop(folder, None)
                 self._unsettled[folder] = _Standing(Tally(folder))
         asked = {each.folder for each in self._page}
         due = [f for f in self._unsettled if f not in asked and self._has_news(f, now)]
@@ -178,8 +181,9 @@ class Audit:
         page = []
         for folder, standing, cursor in asked:
             with suppress(OSError, ValidationError):  # it is tried again at the next greeting
-                claim = standing.tally.claim(cursor, self._send_cases)
-                page.append(_Claimed(folder, standing, claim, standing.tally.size, cursor))
+                changed, tally = _changed(folder), standing.tally
+                claim = tally.claim(cursor, self._send_cases)
+                page.append(_Claimed(folder, standing, claim, tally.size, cursor, changed))
         return page
 
     def _claimed(self, page: list[_Claimed]) -> None:
@@ -187,7 +191,7 @@ class Audit:
         self._round += 1
 
     def _follow(self, claimed: _Claimed, verdict: Verdict, now: float) -> None:
-        folder, standing, claim, size, cursor = claimed
+        folder, standing, claim, size, cursor, changed = claimed
         standing.behind_at = cursor if claim.behind else None
         held, copied = verdict.events == "held", verdict.files == WHOLE
         if held:
@@ -207,7 +211,7 @@ class Audit:
         self.shipping.cancel(folder)
         if verdict.events == "refused" or (held and claim.mark and (copied or not claim.sizes)):
             del self._unsettled[folder]
-            self._settled.add(folder)
+            self._settled[folder] = changed
         elif held and claim.mark:  # the archive has no room for its files
             standing.resting_until = now + LIST_AGAIN_S
 
@@ -223,6 +227,19 @@ class Audit:
         else:
             standing.files_from = held
             self.shipping.want(folder, claimed.claim.sizes or (), held)
+
+
+def _changed(folder: Path) -> int:
+    """When its files last changed, by the time that no program can set."""
+    times = [0]
+    for name in FILES:
+        with suppress(OSError):
+            times.append((folder / name).stat().st_ctime_ns)
+    return max(times)
+
+
+def _list_unsettled(data_dir: Path, settled: dict[Path, int]) -> list[Path]:
+    return [f for f in volumes(data_dir) if f not in settled or settled[f] != _changed(f)]
 
 
 def _set_marks(marks: dict[Path, bool]) -> None:

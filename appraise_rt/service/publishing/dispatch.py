@@ -63,7 +63,7 @@ class Dispatcher:
         self._connected_at = self._moved_at = now
         self._flying: list[Letter] = []  # awaiting an answer
         self._after_vitals = False
-        self._hurry = True  # a clinical notification may overtake
+        self._hurry = True  # until a clinical notification that waited for the link is sent
         self._urgent_refused = False
         self._blocked: tuple[bool, float] | None = None  # whether it is urgent, and since when
         self._resting_until = 0.0
@@ -113,11 +113,13 @@ class Dispatcher:
     def _choose(self, now: float, case: str | None) -> Letter | None:
         post, pace = self._post, self.pace
         full = pace.queue_s(now) > MAX_LIVE_QUEUE_S
-        if not post.blinded:
-            if (self._hurry or full) and (event := post.clinical.take_notification(now, case)):
-                return self._clinical(event, now)
-            if urgent := self._urgent(now):
-                return self._early_copy(urgent)
+        urgent = self._urgent(now)
+        shown = urgent is not None and not urgent.blinded
+        hurry = self._hurry or full or shown
+        if hurry and (event := post.clinical.take_notification(now, case)):
+            return self._clinical(event, now)
+        if urgent and shown:
+            return self._early_copy(urgent)
         self._hurry = False
         # On a slow link the status rides behind vitals, where no research event can be ahead of it.
         in_step = self._after_vitals or not pace.slow or not pace.vitals_flow(now)
@@ -130,7 +132,7 @@ class Dispatcher:
             if event := event or (post.clinical.take_old(now) if in_step else None):
                 return self._clinical(event, now)
         self._after_vitals = False
-        if letter := self._background(now):
+        if letter := self._background(now, urgent):
             letter.background = True
             pace.note_background()
             return letter
@@ -157,9 +159,9 @@ class Dispatcher:
                 letter.answered = partial(self._post.note_answer, "clinical")
         return letter
 
-    def _background(self, now: float) -> Letter | None:
+    def _background(self, now: float, urgent: Urgent | None) -> Letter | None:
         post = self._post
-        if urgent := self._urgent(now):
+        if urgent is not None:
             room = self._has_room(len(urgent.held.payload), now, urgent=True)
             return self._early_copy(urgent) if room else None
         if now < self._resting_until:

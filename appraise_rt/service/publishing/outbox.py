@@ -53,6 +53,7 @@ class Urgent:
 
     feed: Feed
     held: Held
+    blinded: bool = True  # as one from an earlier run may be
     tries: int = 0
     on_its_way: bool = False
 
@@ -118,7 +119,7 @@ class Outbox:
         self._feeds = adopted | self._feeds
         self._sort()
 
-    def add(self, entry: Entry, now: float) -> None:
+    def add(self, entry: Entry, now: float, blinded: bool) -> None:
         if isinstance(entry.event, Vitals) or not entry.line:
             return
         feed = self._newest
@@ -130,7 +131,7 @@ class Outbox:
         held = Held(entry.event.type, entry.line.rstrip(), entry.end, entry.ticket, now)
         feed.memory.append(held)
         if held.type == NOTIFICATION:
-            self._urgent = [Urgent(feed, held), *self._urgent[: MAX_URGENT - 1]]
+            self._urgent = [Urgent(feed, held, blinded), *self._urgent[: MAX_URGENT - 1]]
 
     def peek(self, now: float) -> Next | None:
         """The next event in order. None also while it has yet to be read from the disk."""

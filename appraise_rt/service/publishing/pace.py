@@ -19,6 +19,7 @@ _TELLING_BYTES = 100  # a shorter message tells of the round trip, not of the ra
 _AT_ONCE_S = 0.025
 _MARGIN_S = 0.08  # before the next vitals, which are never exactly on time
 _OVERDUE_S = 0.5  # after which vitals count as having stopped
+_FIRST_VITALS_S = 1.2  # a slow link that has just come up waits this long to see if any flow
 _IDLE_QUEUE_S = 0.3  # with no vitals, the queue may be this long
 _PROBE_S = 10.0
 _MEMORY = 0.7  # of the rate, from one acknowledgement to the next
@@ -38,9 +39,11 @@ class Pace:
         self._window = float(_WINDOW[1])
         self._probed_at = float("-inf")
         self._clean_probe = 0  # the last that was written to an empty link
-        self._vitals_at, self._vitals_size = float("-inf"), 0
+        self._vitals_at = float("-inf")
+        self._vitals_sizes: deque[int] = deque(maxlen=2)  # one with a cuff reading is longer
         self._intervals = deque([1.0], maxlen=3)
         self._gap_used = False
+        self._first_vitals_by = now + (_FIRST_VITALS_S if handshake_s > SLOW_HANDSHAKE_S else 0)
 
     @property
     def slow(self) -> bool:
@@ -71,7 +74,8 @@ class Pace:
     def note_vitals(self, size: int, now: float) -> None:
         if 0.5 <= now - self._vitals_at <= 15:  # some monitors send several seconds at a time
             self._intervals.append(now - self._vitals_at)
-        self._vitals_at, self._vitals_size, self._gap_used = now, size, False
+        self._vitals_sizes.append(size)
+        self._vitals_at, self._gap_used = now, False
 
     def note_background(self) -> None:
         self._gap_used = True
@@ -106,13 +110,15 @@ class Pace:
     def wait_s(self, size: int, now: float) -> float:
         """How long something of this size that can wait should do so, as far as is known now."""
         queue, takes = self.queue_s(now), size / self.rate
+        if not self._vitals_sizes and now < self._first_vitals_by:
+            return self._first_vitals_by - now
         if not self.vitals_flow(now):
             return max(0.0, queue - _IDLE_QUEUE_S)
         if queue > _AT_ONCE_S:
             return queue - _AT_ONCE_S / 2
         if takes < _AT_ONCE_S or now + queue + takes <= self._next_vitals - _MARGIN_S:
             return 0.0
-        gap = min(self._intervals) - self._vitals_size / self.rate - _MARGIN_S
+        gap = min(self._intervals) - min(self._vitals_sizes) / self.rate - _MARGIN_S
         if takes > gap - _AT_ONCE_S and not self._gap_used and now < self._next_vitals - _MARGIN_S:
             return 0.0  # no gap will ever be long enough
         return self._next_vitals + _OVERDUE_S - now

@@ -38,7 +38,6 @@ class Post:
         self.clinical = ClinicalQueue(disk)
         send_cases = config.mqtt is not None and config.mqtt.send_cases
         self.audit = Audit(config.data_dir, self.outbox, send_cases)
-        self.blinded = True  # as the last event was
         self.resumed = False
         self.on_message: Callable[[], object] | None = None  # there may be something to publish
         self.broker: BrokerState = "disconnected" if config.mqtt else "none"
@@ -71,8 +70,7 @@ class Post:
     def add(self, entry: Entry, blinded: bool, arrived: Moment | None, now: Moment) -> None:
         if self._config.mqtt is None:
             return
-        self.blinded = blinded
-        self.outbox.add(entry, now.uptime)
+        self.outbox.add(entry, now.uptime, blinded)
         since = arrived.uptime if arrived and arrived.boot == now.boot else -math.inf
         self.clinical.add(entry, blinded, since)
         if self.on_message is not None:
