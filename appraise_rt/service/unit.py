@@ -26,6 +26,7 @@ from appraise_rt.service.storage.volume import Entry
 from appraise_rt.store.capture import Kind
 
 PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
+LEAST_PAUSE_S = 2  # under a shorter case gap, a stall that outlasts the gap must still be noticed
 
 
 class Past(NamedTuple):
@@ -44,6 +45,7 @@ class Unit:
         self.battery: BatteryState = "unknown"
         self.disk_is_low = False
         self._setup = setup
+        self._pause_s = max(LEAST_PAUSE_S, min(PAUSE_S, setup.settings.case_gap_s))
         self._recorder: Recorder | None = None  # until `resume`
         self._inbox: Inbox | None = Inbox(config.data_dir, disk)
         self._now = now
@@ -173,7 +175,7 @@ class Unit:
 
     def _notice_the_clock(self, now: Moment) -> None:
         before, self._now = self._now, now
-        if now.uptime - before.uptime > PAUSE_S:
+        if now.uptime - before.uptime > self._pause_s:
             self._pulse(Code.HOST_PAUSED, "the laptop slept or stalled; keep it from suspending")
             self._take(Held(Kind.ABSENT, Reason.HOST_PAUSED.encode(), now))
         if not now.follows(before):

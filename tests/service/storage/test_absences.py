@@ -146,6 +146,16 @@ def test_what_waited_out_a_stall_stays_out_of_the_next_case(tmp_path, profile, t
     assert seconds[50] in idle
 
 
+def test_a_short_stall_is_noticed_if_the_case_gap_is_shorter_still(tmp_path):
+    seconds = sent("ivy-450c", (range(20), SHOCK), (range(20, 40), WELL))
+    bench = Bench(tmp_path, "ivy-450c", analysis={"case_gap_s": 6}).start()
+    bench.feed(seconds[:15])
+    bench.wait(8)
+    bench.unit.receive(b"".join(seconds[15:19]), bench.now)
+    bench.feed(seconds[23:])
+    assert list(map(heart_rates, outcome(bench))) == [{140}, {70}]
+
+
 def test_a_case_says_which_laptop_began_it_and_when(tmp_path):
     bench = Bench(tmp_path, analysis={"monitor_time_zone": "America/New_York"}).start()
     bench.feed(sent("propaq-style", (range(10), WELL)))
