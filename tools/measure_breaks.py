@@ -54,7 +54,9 @@ def share(answers: Sequence[bool]) -> str:
 def measure(folder: Path) -> None:
     patients = [numbers(header) for header in sorted(folder.glob("*n.hea"))]
     for gap_s in GAPS_S:
-        same, other, far = [], [], []
+        same: list[bool] = []
+        other: list[bool] = []
+        far: list[bool] = []
         for patient in patients:
             for second in range(40, min(map(len, patients)) - gap_s - 40, 20):
                 before, rate = levels_at(patient, second), patient[second - 1].hr
