@@ -21,6 +21,7 @@ def calculate(line):
         ("ppv --sensitivity 1 --specificity 1 --prevalence 0", "PPV undefined"),
         ("false-positives --specificity 99.5% --per-minute 70 --beds 10", "5,040.0 per day in 10"),
         ("chance-tpf --fpr 20 --window 2 --length 60", "0.4983"),
+        ("sample-size --sensitivity 75% --specificity 87% --prevalence 12%", "792 patients in all"),
         (f"{TPF} --expected 0.85 --mean-square-events 11", "52 subjects (51.15"),
         (f"{FPR} --expected 1.5", "32 subjects (31.40"),
     ],

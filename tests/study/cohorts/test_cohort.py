@@ -169,7 +169,7 @@ def test_a_fault_in_one_cases_rows_of_the_table_costs_that_case_alone(tmp_path):
     cohort = load_cohort(tmp_path, cores=1)
     assert [each.series("hr")[1].tolist() for each in cohort.patients] == [[70, 71]]
     assert left_out(cohort) == dict.fromkeys(["typo", "leap"], reasons.UNREADABLE)
-    assert "row 4: '8O' under 'hr'" in cohort.left_out[0].detail
+    assert "row 4: '8O' under 'hr'" in cohort.left_out[1].detail
 
 
 @pytest.mark.parametrize(
