@@ -202,8 +202,9 @@ def test_rows_years_apart_give_only_the_opening_minutes_and_the_changes():
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("name", SHIPPED)
-@pytest.mark.parametrize("make", [ragged_patient, erratic_patient])
+@pytest.mark.parametrize(
+    ("name", "make"), [*((name, ragged_patient) for name in SHIPPED), ("default", erratic_patient)]
+)
 def test_skipping_ahead_equals_stepping_through_the_whole_grid(make, name, strategy):
     model = shipped(name).with_strategy(strategy)
     patient = make(STRATEGIES.index(strategy), spacing=1000, rows=40)

@@ -15,7 +15,7 @@ LINE = "line"
 PRESSURES = pytest.mark.parametrize("cycle", [1 * MIN, 3 * MIN, 5 * MIN, LINE])
 
 
-def run(*phases, cycle=3 * MIN, minutes=20, spacing=3, model="default"):
+def run(*phases, cycle=3 * MIN, minutes=20, spacing=5, model="default"):
     """Each phase is the second that it begins, and its vitals. The cuff reads at 0, then cycles."""
 
     def readings():
@@ -154,7 +154,7 @@ def test_one_odd_pressure_notifies_nobody(usual, cycle, reading):
     assert (notified(events), states(events)[-1]) == ([], "low_risk")
 
 
-@pytest.mark.parametrize(("seconds", "pressure"), [(3, (70, 48)), (45, (70, 48)), (90, (124, 76))])
+@pytest.mark.parametrize(("seconds", "pressure"), [(5, (70, 48)), (45, (70, 48)), (90, (124, 76))])
 def test_a_spike_of_heart_rate_notifies_nobody_even_with_an_odd_pressure(seconds, pressure):
     events = run((0, STEADY), (ONSET, (185, 16, *pressure)), (ONSET + seconds, STEADY), minutes=40)
     assert (notified(events), states(events)[-1]) == ([], "low_risk")

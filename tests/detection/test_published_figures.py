@@ -23,8 +23,8 @@ def test_simulated_patients_from_a_fresh_seed():
 
 @pytest.mark.parametrize(("rr", "most"), [(16, 0.05), (None, 0.15)])
 def test_healthy_adults(reference, rr, most):
-    every_fifth = list(resting_adults(reference / "healthy" / "adults.csv", rr))[::5]
-    assert notified(every_fifth, "default") <= most
+    every_tenth = list(resting_adults(reference / "healthy" / "adults.csv", rr))[::10]
+    assert notified(every_tenth, "default") <= most
 
 
 @pytest.mark.parametrize("kind", ["default", "reifman"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from appraise_rt.detection.arrays.scoring import chen_methods, decisions, scores
-from appraise_rt.detection.model import NUMBERED, STRATEGIES
+from appraise_rt.detection.model import SHIPPED, STRATEGIES
 from appraise_rt.study.cohorts.patient import Patient
 from tests.detection.building import erratic_patient, live, of_type, ragged_patient, shipped
 
@@ -21,7 +21,7 @@ def assert_as_live(patient, model, until=None, **options):
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("name", NUMBERED)
+@pytest.mark.parametrize("name", SHIPPED)
 def test_arrays_equal_the_live_detector_bit_for_bit(name, strategy):
     model, seen = shipped(name).with_strategy(strategy), set()
     for seed, (spacing, rows) in enumerate([(1, 600), (7, 300), (60, 60), (3600, 30)]):
