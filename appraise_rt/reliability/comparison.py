@@ -60,11 +60,16 @@ def rr_row(value: float, recount: Recount) -> tuple[float, ...]:
     """As RR_FEATURES: one rate against one wave."""
     counts = recount.short, recount.rate, recount.long
     nearest = min(max(value, min(counts)), max(counts))
-    rates = (*counts, recount.sure_rate, recount.lately, recount.formerly, nearest)
+    over = [  # as `above`, without a call for each
+        (value - rate) / (rate if rate > SMALLEST_SCALE else SMALLEST_SCALE)
+        if rate
+        else NOTHING_COUNTED
+        for rate in (*counts, recount.sure_rate, recount.lately, recount.formerly, nearest)
+    ]
     return (
-        *[abs(above(value, rate)) for rate in rates],
-        above(value, recount.rate),
-        above(value, recount.formerly),
+        *map(abs, over),
+        over[1],
+        over[5],
         recount.lately_weight,
         recount.formerly_weight,
         recount.wander,

@@ -1,7 +1,7 @@
 """Finds the cycles of a pulse or respiration wave, and asks its forest about each."""
 
 from collections import deque
-from math import dist, hypot, log, sqrt
+from math import log, sqrt
 from operator import sub
 from typing import NamedTuple
 
@@ -15,19 +15,20 @@ from appraise_rt.reliability.shapes import LIKENESS_FEATURES, TINY, Shapes, Usua
 
 SHAPE_POINTS = 14
 _PHASES = [point / SHAPE_POINTS for point in range(SHAPE_POINTS)]
-_BEND = np.array([1.0, -2, 1])
+_CENTRED = np.eye(SHAPE_POINTS) - 1 / SHAPE_POINTS
 RECURS_AT = 0.93
 SMALLEST_OF_USUAL = 0.07  # of the usual rise; a smaller turn is never a cycle
 # A cycle is plainly one if it is this like three others, and within this share of the usual length.
 PLAIN_LIKENESS = 0.97
 PLAIN_LENGTH = 0.08
-PLAIN_RUN = 8  # pulses after a plain one that need only be this like it
-STILL_PLAIN = 0.98
+# So are this many pulses after a plain one, while their rises stay within this share of its rise.
+PLAIN_RUN = 8
+PLAIN_RISE = 0.2
 
 
 class Style(NamedTuple):
     rate: int  # Hz, whatever the monitor's
-    kernel: Samples
+    filter: Samples  # takes the raw samples up to a second's end to that second, filtered
     shortest_s: float  # a shorter cycle is not the patient's
     longest_s: int  # one slow cycle
     swing_share: float  # of the wave's range; a smaller turn is a ripple
@@ -35,17 +36,17 @@ class Style(NamedTuple):
     pulses: bool  # its cycles are heartbeats
 
 
-def _kernel(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> Samples:
+def _filter(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> Samples:
     """Smooths, and takes away the mean of the recent past."""
     smooth = low_pass(cutoff_hz, rate, round(smooth_s * rate))
     baseline = np.linspace(0, 1, round(baseline_s * rate))
     kernel: Samples = -baseline / baseline.sum()
     kernel[-len(smooth) :] += smooth
-    return kernel
+    return np.array([np.pad(kernel, (at, rate - 1 - at)) for at in range(rate)])
 
 
-PLETH = Style(30, _kernel(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5, pulses=True)
-RESP = Style(8, _kernel(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5, pulses=False)
+PLETH = Style(30, _filter(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5, pulses=True)
+RESP = Style(8, _filter(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5, pulses=False)
 NOTCH_SHARE = 0.45  # of the rise before it
 
 CYCLE_FEATURES = (
@@ -81,13 +82,12 @@ class CycleFinder:
         self.humps = Humps()
         self._judge = judge
         self._unmerged = 0  # rises in a row that each began a cycle
-        self._plain: list[float] = []  # the shape of the last cycle that was found plain
-        self._plain_energy = 0.0
+        self._plain = _Rise(0, 0, 0, 0)  # of the last cycle whose shape was found plain
         self._plain_left = 0
         self._style = style
         self._raw: Samples = np.empty(0)
         self._wave: list[float] = []  # filtered; the last few cycles
-        self._count = 0  # samples so far
+        self._start = self._count = 0  # the samples before those, and all so far
         self._lows: deque[float] = deque(maxlen=style.longest_s)  # of each second
         self._highs: deque[float] = deque(maxlen=style.longest_s)
         self._ranges: deque[float] = deque(maxlen=2 * style.longest_s + 1)
@@ -106,14 +106,16 @@ class CycleFinder:
 
     def add(self, samples: Samples) -> list[tuple[float, float, float]]:
         """The end, length and certainty of each cycle that ends here, in seconds of this wave."""
-        rate, kernel, _, longest_s, swing_share, notch_s, pulses = self._style
+        rate, matrix, _, longest_s, swing_share, notch_s, pulses = self._style
         if not self._count:
-            self._raw = np.full(rate + len(kernel) - 1, samples[0])
+            self._raw = np.full(matrix.shape[1], samples[0])
         self._raw = np.concatenate((self._raw[rate:], samples))
-        fresh = np.correlate(self._raw, kernel).tolist()
+        fresh = matrix.dot(self._raw).tolist()
         self._wave += fresh
-        del self._wave[: -4 * longest_s * rate]
         self._count += rate
+        if len(self._wave) > 4 * longest_s * rate:
+            del self._wave[:rate]
+            self._start += rate
         ranked = sorted(fresh)  # quicker than min and max
         self._lows.append(ranked[0])
         self._highs.append(ranked[-1])
@@ -126,7 +128,7 @@ class CycleFinder:
             last, rise = self._rise, self._measure(foot_at, top_at)
             t = rise.middle / rate if rise else 0.0
             second = rise and pulses and self.humps.is_second(t, rise.foot + rise.height, rise.foot)
-            if last and rise and last.middle >= self._count - len(self._wave):
+            if last and rise and last.middle >= self._start:
                 length_s = t - last.middle / rate
                 notch = length_s < notch_s and rise.height < NOTCH_SHARE * last.height
                 if notch or (second and self._unmerged):
@@ -142,20 +144,22 @@ class CycleFinder:
         rising, extreme, extreme_at = self._rising, self._extreme, self._extreme_at
         rises = []
         for at, value in enumerate(fresh, self._count - len(fresh)):
-            back = extreme - value if rising else value - extreme
-            if back > swing:
-                if rising:
+            if rising:
+                if value > extreme:
+                    extreme, extreme_at = value, at
+                elif extreme - value > swing:
                     rises.append((self._foot_at, extreme_at))
-                else:
-                    self._foot_at = extreme_at
-                rising, extreme, extreme_at = not rising, value, at
-            elif back < 0:
+                    rising, extreme, extreme_at = False, value, at
+            elif value < extreme:
                 extreme, extreme_at = value, at
+            elif value - extreme > swing:
+                self._foot_at = extreme_at
+                rising, extreme, extreme_at = True, value, at
         self._rising, self._extreme, self._extreme_at = rising, extreme, extreme_at
         return rises
 
     def _measure(self, foot_at: int, top_at: int) -> _Rise | None:
-        start = self._count - len(self._wave)
+        start = self._start
         if foot_at < start:
             return None
         rise = self._wave[foot_at - start : top_at - start + 1]
@@ -168,35 +172,36 @@ class CycleFinder:
 
     def _hiss(self) -> float:
         """The size of the sample-to-sample noise that the filter hides."""
-        bends = np.correlate(self._raw, _BEND)
+        steps = self._raw[1:] - self._raw[:-1]
+        bends = steps[1:] - steps[:-1]
         return sqrt(bends.dot(bends) / len(bends))
 
     def _weigh(self, last: _Rise, rise: _Rise, usual_range: float) -> float:
-        start = self._count - len(self._wave)
+        start = self._start
         length = rise.middle - last.middle
         lengths = self._lengths or [length]
         change = abs(log(length / lengths[-1]))
         to_usual = log(length / sorted(lengths)[len(lengths) // 2])
         self._lengths.append(length)
         on_time = change < PLAIN_LENGTH > abs(to_usual)
-        points = _shape(self._wave, last.middle - start, length)
-        energy = hypot(*points) ** 2 + 2 * TINY
-        before = self._before
+        before, plain = self._before, self._plain
         if on_time and self._plain_left:
             self._plain_left -= 1
-            if 1 - dist(points, self._plain) ** 2 / (energy + self._plain_energy) > STILL_PLAIN:
-                self._shapes.remember(points, energy / 2, recurs=True)
-                self._usual.note(rise.height)
+            slack = PLAIN_RISE * plain.height
+            if (
+                abs(rise.height - plain.height) < slack > abs(rise.foot - last.foot)
+                and abs(rise.duration - plain.duration) < PLAIN_RISE * plain.duration
+            ):
                 self._before = before[0], before[1], change
                 return CERTAIN
-        likeness = self._shapes.compare(np.array(points), energy / 2)
+        shape = _shape(self._wave, last.middle - start, length)
+        likeness = self._shapes.compare(shape, float(shape.dot(shape)) / 2 + TINY)
         _, recent_third, _, familiar_typical, size = likeness
         if recent_third > RECURS_AT:
             self._usual.note(rise.height)
         self._before = familiar_typical, size, change
         if on_time and recent_third > PLAIN_LIKENESS:
-            self._plain, self._plain_energy = points, energy
-            self._plain_left = PLAIN_RUN if self._style.pulses else 0
+            self._plain, self._plain_left = rise, PLAIN_RUN if self._style.pulses else 0
             return CERTAIN
         stretch = self._wave[int(last.middle) - start : int(rise.middle) - start + 2]
         features = (
@@ -214,7 +219,7 @@ class CycleFinder:
         return self._judge(features)
 
 
-def _shape(wave: list[float], first: float, length: float) -> list[float]:
+def _shape(wave: list[float], first: float, length: float) -> Samples:
     """One cycle, stretched to a fixed number of points and centred on 0."""
     points = []
     for phase in _PHASES:
@@ -222,5 +227,5 @@ def _shape(wave: list[float], first: float, length: float) -> list[float]:
         at = int(place)
         value = wave[at]
         points.append(value + (wave[at + 1] - value) * (place - at))
-    mean = sum(points) / SHAPE_POINTS
-    return [point - mean for point in points]
+    shape: Samples = _CENTRED.dot(points)
+    return shape

@@ -34,6 +34,10 @@ LOBE_SHARE = 0.7  # of its height, from which either lobe might be the taller in
 VOUCHED = 4
 PLAIN_LIKENESS = 0.95
 PLAIN_RUN = 30
+# Likewise a small peak is plainly none if the forest has just dismissed one like it: no taller than
+# this many times that one, and as long after the beat before. These are the P and T waves.
+DISMISSED_HEIGHT = 1.3
+DISMISSED_WITHIN_S = 0.04
 SPIKE_BAND = np.array([-0.5, 0, 1, 0, -0.5])  # a sample's height over those 10 ms away
 SPIKE_STANDS_OUT = 10  # times the mean of that height
 SPIKE_SHARE = 0.85  # of its height over those 25 ms away; the sharpest QRS has about 0.7
@@ -91,6 +95,7 @@ class PeakFinder:
         self._shapes = Shapes(len(SHAPE_FILTER), RECURS_AT)
         self._usual = UsualHeight()
         self._vouched = self._plain = 0  # own beats in a row
+        self._dismissed: deque[tuple[float, float, float]] = deque(maxlen=4)
 
     def add(self, samples: Samples) -> list[tuple[float, float]]:
         """The time of each peak, in seconds of this wave, and the chance that it is a beat."""
@@ -121,6 +126,14 @@ class PeakFinder:
 
     def _weigh(self, band: Samples, place: int, cells: list[float]) -> tuple[float, float]:
         own, raw, height = self.own, self._raw, cells[AROUND]
+        trusted = self._vouched >= VOUCHED and self._plain < PLAIN_RUN
+        if trusted and 2 * height < self._typical:
+            t = self._t - (len(raw) - place - TAPS // 2) / RATE
+            for delay, tallest, sharpness in self._dismissed:
+                if height < tallest and abs(t - own.at - delay) < DISMISSED_WITHIN_S:
+                    self._earlier.append((t, height))
+                    self._sharpness = sharpness
+                    return t, 1 - CERTAIN
         upright = band.item(place) > 0
         if upright != own.upright:
             place, upright = _other_lobe(band, place, upright)
@@ -131,7 +144,6 @@ class PeakFinder:
         half_energy = float(shape.dot(shape)) / 2 + TINY
         likeness = own.likeness(shape, half_energy)
         sharpness = log(height * height / (2 * half_energy))
-        trusted = self._vouched >= VOUCHED and self._plain < PLAIN_RUN
         if trusted and likeness > PLAIN_LIKENESS and own.is_due(t):
             chance = CERTAIN
             self._plain += 1
@@ -172,6 +184,8 @@ class PeakFinder:
                 own.note_stranger(t)
                 if recurs and height >= max(before, after) * LOBE_SHARE:
                     own.offer(t, shape, upright)
+            elif chance <= 1 - CERTAIN:
+                self._dismissed.append((t - own.at, DISMISSED_HEIGHT * height, sharpness))
         self._earlier.append((t, height))
         self._sharpness = sharpness
         return t, chance
@@ -181,7 +195,9 @@ class PeakFinder:
             self._vouched = 0
         elif likeness > PLAIN_LIKENESS:
             self._vouched = self._vouched + 1 if chance >= CERTAIN else 0
-            self._plain = 0
+            if self._plain >= PLAIN_RUN or not self._vouched:
+                self._plain = 0
+                self._dismissed.clear()
 
     def _since_taller(self, t: float, height: float) -> float:
         for when, other in reversed(self._earlier):

@@ -47,7 +47,7 @@ class Shapes:
             self.remember(shape, half_energy, recurs=recent[-2] > self._recurs_at)
         return recent[-1], recent[-3], familiar[-1], typical, size
 
-    def remember(self, shape: Samples | list[float], half_energy: float, recurs: bool) -> None:
+    def remember(self, shape: Samples, half_energy: float, recurs: bool) -> None:
         row = self._recent % KEPT
         self._shapes[row], self._half_energies[row] = shape, half_energy
         self._recent += 1
