@@ -18,6 +18,7 @@ TRACE_S = 8  # of an arterial wave, against which its pressures are checked
 STILL_MMHG = 3  # an arterial or CO2 wave that moves less in a second is standing still
 SILENT_S = 10  # a wave that sends nothing for this long is no longer there
 BLANK_S = 60  # nor is one that sends only NaN; until then, that counts against its numbers
+LEAD_FAULT_S = 2  # an ECG that stands perfectly still for this long is a hole, not a pause
 COMPRESSED_S = 12  # compressions stay in a rate for this long, which also spans two breaths
 
 
@@ -110,6 +111,8 @@ class EcgChannel(Channel):
         return self._age_s - self.own.at
 
     def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
+        if self._flat_s >= LEAD_FAULT_S:
+            self._hole_end = self._age_s
         intervals = []
         for t, chance in self._finder.add(samples):
             if self._beat_at is not None and t - self._beat_at < ecg.REFRACTORY_S:

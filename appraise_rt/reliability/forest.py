@@ -6,8 +6,8 @@ forest's trees is the log odds of "yes". `tools/fit_gate.py` rebuilds the files.
 
 import json
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
-from math import exp
+from functools import cache
+from math import ceil, exp
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +16,11 @@ FORMAT = 1
 # given this probability.
 SETTLED = 4.0
 CERTAIN = 0.997
+GROVE = 4  # trees compiled at once; a whole forest would take the compiler 7 MB
 SHIPPED_FOLDER = Path(__file__).with_name("trees")
 
 Judge = Callable[[Sequence[float]], float]  # a row of features to the probability of "yes"
+Grove = Callable[[Sequence[float], float], float]  # adds a few trees to the log odds so far
 
 
 class Forest:
@@ -26,39 +28,39 @@ class Forest:
 
     def __init__(self, features: Sequence[str], trees: Sequence[Any]) -> None:
         self.features = tuple(features)
-        self._trees = trees
+        self._trees = [self._expression(tree) for tree in trees]
+        self._groves: list[Grove | None] = [None] * ceil(len(trees) / GROVE)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Forest, (self.features, self._trees)  # compiled code cannot be pickled
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_groves": [None] * len(self._groves)}  # code cannot be pickled
 
     def probability(self, row: Sequence[float]) -> float:
-        log_odds = self._log_odds(row)
-        if -SETTLED < log_odds < SETTLED:
-            return 1 / (1 + exp(-log_odds))
-        return CERTAIN if log_odds > 0 else 1 - CERTAIN
+        log_odds = 0.0
+        for at, grove in enumerate(self._groves):
+            log_odds = (grove or self._compile(at))(row, log_odds)
+            if not -SETTLED < log_odds < SETTLED:
+                return CERTAIN if log_odds > 0 else 1 - CERTAIN
+        return 1 / (1 + exp(-log_odds))
 
-    @cached_property
-    def _log_odds(self) -> Callable[[Sequence[float]], float]:
-        """The trees as one Python function, which is several times as quick as walking them.
-
-        Only numbers are written into its source, whatever the file holds.
-        """
-        names = "".join(f"x{at}, " for at in range(len(self.features)))
-        lines = ["def log_odds(row):", f" [{names}] = row", " s = 0.0"]
-        for tree in self._trees:
+    def _compile(self, at: int) -> Grove:
+        """Trees as Python code are several times as quick as walking them."""
+        lines = ["def grove(x, s):"]
+        for tree in self._trees[at * GROVE : (at + 1) * GROVE]:
             lines += [
-                f" s += {self._expression(tree)}",
+                f" s += {tree}",
                 f" if s >= {SETTLED} or s <= -{SETTLED}: return s",
             ]
-        scope: dict[str, Judge] = {}
+        scope: dict[str, Grove] = {}
         exec("\n".join([*lines, " return s"]), scope)
-        return scope["log_odds"]
+        self._groves[at] = scope["grove"]
+        return scope["grove"]
 
     def _expression(self, tree: Any) -> str:
+        """Only numbers are written into it, whatever the file holds."""
         if not isinstance(tree, list):
             return repr(float(tree))
         feature, threshold, below, above = tree
-        test = f"x{self.features.index(feature)} > {float(threshold)!r}"
+        test = f"x[{self.features.index(feature)}] > {float(threshold)!r}"
         return f"({self._expression(above)} if {test} else {self._expression(below)})"
 
 
@@ -72,8 +74,22 @@ class Forests(NamedTuple):
     rr: Forest  # is its respiratory rate right?
 
 
+class _Shipped(Forest):
+    """Pickled by its name, which keeps the trees out of every checkpoint."""
+
+    def __init__(self, name: str) -> None:
+        stored = json.loads((SHIPPED_FOLDER / f"{name}.json").read_bytes())
+        super().__init__(stored["features"], stored["trees"])
+        self._name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shipped, (self._name,)
+
+
 @cache
+def _shipped(name: str) -> Forest:
+    return _Shipped(name)
+
+
 def shipped_forests() -> Forests:
-    paths = [SHIPPED_FOLDER / f"{name}.json" for name in Forests._fields]
-    stored = [json.loads(path.read_bytes()) for path in paths]
-    return Forests(*(Forest(forest["features"], forest["trees"]) for forest in stored))
+    return Forests(*map(_shipped, Forests._fields))

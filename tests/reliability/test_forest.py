@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -22,6 +23,19 @@ def test_the_trees_add_up_to_log_odds():
     assert forest.probability([7, 1.0]) == 0.5
     assert forest.probability([0, 2.0]) == pytest.approx(0.731, abs=0.001)
     assert forest.probability([1, 2.0]) == CERTAIN
+
+
+def test_a_forest_that_has_run_can_be_pickled():
+    forest = Forest(["a"], [["a", 0.0, -0.1, 0.1]] * 9)
+    answer = forest.probability([1])
+    assert (
+        pickle.loads(pickle.dumps(forest)).probability([1]) == answer == pytest.approx(0.711, 1e-3)
+    )
+
+
+def test_a_file_cannot_put_code_into_a_tree():
+    with pytest.raises(ValueError, match="float"):
+        Forest(["a"], [["a", "print()", 0, 1]])
 
 
 def test_the_shipped_trees_were_fitted_to_the_features_that_the_code_makes():

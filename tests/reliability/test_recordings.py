@@ -12,10 +12,14 @@ from appraise_rt.recordings.replay import replay
 # Per cent kept at least and leaked at most. The shipped trees were fitted to these files, so the
 # limits guard against regressions; `tools/fit_gate.py` gives the figures for new patients.
 LIMITS = {
-    "arrhythmia": {"hr": (97, 2)},
-    "motion": {"hr": (99, 1), "rr": (97, 1)},
-    "bedside": {"hr": (99, None), "rr": (98, 2)},
-    "tachycardia": {"hr": (98, None)},
+    "gate/arrhythmia": {"hr": (97, 2)},
+    "gate/motion": {"hr": (99, 1), "rr": (97, 1)},
+    "gate/bedside": {"hr": (99, None), "rr": (98, 2)},
+    "gate/tachycardia": {"hr": (98, None)},
+    "field/vibration": {"hr": (97, 1)},
+    "field/wrist": {"hr": (85, 5)},
+    "field/running": {"hr": (99, 3)},
+    "field/anaesthesia": {"hr": (99, None), "rr": (97, 3)},
 }
 
 
@@ -34,7 +38,7 @@ def share(verdicts):
 @pytest.mark.parametrize("group", LIMITS)
 def test_right_seconds_are_kept_and_wrong_ones_are_not(reference, group):
     total, marked = Counter(), Counter()
-    for truth in (reference / "gate" / group).glob("*.truth.csv"):
+    for truth in (reference / group).glob("*.truth.csv"):
         seconds = vitals_of(truth.with_name(truth.name.replace(".truth.csv", ".hea")))
         for row in csv.DictReader(truth.read_text().splitlines()):
             event = seconds.get(int(row["t"]))

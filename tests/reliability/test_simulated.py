@@ -10,7 +10,7 @@ from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import load_model
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.events import Notification
-from appraise_rt.readings import Recording, WaveBlock
+from appraise_rt.readings import Recording, Wave, WaveBlock
 from appraise_rt.reliability.gate import Gate
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.scenarios import moments
@@ -57,6 +57,20 @@ def test_artifacts_are_dropped_at_each_monitors_rates(profile, seed):
 def test_a_bleeding_patient_is_kept_at_each_monitors_rates(profile, seed):
     kept = shares_kept("hemorrhage", profile, seed)
     assert min(kept[vital, True] for vital in ("hr", "rr", "spo2", "sbp")) >= 0.99
+
+
+@pytest.mark.parametrize("with_wave", [True, False])
+def test_no_pressure_of_a_troubled_arterial_line_is_far_from_the_truth(with_wave):
+    rates = make_monitor(load_profile("ge-s5"), START).rates
+    gate, errors = Gate(), []
+    for screen, truth in moments("arterial-line", 1, 900, rates):
+        if with_wave:
+            wave = Wave.ARTERIAL
+            gate.add_wave(WaveBlock(screen.t - 1, wave, rates[wave], screen.waves[wave]))
+        if (sbp := gate.judge(screen.numerics, None).get("sbp")) and sbp.reliable:
+            errors.append(abs(sbp.value / truth.signs["sbp"] - 1))
+    assert len(errors) >= 8
+    assert max(errors) < 0.12
 
 
 def test_the_gate_prevents_the_false_notifications_of_noisy_patients():

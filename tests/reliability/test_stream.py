@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from appraise_rt.readings import Cuff, Flag, Numerics, Wave, WaveBlock
+from appraise_rt.readings import Arterial, Cuff, Flag, Numerics, Wave, WaveBlock
 from appraise_rt.reliability.gate import Gate
 from tests.reliability.signals import (
     RATE,
@@ -167,7 +167,14 @@ BLOCK = st.builds(
     st.integers(0, 900),
     st.booleans(),
 )
-NUMBERS = st.tuples(*[NUMBER] * 5, st.frozensets(st.sampled_from(Flag), max_size=1))
+NUMBERS = st.tuples(
+    *[NUMBER] * 5,
+    st.frozensets(st.sampled_from(Flag), max_size=1),
+    NUMBER,
+    st.none() | st.builds(Arterial, *[NUMBER | st.floats(0, 300)] * 3),
+    st.sampled_from([None, "pleth", "arterial"]),
+    st.sampled_from([None, "co2"]),
+)
 CUFF = st.none() | st.builds(Cuff, st.just(0), NUMBER, NUMBER, NUMBER, NUMBER)
 
 
@@ -182,3 +189,21 @@ def test_no_input_breaks_the_gate(seconds, derive):
         for verdict in gate.judge(Numerics(t, *numbers), cuff).values():
             assert np.isfinite(verdict.value)
             assert verdict.reliable == (verdict.quality >= 2)
+
+
+def test_a_monitors_rare_number_stands_in_its_second_and_the_rest_are_derived():
+    waves = {"ecg": ecg(steady(84))}
+    verdicts = play(waves, gate=Gate(derive=True), hr=lambda t: None if t % 30 else 85)
+    assert (verdicts[60]["hr"].value, verdicts[60]["hr"].derived) == (85, False)
+    assert verdicts[59]["hr"].derived
+    assert kept(verdicts, "hr") == 1
+
+
+@pytest.mark.parametrize("missing", [np.nan, 0])
+def test_a_derived_rate_is_not_slowed_by_a_lead_fault(missing):
+    t = times()
+    wave = np.where(abs(t - 42.5) < 2.2, missing, ecg(steady(86)) + 5 * (t > 42))
+    rates = [each["hr"] for each in play({"ecg": wave}, gate=Gate(True)).values() if each]
+    trusted = [rate.value for rate in rates if rate.reliable]
+    assert len(trusted) > 60
+    assert trusted == pytest.approx([86] * len(trusted), rel=0.1)
