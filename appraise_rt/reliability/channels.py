@@ -54,7 +54,7 @@ class Channel(ABC):
         self._still = STILL_MMHG if levels_s else 0
         self._age_s = 0  # the seconds taken so far, which is the wave's own time
         self._flat_s = 0  # how many of the latest were flat
-        self._hole_end = -inf
+        self._hole_start = self._hole_end = -inf
         self._heard_at = -inf  # the case time of the latest samples
 
     def add(self, block: WaveBlock) -> None:
@@ -66,11 +66,11 @@ class Channel(ABC):
                 self.levels.append((low, high))
                 self._heard_at = self._seconds.given_until
             if hole_s > self._bridged_s:
-                self._hole_end = self._age_s
+                self._note_hole(self._age_s - 1, self._age_s)
             self.latest.append(samples)
             rhythm.tick()
             for end, length, certainty in self._search(samples, high - low):
-                if end - length >= self._hole_end or end < self._hole_end - 1:
+                if end - length >= self._hole_end or end < self._hole_start:
                     rhythm.add(end, length, certainty)
             self.rate, self.certainty = rhythm.close()
             self.flat = self._flat_s > slow_cycle_s
@@ -85,6 +85,12 @@ class Channel(ABC):
         if t - self._seconds.given_until > SILENT_S:
             return False
         return t - self._heard_at <= BLANK_S or not self._age_s
+
+    def _note_hole(self, start: int, end: int) -> None:
+        """No interval that touches these seconds of the wave is counted."""
+        if start > self._hole_end + 1:
+            self._hole_start = start
+        self._hole_end = end
 
     @abstractmethod
     def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
@@ -111,8 +117,8 @@ class EcgChannel(Channel):
         return self._age_s - self.own.at
 
     def _search(self, samples: Samples, swing: float) -> list[tuple[float, float, float]]:
-        if self._flat_s >= LEAD_FAULT_S:
-            self._hole_end = self._age_s
+        if self._flat_s >= LEAD_FAULT_S:  # the next second may hold the step that ends it
+            self._note_hole(self._age_s - self._flat_s, self._age_s + 1)
         intervals = []
         for t, chance in self._finder.add(samples):
             if self._beat_at is not None and t - self._beat_at < ecg.REFRACTORY_S:
