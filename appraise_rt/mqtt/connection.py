@@ -104,7 +104,7 @@ class Connection:
                 entering.exception()
             self.hang_up()
             raise
-        paho.on_socket_register_write = lambda *_: self._write_soon()
+        paho.on_socket_register_write = lambda *_: self._flush_soon()
         self._client._disconnected.add_done_callback(self._broke)
 
     def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> int:
@@ -121,6 +121,19 @@ class Connection:
     def acknowledge(self, message: Received) -> None:
         if message.number:
             self._paho.ack(message.number, 1)
+
+    def flush(self) -> None:
+        """Write now what would be written at the loop's next turn. Not for use in a callback."""
+        if not self._paho.want_write():
+            return
+        try:
+            self._paho.loop_write()
+        except Exception:
+            self._end()
+            return
+        # A socket nearly always has room, so the loop is asked to watch it only when it has not.
+        if self._paho.want_write() and (connection := self._paho.socket()) is not None:
+            self._loop.add_writer(connection.fileno(), self.flush)
 
     def fail(self, why: Lost) -> None:
         if not self.ended.done():
@@ -162,15 +175,5 @@ class Connection:
             disconnected.exception()
         self._end()
 
-    def _write_soon(self) -> None:
-        self._loop.call_soon(self._write)
-
-    def _write(self) -> None:
-        """A socket nearly always has room, so this asks the loop to watch it only when not."""
-        try:
-            self._paho.loop_write()
-        except Exception:
-            self._end()
-            return
-        if self._paho.want_write() and (connection := self._paho.socket()) is not None:
-            self._loop.add_writer(connection.fileno(), self._write)
+    def _flush_soon(self) -> None:
+        self._loop.call_soon(self.flush)

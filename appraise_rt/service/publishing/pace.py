@@ -22,6 +22,7 @@ _OVERDUE_S = 0.5  # after which vitals count as having stopped
 _FIRST_VITALS_S = 1.2  # a slow link that has just come up waits this long to see if any flow
 _IDLE_QUEUE_S = 0.3  # with no vitals, the queue may be this long
 _PROBE_S = 10.0
+_DOUBTS, _DOUBT_S = 3, 2.0  # slow answers in a row, and over how long, that undo a fast rate
 _MEMORY = 0.7  # of the rate, from one acknowledgement to the next
 _WINDOW = (600, 1500, 8 << 10, 64 << 10)  # bytes: least, first, most beside vitals, and most
 _PIECE = (400, 16 << 10)
@@ -36,6 +37,8 @@ class Pace:
         self._left_at = self._free_at = now
         self._bytes = self._seconds = 0.0
         self._at_least: deque[float] = deque(maxlen=6)  # rates that the link has surely had
+        self._proven = self.rate if self.rate > 2 * FAST else 0.0  # see `_trust`
+        self._doubts, self._doubted_at = 0, now
         self._window = float(_WINDOW[1])
         self._probed_at = float("-inf")
         self._clean_probe = 0  # the last that was written to an empty link
@@ -147,6 +150,19 @@ class Pace:
             self._bytes = _MEMORY * self._bytes + total
             self._seconds = _MEMORY * self._seconds + span
             self._at_least.append(at_least)
-            self.rate = max(self._bytes / self._seconds, *self._at_least)
+            self._trust(total / span, at_least, left_at)
+            self.rate = max(self._bytes / self._seconds, self._proven, *self._at_least)
         else:
             self.rate = max(self.rate, at_least)
+
+    def _trust(self, rate: float, at_least: float, at: float) -> None:
+        """A busy laptop or broker answers late too, so a fast link is not doubted at once."""
+        if at_least > 2 * FAST:
+            self._proven = max(self._proven, at_least)
+        if rate >= FAST:
+            self._doubts = 0
+            return
+        self._doubted_at = self._doubted_at if self._doubts else at
+        self._doubts += 1
+        if self._doubts >= _DOUBTS and at - self._doubted_at >= _DOUBT_S:
+            self._proven = 0.0

@@ -149,7 +149,7 @@ class Publisher:
     def _send(self, connection: Connection, dispatcher: Dispatcher, now: float) -> None:
         dispatcher.leaving = self._leaving
         while self._send_one(connection, dispatcher, now):
-            pass
+            connection.flush()
         loop = asyncio.get_running_loop()
         if self._timer is not None:
             self._timer.cancel()

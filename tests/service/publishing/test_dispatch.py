@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from appraise_rt.service.codes import Code
+from appraise_rt.service.publishing.pace import Pace
 from tests.service.bench import Bench, journal_of, of_type
 from tests.service.publishing.models import EARLY_MODEL, QUICK_MODEL, opposite
 from tests.service.publishing.slow_link import SlowLink
@@ -144,6 +145,14 @@ def test_research_gets_through_a_link_too_slow_for_the_vitals(tmp_path):
     vitals = [arrival for arrival in link.arrivals if arrival.topic == "clinical/vitals"]
     assert max(arrival.at - arrival.event["t"] for arrival in vitals) < 15
     assert not link.stalled
+
+
+def test_one_late_answer_does_not_make_a_fast_link_slow():
+    pace = Pace(0.001, 0.0)
+    pace.confirm(pace.write(400, 1.0), 1.5, 0)
+    pace.note_vitals(400, 2.0)
+    pace.write(400, 2.0)
+    assert pace.wait_s(500, 2.0) == 0
 
 
 def test_a_link_that_turns_slow_is_not_flooded_or_given_up(tmp_path):
