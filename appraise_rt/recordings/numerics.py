@@ -20,6 +20,7 @@ SPARSE_S = 120  # rows this far apart were each measured; closer ones may hold t
 CUFF_CYCLE_S = 30  # no cuff measures twice within this time
 MMHG_PER_PERCENT = 7.6  # of a gas, at sea level
 HOTTEST_C = 50.0  # no patient is this hot in Celsius, or this cold in Fahrenheit
+PLACEHOLDER = 1e6  # no vital is so large; IntelliVue's 8388607 stands for none
 DECIMALS = 6  # keeps what was measured and drops the noise of scaling: 101.30000000000001
 
 Values = dict[str, float]
@@ -46,9 +47,14 @@ def to_mmhg(field: str, unit: str | None) -> float:
     return MMHG_PER_KPA if unit == "kPa" else 1.0
 
 
+def is_value(values: Samples) -> NDArray[np.bool_]:
+    """A number of 0 or less, or a huge one, stands for no signal."""
+    return (values > 0) & (values < PLACEHOLDER)
+
+
 def in_our_units(field: str, unit: str | None, values: Samples) -> Samples:
-    """Celsius and mmHg, with NaN for the zero or negative number that stands for no signal."""
-    values = np.where(values > 0, values, np.nan)
+    """Celsius and mmHg, with NaN for no signal."""
+    values = np.where(is_value(values), values, np.nan)
     if (factor := to_mmhg(field, unit)) != 1:
         return np.round(values * factor, 1)
     if field == "spo2" and (values < 1).any() and not (values > 1).any():

@@ -112,7 +112,7 @@ class RecordFiles:
             channel
             for _, block in segment.blocks(channels)
             for channel, samples in zip(channels, block, strict=True)
-            if (samples > 0).any()
+            if numerics.is_value(samples).any()
         }
         ranked = sorted(segment.numbers, key=lambda signal: signal.channel not in filled)
         chosen = _best(ranked, numerics.FIELDS, 1)

@@ -95,12 +95,16 @@ class CaseRows:
         return np.where(np.isnan(values), self._values(block, places[1:]), values)
 
     def _find_filled(self) -> set[int]:
-        """The columns that hold a value. For a vital sign, 0 or less is none."""
-        highest = np.fmax.reduce([np.fmax.reduce(block) for block in self._blocks()])
+        """The places of the columns that hold a value."""
+        numbers: set[int] = set()
+        samples: set[int] = set()
+        for block in self._blocks():
+            numbers.update(np.flatnonzero(numerics.is_value(block).any(axis=0)).tolist())
+            samples.update(np.flatnonzero(np.isfinite(block).any(axis=0)).tolist())
         return {
             place
             for place, column in self._columns.items()
-            if highest[place] > (0 if column.meaning.field in numerics.FIELDS else -np.inf)
+            if place in (numbers if column.meaning.field in numerics.FIELDS else samples)
         }
 
     def _places(self, field: str) -> list[int]:

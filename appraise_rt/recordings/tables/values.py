@@ -1,6 +1,7 @@
 """A row's values: from a column for each vital, or from a long table's item and value."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -154,11 +155,20 @@ class LongValues:
         """By the first of its names that says anything. An unknown code leaves it to the next."""
         names, unit = (item[:-1], item[-1]) if self._has_unit else (item, "")
         unit = "" if is_missing(unit) else unit
-        names = tuple(name for name in names if not is_missing(name) and name != "Value")
+        names = tuple(_code(name) for name in names if not is_missing(name) and name != "Value")
         for name in names:
             for meaning in self._glossary.meanings(name, unit):
                 if meaning.field not in NOT_MEASURED or meaning.field == "ignore":
                     return name, meaning
             if not any(map(str.isdigit, name)):
                 break
-        return names[0] if names else "", None
+        label = names[0] if names else ""
+        is_the_units_fault = unit and self._glossary.meanings(label)
+        return f"{label} ({unit})" if is_the_units_fault else label, None
+
+
+def _code(name: str) -> str:
+    """A code that was saved as a number, such as 220045.0 or 220,045, as its digits."""
+    if re.fullmatch(r"\d{1,3}([,. ]\d{3})+", name) and not name.endswith(".000"):
+        return re.sub(r"\D", "", name)
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", name)

@@ -10,7 +10,7 @@ from tests.recordings.tables.reading import read, refusal, series
 
 
 def test_an_empty_column_yields_to_a_filled_one_case_by_case(tmp_path):
-    text = "case,time,SpO2,SaO2,sbp,bp\na,0,97,90,120,\na,1,,91,,\nb,0,0,92,,100/60\n"
+    text = "case,time,SpO2,SaO2,sbp,bp\na,0,97,90,120,\na,1,,91,,\nb,0,0,92,8388607,100/60\n"
     (a, b), notes = read(tmp_path, text)
     assert (series(a, "spo2"), series(b, "spo2")) == ([(0, 97)], [(0, 92)])
     assert cuffs_of(a) + cuffs_of(b) == [(0, 120, None, None), (0, 100, 60, None)]
@@ -41,7 +41,7 @@ def test_a_long_table_with_names_codes_units_and_free_text(tmp_path):
         "0,29463-7,Weight,80,kg",
         "1,9279-1,,refused,",
         "1,,RR,750,ms",
-        "1,7,,15,",
+        "1,7.0,,15,",
     ]
     text = "minutes,code,label,value,unit\n" + "\n".join(rows)
     (case,), notes = read(tmp_path, text, columns={"7": "rr"})
@@ -50,7 +50,7 @@ def test_a_long_table_with_names_codes_units_and_free_text(tmp_path):
         (60, None, 15, None),
     ]
     assert cuffs_of(case) == [(0, 121, 77, None)]
-    assert "in 2 of the rows: '29463-7', 'RR'" in notes
+    assert "in 2 of the rows: '29463-7', 'RR (ms)'" in notes
     assert "row 6: the value is not a number" in notes
 
 
