@@ -77,6 +77,7 @@ WORDS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(st.tuples(st.integers(0, 15), st.sampled_from([*WORDS, "", "\n"])), max_size=4))
 def test_any_header_is_read_or_refused(tmp_path, changes):

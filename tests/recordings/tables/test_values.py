@@ -1,5 +1,6 @@
 """Which column or item gives a vital."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -72,6 +73,7 @@ CELLS = [
 ROWS = st.lists(st.sampled_from(CELLS), min_size=1, max_size=6).map(",".join)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(
     st.sampled_from(HEADERS),
