@@ -140,13 +140,15 @@ class Pipeline:
 
     def back_from(self, absence: str, host: float) -> list[Event]:
         """The service was not listening until `host`. `absence` is the reason, if that ends it."""
+        stalled = absence == Reason.HOST_PAUSED  # otherwise the port was closed, and kept nothing
+        if stalled:
+            self.memory = self.memory._replace(backlog_until=self._backlog_ends(host))
         if self._watch is None:
             return []
         if self.overdue(host) is None:
             if absence == Reason.HOST_RESTARTED:
                 self._watch.host_restarted()
             return []
-        stalled = absence == Reason.HOST_PAUSED  # otherwise the port was closed, and kept nothing
         return self._end(self._watch, absence, draining_until=host + DRAINS_S if stalled else None)
 
     def _note_numerics(self, numerics: Numerics, host: float) -> None:
@@ -154,8 +156,7 @@ class Pipeline:
         if not self._numbered and last is not None and last_host is not None:
             profile = self.setup.profile
             if host - last_host > profile.silence_s:
-                # What was held up comes at once, so a hole in it shows as no pause at all.
-                backlog_until = host + profile.interval_s + PAUSE_S
+                backlog_until = self._backlog_ends(host)
             elif backlog_until is not None and host > backlog_until:
                 backlog_until = None
             extra_s = max(numerics.t - last, host - last_host) - profile.interval_s
@@ -163,6 +164,10 @@ class Pipeline:
             if self._watch is not None and (paused or backlog_until is not None):
                 self._watch.suspect(grave=False)
         self.memory = Memory(monitor_time, numerics.t, host, backlog_until, previous)
+
+    def _backlog_ends(self, host: float) -> float:
+        """What was held up comes at once, so a hole in it shows as no pause at all."""
+        return host + self.setup.profile.interval_s + PAUSE_S
 
     def _note_time(self, tie: ClockTime) -> None:
         if self._watch is not None and self.memory.monitor_time is not None:

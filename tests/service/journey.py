@@ -100,6 +100,7 @@ def wire(journey):
     return seconds
 
 
+@functools.cache
 def unsent(journey):
     """The seconds that have no update of their own: a Philips monitor's come 1.024 s apart."""
     if journey.protocol != PHILIPS:

@@ -6,7 +6,7 @@ from appraise_rt.events import Result
 from appraise_rt.store.layout import volumes
 from appraise_rt.store.verify import check_intact, check_reproduced
 from tests.service.bench import journal_of, of_type
-from tests.service.journey import GAP_S, VITALS, numbered, second_of
+from tests.service.journey import GAP_S, PHILIPS, RESTART, VITALS, numbered, second_of, unsent
 from tests.service.releases import EARLIER
 
 NOTICED_S = 12  # the longest that `status` may take to notice that nothing is recorded
@@ -83,7 +83,9 @@ def check_nothing_lost(shift, cases):
     # The frame that ends a case is in no other, and the one after noise may be spoilt.
     for events in cases:
         if events[-1]["reason"] in BREAKS and numbered(events):
-            shift.excused.add(min((s for s in owed if s > seconds_in(events)[-1]), default=0))
+            later = sorted(s for s in owed - unsent(shift.journey) if s > seconds_in(events)[-1])
+            # The Philips driver believes a clock that went back only at the second update.
+            shift.excused.update(later[: 1 + (shift.journey.protocol == PHILIPS)])
     missing = [
         s for s in owed - set(recorded) - shift.excused - set(shift.bug) if s - 1 in shift.owed
     ]
@@ -91,13 +93,15 @@ def check_nothing_lost(shift, cases):
 
 
 def check_splits(shift, cases):
-    patient_at = shift.journey.patient_at
+    journey, patient_at = shift.journey, shift.journey.patient_at
+    # A restarted Philips monitor tells the time once. Here nobody can ask it again.
+    untimed = journey.protocol == PHILIPS and journey.restarts and RESTART.stop not in shift.owed
     for before, after in pairwise(cases):
         if not (numbered(before) and numbered(after)):
             continue
         last, first = seconds_in(before)[-1], seconds_in(after)[0]
         if patient_at(last) == patient_at(first):
-            assert shift.may_split or first - last > GAP_S - 10, (
+            assert shift.may_split or untimed or first - last > GAP_S - 10, (
                 "one patient was split for no reason"
             )
             named = after[0].get("follows") == before[0]["case"]

@@ -6,6 +6,7 @@ pytestmark = pytest.mark.slow
 
 SHIFTS, GROUPS = 240, 8
 FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576, 11870)  # in longer runs
+FOUND_WITH_FURTHER_FAULTS = (41, 255, 470, 1449)
 
 
 @pytest.mark.parametrize("group", range(GROUPS))
@@ -17,3 +18,8 @@ def test_the_promises_hold_through_random_faults(group):
 @pytest.mark.parametrize("seed", FOUND_BUGS)
 def test_shifts_that_once_broke_a_promise(seed):
     run_shift(seed, basic=True)
+
+
+@pytest.mark.parametrize("seed", FOUND_WITH_FURTHER_FAULTS)
+def test_shifts_with_further_faults_that_once_broke_a_promise(seed):
+    run_shift(seed)

@@ -74,7 +74,7 @@ class Shift(Hazards):
         breaks = self.names - {"disk", "broker", "clock_step"} or self.journey.restarts
         self.may_split = clock_set[1] and breaks
         self.may_lose_the_thread = bool(clock_set[1])  # a clock says that over an hour has passed
-        self.excused = unsent(self.journey)  # seconds that may be in a capture and no journal
+        self.excused = set(unsent(self.journey))  # seconds that may be in a capture and no journal
         self.may_forget = False  # an event was published that a later fault took off the disk
         self.disk_troubled_at = self.woke_at = -SECONDS
         self.away_for = 0

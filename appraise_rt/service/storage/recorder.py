@@ -99,11 +99,18 @@ class Recorder:
             self._go_idle()
 
     def end_case(self, reason: str, now: Moment) -> None:
-        self._tell_the_case(Kind.END, reason, now)
+        self._advance(now)
+        if self.case is not None:
+            self._book.play(Kind.END, reason.encode())
+            self._go_idle()
 
     def back_from(self, absence: str, now: Moment) -> None:
         """The service had not been listening; see `Pipeline.back_from`."""
-        self._tell_the_case(Kind.ABSENT, absence, now)
+        self._advance(now)
+        case = self.case
+        self._book.play(Kind.ABSENT, absence.encode())
+        if self.case != case:
+            self._go_idle()
 
     def report(self, conditions: Mapping[str, str], now: Moment) -> None:
         """Journal how the service's own conditions differ from those last reported."""
@@ -127,13 +134,6 @@ class Recorder:
         self._book.advance(now)
         if was_open and pipeline.case is None:
             self._go_idle()
-
-    def _tell_the_case(self, kind: Kind, reason: str, now: Moment) -> None:
-        self._advance(now)
-        if self.case is not None:
-            self._book.play(kind, reason.encode())
-            if self.case is None:
-                self._go_idle()
 
     def _name_next_case(self, now: Moment) -> None:
         pipeline = self.session.pipeline
