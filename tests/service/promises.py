@@ -80,12 +80,15 @@ def check_nothing_lost(shift, cases):
     recorded = [second for events in cases for second in seconds_in(events)]
     assert len(recorded) == len(set(recorded)), "a second was recorded twice"
     owed = {second for second in shift.owed if shift.journey.patient_at(second) is not None}
+    analysable = owed - unsent(shift.journey) - set(shift.bug)
     # The frame that ends a case is in no other, and the one after noise may be spoilt.
     for events in cases:
         if events[-1]["reason"] in BREAKS and numbered(events):
-            later = sorted(s for s in owed - unsent(shift.journey) if s > seconds_in(events)[-1])
+            later = sorted(s for s in analysable if s > seconds_in(events)[-1])
             # The Philips driver believes a clock that went back only at the second update.
             shift.excused.update(later[: 1 + (shift.journey.protocol == PHILIPS)])
+        elif events[-1]["reason"] == "no_signal" and numbered(events):
+            shift.excused.add(seconds_in(events)[-1] + GAP_S + 1)
     missing = [
         s for s in owed - set(recorded) - shift.excused - set(shift.bug) if s - 1 in shift.owed
     ]

@@ -128,14 +128,14 @@ def test_a_cable_out_for_six_minutes_gives_two_linked_cases(tmp_path, profile, r
 
 
 @pytest.mark.parametrize("profile", EVERY)
-@pytest.mark.parametrize("ticks_first", [False, True])
-def test_what_waited_out_a_stall_stays_out_of_the_next_case(tmp_path, profile, ticks_first):
+@pytest.mark.parametrize(("ticks_first", "lost"), [(False, 0), (True, 0), (True, 8)])
+def test_what_waited_out_a_stall_stays_out_of_the_next_case(tmp_path, profile, ticks_first, lost):
     seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
     bench = begun(tmp_path, profile, seconds[:40])
     bench.wait(400)
     if ticks_first:
         bench.unit.tick(bench.now)
-    for buffered in seconds[40:52]:
+    for buffered in seconds[40 + lost : 58]:
         bench.wait(0.001)
         bench.unit.receive(buffered, bench.now)
     bench.feed(seconds[440:])
