@@ -37,7 +37,7 @@ class Tally:
 
     def _restart(self) -> None:
         self.size = 0  # how much of the journal has been read
-        self._through, self._link = 0, ""
+        self._through, self._link, self._event_end = 0, "", 0  # of the last research event
         self._events = hashlib.blake2b(digest_size=_DIGEST_BYTES)
         self._journal = hashlib.blake2b(digest_size=_DIGEST_BYTES)
 
@@ -45,7 +45,7 @@ class Tally:
         """Covers the journal's first `sent` bytes, or all of it. It reads the disk."""
         folder, limit = self._folder, sys.maxsize if sent is None else sent
         closed = is_closed(folder)  # first: a closed volume's journal no longer grows
-        if limit < self.size:
+        if limit < self._event_end:
             self._restart()
         behind = self._read(limit)
         mark = sizes = None
@@ -77,6 +77,7 @@ class Tally:
                     if self.size + len(line) > limit:
                         return True
                     self._through, self._link = event.seq, event.link
+                    self._event_end = self.size + len(line)
                     self._events.update(event.line)
                 self._journal.update(line)
                 self.size += len(line)

@@ -27,6 +27,7 @@ from appraise_rt.service.publishing.post import Post
 URGENT_PATIENCE_S = 2.0  # for a gap; on a link that vitals fill there is none
 PATIENCE_S = 5.0
 REFUSED_REST_S = 1.0
+STARTING_S = 2.0  # of a connection, in which what aged during the outage may be set aside
 SLOWEST = 400  # bytes a second that a message is given, beyond the timeout, to get through
 _FRAMING = 8  # bytes of a packet beside its topic and payload
 _KEPT_FREE = 3  # of the broker's limit on messages in flight, for what cannot wait
@@ -67,7 +68,8 @@ class Dispatcher:
         self._urgent_refused = False
         self._blocked: tuple[bool, float] | None = None  # whether it is urgent, and since when
         self._resting_until = 0.0
-        if handshake_s > SLOW_HANDSHAKE_S:
+        self._made_way = handshake_s > SLOW_HANDSHAKE_S
+        if self._made_way:
             post.clinical.make_way(now)
 
     @property
@@ -113,6 +115,10 @@ class Dispatcher:
     def _choose(self, now: float, case: str | None) -> Letter | None:
         post, pace = self._post, self.pace
         full = pace.queue_s(now) > MAX_LIVE_QUEUE_S
+        starting = now - self._connected_at < STARTING_S and not self._made_way
+        if starting and pace.queue_s(now) > STARTING_S / 2:  # slow, though its round trip is short
+            self._made_way = True
+            post.clinical.make_way(now)
         urgent = self._urgent(now)
         shown = urgent is not None and not urgent.blinded
         hurry = self._hurry or full or shown

@@ -75,6 +75,13 @@ def test_at_1200_bytes_a_second_clinical_times_do_not_depend_on_the_results(tmp_
     assert [a.at for a in shown] == pytest.approx([a.at for a in other_shown], abs=0.01)
 
 
+def test_old_technical_events_make_way_on_a_slow_link_with_no_delay(tmp_path):
+    link = SlowLink(after_a_day_offline(tmp_path), 800, round_trip_s=0.0)
+    link.carry(seconds()[75:85])
+    assert link.times(URGENT)[0] < 5
+    assert link.times("clinical/vitals")[0] < 5
+
+
 def test_a_notification_left_on_the_disk_by_an_earlier_run_goes_first(tmp_path):
     bench = Bench(tmp_path, model=QUICK_MODEL).start()
     bench.feed(seconds()[:30], publish=False)
