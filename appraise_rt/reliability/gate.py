@@ -34,8 +34,8 @@ class Gate:
     """Judges one case's numbers, each on what came before it.
 
     With `derive`, a rate or a line's pressure that the numerics lack is taken from the waves.
-    `spacing` is the usual
-    seconds between numerics. `forests` replaces the shipped ones, for cross-validation.
+    `spacing` is the usual seconds between numerics. `forests` replaces the shipped ones, for
+    cross-validation.
     """
 
     def __init__(

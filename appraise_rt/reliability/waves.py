@@ -52,7 +52,11 @@ class View:
     def __init__(self, coming: dict[Wave, Channel], numerics: Numerics, forests: Forests) -> None:
         ecg, self._pleth, self.arterial, self.resp, co2 = map(coming.get, ORDER)
         self._co2 = cast("CapnoChannel | None", co2)
-        self.heart = Heart(cast("EcgChannel | None", ecg), self._pleth, self.arterial)
+        ecg, pleth = cast("EcgChannel | None", ecg), self._pleth
+        if numerics.hr_source:  # an idle sensor says nothing against a rate from another
+            ecg = ecg if ecg and (ecg.countable or ecg.compressed) else None
+            pleth = pleth if pleth and (pleth.countable or numerics.hr_source == "pleth") else None
+        self.heart = Heart(ecg, pleth, self.arterial)
         self._numerics, self._forests = numerics, forests
 
     def judge(self, vital: str, value: float) -> Verdict | None:

@@ -42,6 +42,12 @@ def test_a_probe_that_is_off_does_not_count_against_the_heart_rate():
     assert reasons(verdicts, "spo2") == {"sensor_off"}
 
 
+@pytest.mark.parametrize(("source", "share"), [("arterial", 1), ("pleth", 0), (None, 0)])
+def test_only_the_flat_wave_of_its_own_sensor_counts_against_a_heart_rate(source, share):
+    flat = np.zeros(len(times(35)))
+    assert kept(play({"ecg": flat, "pleth": flat}, hr=80, hr_source=source), "hr") == share
+
+
 def test_spo2_cannot_jump_even_over_a_clean_pleth():
     verdicts = play({"pleth": pleth(steady(80))}, spo2=lambda t: 70 if t == 50 else 97)
     assert reasons(verdicts, "spo2", 50, 50) == {"implausible_change"}
