@@ -19,6 +19,7 @@ STILL_MMHG = 3  # an arterial or CO2 wave that moves less in a second is standin
 SILENT_S = 10  # a wave that sends nothing for this long is no longer there
 BLANK_S = 60  # nor is one that sends only NaN; until then, that counts against its numbers
 LEAD_FAULT_S = 2  # an ECG that stands perfectly still for this long is a hole, not a pause
+HIDES_A_BEAT = 1.7  # usual intervals; the pause after an ectopic beat is shorter
 COMPRESSED_S = 12  # compressions stay in a rate for this long, which also spans two breaths
 
 
@@ -126,7 +127,7 @@ class EcgChannel(Channel):
             if chance < 0.5:
                 self._certainty *= 1 - chance
                 continue
-            if self._beat_at is not None:
+            if self._beat_at is not None and not self._hides_beats(self._beat_at, t):
                 intervals.append((t, t - self._beat_at, self._certainty * chance))
             self._beat_at, self._certainty = t, chance
         self._smooth.append(self._finder.tallest < repetition.SMOOTH * swing)
@@ -134,6 +135,12 @@ class EcgChannel(Channel):
         if beatless and repetition.compression_rate(self.latest):
             self._compressed_at = self._age_s
         return intervals
+
+    def _hides_beats(self, start: float, end: float) -> bool:
+        """After a huge swing the amplifier is blind for a moment, which looks like a pause."""
+        if end - start < HIDES_A_BEAT * self.own.interval:
+            return False
+        return any(start <= t < end for t in self._finder.swamped)
 
 
 class CycleChannel(Channel):

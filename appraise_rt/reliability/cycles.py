@@ -48,6 +48,7 @@ def _filter(rate: int, cutoff_hz: float, smooth_s: float, baseline_s: float) -> 
 PLETH = Style(30, _filter(30, 6, 0.23, 1.5), 0.19, 2, swing_share=0.2, notch_s=0.5, pulses=True)
 RESP = Style(8, _filter(8, 0.8, 1.9, 15), 0.6, 8, swing_share=0.22, notch_s=1.5, pulses=False)
 NOTCH_SHARE = 0.45  # of the rise before it
+REGULAR_NOTCH_SHARE = 0.65  # the same, where the beats before had such a rise too
 
 CYCLE_FEATURES = (
     *LIKENESS_FEATURES,
@@ -130,7 +131,12 @@ class CycleFinder:
             second = rise and pulses and self.humps.is_second(t, rise.foot + rise.height, rise.foot)
             if last and rise and last.middle >= self._start:
                 length_s = t - last.middle / rate
-                notch = length_s < notch_s and rise.height < NOTCH_SHARE * last.height
+                share = (
+                    REGULAR_NOTCH_SHARE
+                    if self.humps.alternating and self._unmerged == 1
+                    else NOTCH_SHARE
+                )
+                notch = length_s < notch_s and rise.height < share * last.height
                 if notch or (second and self._unmerged):
                     self._unmerged = 0
                     continue

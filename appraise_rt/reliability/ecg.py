@@ -8,7 +8,7 @@ import numpy as np
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import band_pass, low_pass
 from appraise_rt.reliability.forest import CERTAIN, Judge
-from appraise_rt.reliability.own import LEARNT, OWN_FEATURES, OwnBeat
+from appraise_rt.reliability.own import ALIKE_ON_TIME, LEARNT, OWN_FEATURES, OwnBeat
 from appraise_rt.reliability.shapes import LIKENESS_FEATURES, TINY, Shapes, UsualHeight
 
 RATE = 200  # Hz, whatever the monitor's
@@ -27,6 +27,7 @@ SMALLEST_BESIDE = 0.2  # likewise, of a neighbour
 STANDS_OUT = 2.0  # times the noise floor, for a shape worth remembering
 RECURS_AT = 0.9
 REFRACTORY_S = 0.19  # no heart beats twice within this
+SWAMPS = 1.8  # times the usual beat; such a peak may drive the amplifier to its limit
 LOBE_REACH = 12  # samples from a peak within which the other lobe of its QRS lies
 LOBE_SHARE = 0.7  # of its height, from which either lobe might be the taller in the next beat
 # Once the forest has vouched for so many own beats in a row, one that is this alike and on time is
@@ -85,6 +86,7 @@ class PeakFinder:
     def __init__(self, judge: Judge) -> None:
         self.own = OwnBeat(len(SHAPE_FILTER))
         self.tallest = 0.0  # in the QRS band, in the latest second
+        self.swamped: deque[float] = deque(maxlen=8)  # the times of the last huge peaks
         self._judge = judge
         self._raw: Samples = np.empty(0)
         self._t = 0
@@ -174,6 +176,8 @@ class PeakFinder:
                 *own.features(t, likeness, half_energy),
             )
             chance = self._judge(features)
+            if height > SWAMPS * self._usual.value > 0 and likeness < ALIKE_ON_TIME:
+                self.swamped.append(t)
             recurs = tall and alike[1] > RECURS_AT
             if recurs:
                 self._usual.note(height)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from appraise_rt.reliability.gate import Gate
 from tests.reliability.signals import (
     RATE,
     bumps,
@@ -129,3 +130,14 @@ def test_the_sampling_rate_does_not_matter(rate):
     waves = {"ecg": ecg(steady(120), times(rate=rate))}
     assert kept(play(waves, rate, hr=120), "hr") == 1
     assert kept(play(waves, rate, hr=145), "hr") == 0
+
+
+def test_beats_lost_while_the_amplifier_is_saturated_do_not_slow_a_derived_rate():
+    t, wave = times(), ecg(steady(126))
+    for start in (40, 43, 46, 49):
+        wave[(t > start) & (t < start + 0.15)] = 4
+        wave[(t >= start + 0.15) & (t < start + 1)] = -2
+    rates = [each["hr"] for each in play({"ecg": wave}, gate=Gate(derive=True)).values() if each]
+    trusted = [rate.value for rate in rates if rate.reliable]
+    assert len(trusted) > 50
+    assert min(trusted) > 0.87 * 126
