@@ -26,6 +26,7 @@ class Network:
         self.sent, self.replies, self.log = [], [], []
         self._post = self._dispatcher = None
         self._status_at = 0
+        self._clock = self._uptime = 0.0  # the archive's own runs on when the laptop reboots
         self.start_archive()
         bench.publish = self.publish
 
@@ -47,6 +48,7 @@ class Network:
 
     def publish(self, acknowledge=True):
         bench, now = self.bench, self.bench.now.uptime
+        self._clock, self._uptime = self._clock + max(0, now - self._uptime), now
         if self._post is not bench.unit.post:
             self._post, self._status_at = bench.unit.post, now
             self._post.broker = "connected"
@@ -82,7 +84,7 @@ class Network:
 
     def collect(self, batch):
         with patch("appraise_rt.archive.shelf.sync", lambda _: None):  # no power is cut here
-            return self.collector.take(batch, self.bench.now.uptime, self.bench.now.time)
+            return self.collector.take(batch, self._clock, self.bench.now.time)
 
     def rest(self, seconds=40):
         """Let time pass with no patient."""
