@@ -40,13 +40,9 @@ class CaseEvents:
         self._bytes = sum(len(event.line) for event in (*read, *aside) if event is not None)
         self._last = max(self.events, default=0)
 
-    @property
-    def disputed(self) -> bool:
-        return bool(self._disputed)
-
-    def add(self, event: Research, closed: bool) -> None:
-        """With `closed`, the case is known to be whole already."""
-        held = self.events.get(event.seq)
+    def add(self, event: Research, closed: bool) -> bool:
+        """Says whether it is a new contradiction. With `closed`, the case is whole already."""
+        held, disputes = self.events.get(event.seq), len(self._disputed)
         if held != event and event.line not in self._disputed:
             if self._bytes + len(event.line) > MAX_CASE_BYTES:
                 raise Refused(f"a case has over {MAX_CASE_BYTES >> 20} MB of research events")
@@ -62,6 +58,7 @@ class CaseEvents:
         if event.seq == 1:
             self._latest = {}
         self._latest[event.seq] = event
+        return len(self._disputed) > disputes
 
     def settle(self, claim: Claim) -> bool:
         """Whether it holds what is claimed, if need be by taking the unit's latest version."""

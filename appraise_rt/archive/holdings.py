@@ -37,11 +37,10 @@ class Holdings:
             self._idle_events().add(event)
             return
         case, whole = self._case(event.case)
-        disputed = case.disputed
-        case.add(event, closed=whole)
-        if whole and case.events.get(event.seq) != event:
+        contradicts = case.add(event, closed=whole)
+        if contradicts and whole:
             self._note_rewritten(f"{CASES}/{event.case}")
-        elif case.disputed and not disputed:
+        elif contradicts:
             self._say(f"{CASES}/{event.case}: an event contradicts those held, and is kept aside")
 
     def judge(self, claim: Claim) -> Verdict:
@@ -49,7 +48,9 @@ class Holdings:
         before = receipt = read_receipt(self._folder, claim.volume)
         if before == Receipt():
             self._spend(_FILE_COST)
-        if before.binding and self._contradicts(claim, before):
+        if before.binding and claim.mark is None:  # the broker may bring an old claim again
+            return Verdict(events="held", files=self._files(claim, before))
+        if before.binding and _contradicts(claim, before):
             self._note_rewritten(claim.volume)
             return Verdict(events="refused")
         held = self._holds(claim)
@@ -105,18 +106,6 @@ class Holdings:
         case, whole = self._case(name)
         return matches(case.events, claim) if whole else case.settle(claim)
 
-    def _contradicts(self, claim: Claim, receipt: Receipt) -> bool:
-        assert receipt.closed is not None
-        if claim.mark is not None:
-            same = (claim.mark, claim.digest) == (receipt.closed.mark, receipt.closed.digest)
-            return not same or (
-                receipt.files != "none" and claim.sizes not in (None, receipt.closed.sizes)
-            )
-        if not claim.behind:  # it was closed, and now it is not
-            return True
-        kind, _, name = claim.volume.partition("/")
-        return kind == CASES and self._case(name)[1] and not self._holds(claim)
-
     def _files(self, claim: Claim, receipt: Receipt) -> int | None:
         """How much of them is held, or None if they are not wanted."""
         kept = receipt.closed
@@ -170,3 +159,10 @@ class Holdings:
 
 def _is_whole(case: CaseEvents, receipt: Receipt) -> bool:
     return receipt.binding and receipt.closed is not None and matches(case.events, receipt.closed)
+
+
+def _contradicts(claim: Claim, receipt: Receipt) -> bool:
+    kept = receipt.closed
+    assert kept is not None
+    resized = receipt.files != "none" and claim.sizes not in (None, kept.sizes)
+    return resized or (claim.mark, claim.digest) != (kept.mark, kept.digest)

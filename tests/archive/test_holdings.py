@@ -84,6 +84,20 @@ def test_nothing_is_sent_twice_when_nothing_is_lost(tmp_path):
     assert missing(network, files=True) == []
 
 
+def test_old_messages_that_the_broker_brings_again_accuse_nobody(tmp_path):
+    network = joined(tmp_path, send_cases=True)
+    ride(network)
+    network.rest()
+    network.start_archive()
+    network.queue += [
+        network.received(letter) for letter in network.sent if "/research/" in letter.topic
+    ]
+    network.rest()
+    assert [(case.events, case.files, case.well) for case in network.cases()] == [
+        ("whole", "held", True)
+    ]
+
+
 def test_an_archive_that_lost_its_disk_is_filled_again(tmp_path):
     network = joined(tmp_path, send_cases=True)
     ride(network)
