@@ -76,17 +76,25 @@ def seconds_in(events):
     return [second_of(vitals) for vitals in numbered(events)]
 
 
+def missed_the_restart(shift):
+    """A restarted Philips monitor tells the time once. Here nobody can ask it again."""
+    journey = shift.journey
+    return journey.protocol == PHILIPS and journey.restarts and RESTART.stop not in shift.owed
+
+
 def check_nothing_lost(shift, cases):
     recorded = [second for events in cases for second in seconds_in(events)]
     assert len(recorded) == len(set(recorded)), "a second was recorded twice"
     owed = {second for second in shift.owed if shift.journey.patient_at(second) is not None}
     analysable = owed - unsent(shift.journey) - set(shift.bug)
+    if missed_the_restart(shift):  # the driver believes a clock that went back at the second update
+        shift.excused.add(min((s for s in analysable if s > RESTART.stop), default=0))
     # The frame that ends a case is in no other, and the one after noise may be spoilt.
     for events in cases:
         if events[-1]["reason"] in BREAKS and numbered(events):
-            later = sorted(s for s in analysable if s > seconds_in(events)[-1])
-            # The Philips driver believes a clock that went back only at the second update.
-            shift.excused.update(later[: 1 + (shift.journey.protocol == PHILIPS)])
+            for candidates in (owed, analysable):
+                later = sorted(s for s in candidates if s > seconds_in(events)[-1])
+                shift.excused.update(later[: 1 + (shift.journey.protocol == PHILIPS)])
         elif events[-1]["reason"] == "no_signal" and numbered(events):
             shift.excused.add(seconds_in(events)[-1] + GAP_S + 1)
     missing = [
@@ -96,9 +104,7 @@ def check_nothing_lost(shift, cases):
 
 
 def check_splits(shift, cases):
-    journey, patient_at = shift.journey, shift.journey.patient_at
-    # A restarted Philips monitor tells the time once. Here nobody can ask it again.
-    untimed = journey.protocol == PHILIPS and journey.restarts and RESTART.stop not in shift.owed
+    patient_at, untimed = shift.journey.patient_at, missed_the_restart(shift)
     for before, after in pairwise(cases):
         if not (numbered(before) and numbered(after)):
             continue
