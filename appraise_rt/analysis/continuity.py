@@ -65,7 +65,7 @@ class Recent:
 
     def __init__(self) -> None:
         self.numerics: deque[Numerics] = deque(maxlen=RECENT_UPDATES)
-        self.cuff: Cuff | None = None
+        self.systolic: float | None = None  # of the last cuff reading that the gate kept
 
     def levels(self) -> Levels:
         """From each vital's median to its last value, so that neither noise nor a trend fools."""
@@ -73,8 +73,8 @@ class Recent:
         for numerics in self.numerics:
             for vital, values in _shown(numerics).items():
                 series.setdefault(vital, []).append(values)
-        if self.cuff is not None and self.cuff.sbp:
-            series.setdefault("pressure", [[]])[-1].append(self.cuff.sbp)
+        if self.systolic is not None:
+            series.setdefault("pressure", [[]])[-1].append(self.systolic)
         levels = {}
         for vital, updates in series.items():
             usual = median(value for values in updates for value in values)

@@ -24,7 +24,7 @@ from appraise_rt.analysis.conditions import CLOCK_JUMP, PATIENT_CHANGE
 from appraise_rt.analysis.continuity import Doubt, Recent
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.signals import shows_patient
-from appraise_rt.events import Event, Technical
+from appraise_rt.events import Event, Technical, Vitals
 from appraise_rt.readings import (
     ClockJump,
     ClockTime,
@@ -130,8 +130,6 @@ class Watch:
         if self.doubt is not None and not self.doubt.settled:
             self.doubt.cuff = cuff
         else:
-            if cuff.fresh:  # an old one may be an earlier patient's
-                self.recent.cuff = cuff
             self._pass_on(cuff)
 
     def _take_numerics(self, numerics: Numerics) -> list[Event]:
@@ -150,7 +148,11 @@ class Watch:
                 self.doubt = None
         if shows_patient(numerics):
             self.recent.numerics.append(numerics)
-        return self._pass_on(numerics)
+        events = self._pass_on(numerics)
+        for event in events:  # a reading that the gate refused may be an earlier patient's
+            if isinstance(event, Vitals) and (sbp := event.sbp) and sbp.reliable and not sbp.source:
+                self.recent.systolic = sbp.value
+        return events
 
     def _pass_on(self, reading: Numerics | Cuff | WaveBlock) -> list[Event]:
         if self._origin:
