@@ -8,7 +8,7 @@ import numpy as np
 from appraise_rt.readings import Samples
 from appraise_rt.reliability.filters import band_pass, low_pass
 from appraise_rt.reliability.forest import CERTAIN, Judge
-from appraise_rt.reliability.own import ALIKE_ON_TIME, LEARNT, OWN_FEATURES, OwnBeat
+from appraise_rt.reliability.own import LEARNT, OWN_FEATURES, OwnBeat
 from appraise_rt.reliability.shapes import LIKENESS_FEATURES, TINY, Shapes, UsualHeight
 
 RATE = 200  # Hz, whatever the monitor's
@@ -176,11 +176,11 @@ class PeakFinder:
                 *own.features(t, likeness, half_energy),
             )
             chance = self._judge(features)
-            if height > SWAMPS * self._usual.value > 0 and likeness < ALIKE_ON_TIME:
-                self.swamped.append(t)
             recurs = tall and alike[1] > RECURS_AT
             if recurs:
                 self._usual.note(height)
+            elif height > SWAMPS * self._usual.value > 0:
+                self.swamped.append(t)
             if own.is_own(t, likeness):
                 self._note_vouched(likeness, chance)
                 own.note(t, shape, likeness)
