@@ -8,7 +8,9 @@ import typer
 from appraise_rt.errors import InputError
 
 app = typer.Typer()
-calculate = typer.Typer(no_args_is_help=True, help="Predictive values, alarm load, sample sizes.")
+calculate = typer.Typer(
+    no_args_is_help=True, help="Work out predictive values, alarm load and sample sizes."
+)
 app.add_typer(calculate, name="calculate")
 
 
@@ -17,7 +19,7 @@ def fraction(text: str) -> float:
     text = str(text).strip()
     value = amount(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     if value > 1:
-        raise typer.BadParameter(f"{text} is more than all. Write a share as 0.95 or as 95%.")
+        raise typer.BadParameter(f"{text} is over 100%. Write a share as 0.95 or as 95%.")
     return value
 
 
@@ -40,7 +42,9 @@ def amount_option(meaning: str) -> Any:
 
 
 Specificity = Annotated[float, fraction_option("As 0.95 or 95%.")]
-Alpha = Annotated[float, fraction_option("Two-sided: each goal is tested at half of it.")]
+Alpha = Annotated[
+    float, fraction_option("The two-sided significance level. Each goal is tested at half of it.")
+]
 Power = Annotated[float, fraction_option("The chance of showing that the goal is met.")]
 
 
@@ -62,10 +66,16 @@ def ppv(
 @calculate.command()
 def false_positives(
     specificity: Specificity,
-    per_minute: Annotated[float, amount_option("Tests a minute: the heart rate, for beats.")],
-    beds: Annotated[int, typer.Option(min=1, help="Monitored beds in the unit.")] = 1,
+    per_minute: Annotated[
+        float,
+        amount_option(
+            "How often the test is made each minute. For a test of every beat, this is the "
+            "heart rate."
+        ),
+    ],
+    beds: Annotated[int, typer.Option(min=1, help="The number of monitored beds on the ward.")] = 1,
 ) -> None:
-    """The false positives a day, for one patient and for a unit."""
+    """The false positives a day, for one patient and for a whole ward."""
     from appraise_rt.study.statistics.calculators import false_positives_a_day
 
     print(f"{false_positives_a_day(specificity, per_minute):,.1f} per patient per day")
@@ -75,11 +85,14 @@ def false_positives(
 
 @calculate.command()
 def chance_tpf(
-    fpr: Annotated[float, amount_option("False marks per recording.")],
-    window: Annotated[float, amount_option("Minutes in which a mark matches an event.")],
+    fpr: Annotated[float, amount_option("The false notifications (marks) in each recording.")],
+    window: Annotated[
+        float,
+        amount_option("The minutes around an event in which a notification counts as finding it."),
+    ],
     length: Annotated[float, amount_option("Minutes in a recording.")],
 ) -> None:
-    """The share of events that marks placed at random would hit."""
+    """The share of events that notifications placed at random would find."""
     from appraise_rt.study.statistics import calculators
 
     print(f"chance TPF {calculators.chance_tpf(fpr, window, length):.4f}")
@@ -88,15 +101,19 @@ def chance_tpf(
 @calculate.command()
 def sample_size(
     prevalence: Annotated[float, fraction_option("The share of all patients who bleed.")],
-    sensitivity: Annotated[float | None, fraction_option("The one that you expect.")] = None,
-    specificity: Annotated[float | None, fraction_option("The one that you expect.")] = None,
+    sensitivity: Annotated[float | None, fraction_option("The expected sensitivity.")] = None,
+    specificity: Annotated[float | None, fraction_option("The expected specificity.")] = None,
     margin: Annotated[
         float, fraction_option("How far the 95% interval may reach to either side.")
     ] = 0.1,
     goal_sensitivity: Annotated[
-        float | None, fraction_option("Size the study to beat this, and not by the margin.")
+        float | None,
+        fraction_option("Size the study to show a sensitivity above this, in place of --margin."),
     ] = None,
-    goal_specificity: Annotated[float | None, fraction_option("The same, for specificity.")] = None,
+    goal_specificity: Annotated[
+        float | None,
+        fraction_option("Size the study to show a specificity above this, in place of --margin."),
+    ] = None,
     alpha: Alpha = 0.05,
     power: Power = 0.8,
 ) -> None:
@@ -125,11 +142,18 @@ def sample_size(
 
 @calculate.command()
 def sample_size_tpf(
-    goal: Annotated[float, fraction_option("The TPF that must be beaten.")],
+    goal: Annotated[
+        float, fraction_option("The share of events found (TPF) that the study must beat.")
+    ],
     expected: Annotated[float, fraction_option("The TPF that you expect.")],
-    mean_events: Annotated[float, amount_option("The mean number of events a subject.")],
+    mean_events: Annotated[float, amount_option("The mean number of events for each subject.")],
     mean_square_events: Annotated[float, amount_option("The mean of that number's square.")],
-    correlation: Annotated[float, fraction_option("Between the hits of one subject's events.")],
+    correlation: Annotated[
+        float,
+        fraction_option(
+            "The correlation between finding one event and finding another of the same subject."
+        ),
+    ],
     alpha: Alpha = 0.05,
     power: Power = 0.8,
 ) -> None:
@@ -150,9 +174,16 @@ def sample_size_tpf(
 
 @calculate.command()
 def sample_size_fpr(
-    goal: Annotated[float, amount_option("The false marks per recording to stay under.")],
-    expected: Annotated[float, amount_option("The false marks per recording that you expect.")],
-    mean_inverse: Annotated[float, amount_option("The mean of 1 / (a subject's recordings).")],
+    goal: Annotated[
+        float,
+        amount_option("The false notifications per recording that the study must stay under."),
+    ],
+    expected: Annotated[
+        float, amount_option("The false notifications per recording that you expect.")
+    ],
+    mean_inverse: Annotated[
+        float, amount_option("The mean, over subjects, of 1 / (their number of recordings).")
+    ],
     between_variance: Annotated[float, amount_option("The variance of the subjects' own rates.")],
     alpha: Alpha = 0.05,
     power: Power = 0.8,

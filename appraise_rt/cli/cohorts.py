@@ -32,7 +32,7 @@ class CohortOptions(FileOptions):
         typer.Option(
             "--labels",
             metavar="FILE",
-            help="The labels, if not in COHORT; events.csv may lie beside.",
+            help="The labels file, if it is not in COHORT. An events.csv beside it is read too.",
         ),
     ] = None
     past_arrival: Annotated[

@@ -12,7 +12,7 @@ from appraise_rt.errors import need_study_extra
 
 app = typer.Typer()
 
-_UNIT = "On a unit (Wang)"
+_UNIT = "Predictive values and alarm load (Wang)"
 _EVENTS = "Events, where there is an events.csv (Biswas)"
 
 
@@ -31,46 +31,96 @@ def evaluate(
             "units' data folders, or an archive of them.",
         ),
     ],
-    out: Annotated[Path, _option(None, "DIR", "For report.html, metrics.json and patients.csv.")],
+    out: Annotated[
+        Path, _option(None, "DIR", "The folder for report.html, metrics.json and patients.csv.")
+    ],
     model: Annotated[
         str | None,
         typer.Option(
             "--model",
             metavar="MODEL",
-            help="Replay this model: default, chen2013, reifman, or a file. Without it, the "
-            "service's cases are judged by the results that they recorded, and others by default.",
+            help="Replay the recordings under this model, such as default-2, or a model file. "
+            "Without it, the service's cases are judged by the results that they recorded, "
+            "and other recordings are replayed under the model named default.",
         ),
     ] = None,
     compare: Annotated[
         str | None, _option(None, "MODEL", "Also replay this model, and give paired differences.")
     ] = None,
     minutes: Annotated[
-        float | None, _option(None, "M", "Only the first M minutes; Chen used 16.", parser=amount)
+        float | None,
+        _option(
+            None, "M", "Use only each recording's first M minutes. Chen used 16.", parser=amount
+        ),
     ] = None,
     held_out: Annotated[
         bool, typer.Option("--held-out", help="Leave out the patients the model was trained on.")
     ] = False,
-    group_by: Annotated[str, _option(None, "COLUMN", "The label that splits the tables.")] = "site",
-    seed: Annotated[int, _option(None, "K", "For the bootstrap.", min=0)] = 0,
+    group_by: Annotated[
+        str,
+        _option(None, "COLUMN", "The column of the labels by which the report's tables are split."),
+    ] = "site",
+    seed: Annotated[
+        int, _option(None, "K", "Seeds the resampling behind the confidence intervals.", min=0)
+    ] = 0,
     prevalence: Annotated[
         list[float] | None,
-        _option(_UNIT, "SHARE", "For PPV and NPV. Repeatable; else 1%, 5%, 10%.", parser=fraction),
+        _option(
+            _UNIT,
+            "SHARE",
+            "A prevalence at which to give the predictive values. Repeatable. Default: 1%, "
+            "5% and 10%.",
+            parser=fraction,
+        ),
     ] = None,
-    beds: Annotated[int, _option(_UNIT, "N", "Monitored beds.", min=1, max=10**6)] = 10,
+    beds: Annotated[
+        int,
+        _option(
+            _UNIT,
+            "N",
+            "The number of monitored beds, for a ward's false notifications a day.",
+            min=1,
+            max=10**6,
+        ),
+    ] = 10,
     before: Annotated[
-        float, _option(_EVENTS, "MIN", "A mark may precede an event by this.", parser=amount)
+        float,
+        _option(
+            _EVENTS,
+            "MIN",
+            "How long before an event in events.csv a notification still finds it.",
+            parser=amount,
+        ),
     ] = 60,
     after: Annotated[
-        float, _option(_EVENTS, "MIN", "A mark may follow its end by this.", parser=amount)
+        float,
+        _option(
+            _EVENTS,
+            "MIN",
+            "How long after an event's end a notification still finds it.",
+            parser=amount,
+        ),
     ] = 0,
     event_kind: Annotated[
-        list[str] | None, _option(_EVENTS, "KIND", "Only events of this kind. Repeatable.")
+        list[str] | None, _option(_EVENTS, "KIND", "Look only at events of this kind. Repeatable.")
     ] = None,
     goal_tpf: Annotated[
-        float | None, _option(_EVENTS, "SHARE", "The share of events to beat.", parser=fraction)
+        float | None,
+        _option(
+            _EVENTS,
+            "SHARE",
+            "The study's goal: find more than this share of the events.",
+            parser=fraction,
+        ),
     ] = None,
     goal_fpr: Annotated[
-        float | None, _option(_EVENTS, "N", "False marks a subject to stay under.", parser=amount)
+        float | None,
+        _option(
+            _EVENTS,
+            "N",
+            "The study's goal: fewer than N false notifications for each patient.",
+            parser=amount,
+        ),
     ] = None,
     *,
     files: cohorts.CohortOptions,

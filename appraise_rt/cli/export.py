@@ -33,7 +33,12 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for each case's files.")],
     formats: Annotated[
         list[Format] | None,
-        typer.Option("--format", metavar="csv|wfdb|fhir", help="Repeatable.", show_default="csv"),
+        typer.Option(
+            "--format",
+            metavar="csv|wfdb|fhir",
+            help="The format to write. Repeatable.",
+            show_default="csv",
+        ),
     ] = None,
     shift_days: Annotated[
         int | None,
@@ -43,7 +48,10 @@ def export(
         str | None, typer.Option(metavar="TIME", help="When a case with no clock began (ISO 8601).")
     ] = None,
     every: Annotated[
-        int, typer.Option(min=1, metavar="SECONDS", help="FHIR: between a vital's observations.")
+        int,
+        typer.Option(
+            min=1, metavar="SECONDS", help="For FHIR: the time between two observations of a vital."
+        ),
     ] = 60,
     one_table: Annotated[
         bool,

@@ -16,7 +16,7 @@ import typer
 if TYPE_CHECKING:
     from appraise_rt.recordings.batch import Request
 
-_ANALYSIS = "Analysis (for a capture, what is not given is as the case kept it)"
+_ANALYSIS = "Analysis (a recorded case keeps its own settings unless you give others)"
 _FILES = "Reading the files"
 
 
@@ -42,7 +42,10 @@ class FileOptions:
     profile: Annotated[
         str | None,
         _option(
-            _FILES, "--profile", "NAME", "The monitor that sent a serial dump, if not recognised."
+            _FILES,
+            "--profile",
+            "NAME",
+            "The profile of the monitor that sent a serial dump, if it is not recognised.",
         ),
     ] = None
     column: Annotated[
@@ -65,7 +68,12 @@ class FileOptions:
     ] = None
     decimal: Annotated[
         Literal["point", "comma"] | None,
-        _option(_FILES, "--decimal", "point|comma", "The decimal mark, to read 1,234."),
+        _option(
+            _FILES,
+            "--decimal",
+            "point|comma",
+            "The decimal mark, where 1,234 could be read either way.",
+        ),
     ] = None
     timezone: Annotated[
         str | None,
@@ -92,12 +100,21 @@ class ReplayOptions(FileOptions):
     """How to read a file, and how to analyse it."""
 
     model: Annotated[
-        str | None, _option(_ANALYSIS, "--model", "MODEL", "default, chen2013, reifman, or a file.")
+        str | None,
+        _option(
+            _ANALYSIS,
+            "--model",
+            "MODEL",
+            "default, chen2013, reifman, a numbered one such as default-2, or a model file.",
+        ),
     ] = None
     ward: Annotated[
         str | None,
         _option(
-            _ANALYSIS, "--ward", "STRATEGIES", "Ward alarms: classical, II,III,V, VI, off, ..."
+            _ANALYSIS,
+            "--ward",
+            "STRATEGIES",
+            "The ward alarms to raise: classical, VI, off, or any of I to V joined by commas.",
         ),
     ] = None
     config: Annotated[
@@ -105,7 +122,13 @@ class ReplayOptions(FileOptions):
         _option(_ANALYSIS, "--config", "FILE", "Take the analysis table of this service config."),
     ] = None
     gate: Annotated[
-        bool | None, _option(_ANALYSIS, "--gate/--no-gate", None, "--no-gate trusts every number.")
+        bool | None,
+        _option(
+            _ANALYSIS,
+            "--gate/--no-gate",
+            None,
+            "Check each number against the waveforms. --no-gate trusts them all.",
+        ),
     ] = None
 
     def request(self) -> "Request":

@@ -25,7 +25,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Record a patient monitor and test for major bleeding. Investigational: no medical device."""
+    """Record a monitor and test for major bleeding. Investigational; not a medical device."""
 
 
 def build_app(command: str = "") -> typer.Typer:

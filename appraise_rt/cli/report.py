@@ -20,10 +20,16 @@ def report(
     ],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The page, or its folder; else <case>.html, here."),
+        typer.Option(
+            metavar="FILE",
+            help="The HTML file to write, or a folder for it. Default: <case>.html in this folder.",
+        ),
     ] = None,
     case: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One of an input's cases; else the first.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Which case to show, if the input has several. Default: the first."
+        ),
     ] = None,
     *,
     options: ReplayOptions,

@@ -20,7 +20,7 @@ app = typer.Typer()
 def _minutes(meaning: str, most: float) -> Any:
     def parse(text: str) -> float:
         if not 2 <= (minutes := amount(text)) <= most:
-            raise typer.BadParameter(f"Give from 2, when decisions begin, to {most:,.0f}.")
+            raise typer.BadParameter(f"Give 2 to {most:,.0f} minutes. Decisions begin after 2.")
         return minutes
 
     return typer.Option(parser=parse, metavar="M", help=meaning)
@@ -29,17 +29,20 @@ def _minutes(meaning: str, most: float) -> Any:
 @app.command("simulate-cohort")
 def simulate_cohort(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    patients: Annotated[int, typer.Option(min=1, max=10**6, help="How many.")] = 855,
+    patients: Annotated[int, typer.Option(min=1, max=10**6, help="The number of patients.")] = 855,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same cohort.")] = 0,
     minutes: Annotated[
-        float | None, _minutes("Every record's length; else as the sites' transports.", 1440)
+        float | None,
+        _minutes("The length of every record. Default: lengths vary, as real transports do.", 1440),
     ] = None,
     spacing: Annotated[int, typer.Option(min=1, max=3600, help="Seconds between rows.")] = 5,
     prevalence: Annotated[
-        float | None, fraction_option("The share who bleed; else the paper's, 0.124.")
+        float | None,
+        fraction_option("The share of patients who bleed. Default: 0.124, as in the paper."),
     ] = None,
     worsening: Annotated[
-        float | None, fraction_option("The share of those who bleed who worsen; else a third.")
+        float | None,
+        fraction_option("The share of bleeding patients who worsen on the way. Default: a third."),
     ] = None,
 ) -> None:
     """Write a cohort of simulated trauma patients, after Reifman's Tables 1 and 2."""
@@ -60,7 +63,11 @@ def train(
     cohort: cohorts.Folder,
     out: Annotated[Path, typer.Option(metavar="MODEL_FILE", help="The JSON file to write.")],
     like: Annotated[
-        str, typer.Option(metavar="MODEL", help="Take all but the fitted numbers from this model.")
+        str,
+        typer.Option(
+            metavar="MODEL",
+            help="Copy this model's design: its inputs, timing, strategy and safeguards.",
+        ),
     ] = "default",
     strategy: Annotated[
         str | None,
@@ -70,10 +77,16 @@ def train(
         ),
     ] = None,
     inputs: Annotated[
-        str | None, typer.Option(metavar="LIST", help="Some of hr,rr,spo2,sbp,dbp,pp.")
+        str | None,
+        typer.Option(
+            metavar="LIST",
+            help="The vitals to score, joined by commas: any of hr, rr, spo2, sbp, dbp and pp "
+            "(pulse pressure).",
+        ),
     ] = None,
     minutes: Annotated[
-        float | None, _minutes("Train on this much of each record; else as --like.", 240)
+        float | None,
+        _minutes("Train on each record's first M minutes. Default: as the --like model did.", 240),
     ] = None,
     specificity: Annotated[
         float | None,
@@ -82,12 +95,17 @@ def train(
             "by cross-validation. Without it, do as the --like model did."
         ),
     ] = None,
-    hold_out: Annotated[float, fraction_option("The share of patients to keep from training.")] = 0,
-    seed: Annotated[int, typer.Option(min=0, help="For the splits by patient.")] = 0,
+    hold_out: Annotated[
+        float, fraction_option("Leave this share of the patients out, to evaluate the model on.")
+    ] = 0,
+    seed: Annotated[
+        int,
+        typer.Option(min=0, help="Picks the held-out patients and the cross-validation's folds."),
+    ] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Fit a model to your own patients: the ensemble, and every strategy's limits."""
+    """Fit a model's weights and decision limits to your own patients."""
     from appraise_rt.detection.model import load_model
     from appraise_rt.study.fitting import training
     from appraise_rt.study.fitting.recipe import Recipe
@@ -114,29 +132,45 @@ def train(
 @with_options
 def sweep(
     cohort: cohorts.Folder,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="For the table, page and models.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder for sweep.html, sweep.csv and the best models."
+        ),
+    ],
     model: Annotated[
-        str, typer.Option("--model", metavar="MODEL", help="Whose scores and timing to use.")
+        str,
+        typer.Option(
+            "--model", metavar="MODEL", help="The model whose scores and decision times are used."
+        ),
     ] = "default",
     units: Annotated[
         float | None,
         amount_option(
-            "Sensitivity is for those given at least so many units of red cells; 0 for all who "
-            "bled. The default is 9 if the labels show such patients."
+            "Measure the sensitivity on patients given at least this many units of red "
+            "cells; 0 means all who bled. The default is 9 if the labels show such "
+            "patients."
         ),
     ] = None,
     sensitivity: Annotated[
-        list[float] | None, fraction_option("A level for Figure 3, as 0.85 or 85%. Repeatable.")
+        list[float] | None,
+        fraction_option(
+            "A sensitivity at which to compare the strategies, as 0.85 or 85%. Repeatable."
+        ),
     ] = None,
     minutes: Annotated[float | None, _minutes("Use only this much of each record.", 10**6)] = None,
     hold_out: Annotated[
-        float, fraction_option("The share of patients to keep out of the choice, and test it on.")
+        float,
+        fraction_option(
+            "Choose the best limits without this share of the patients, and then test the "
+            "limits on them."
+        ),
     ] = 0,
     seed: Annotated[int, typer.Option(min=0, help="Picks the held-out patients, as in train.")] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Try 56,100 configurations of four strategies: sensitivity, specificity, time to alert."""
+    """Show how other limits would change the sensitivity, specificity and time to notify."""
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
 

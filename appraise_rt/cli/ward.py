@@ -24,23 +24,46 @@ def evaluate_ward(
         Path, typer.Option(metavar="DIR", help="The folder for report.html and metrics.json.")
     ],
     config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Take analysis.ward from this config.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A service config whose analysis.ward table gives the limits."
+        ),
     ] = None,
     plan: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Inclusion, what fits each event, parameter sets."),
+        typer.Option(
+            metavar="FILE",
+            help="A TOML file that says whom to include, which alarms fit each kind of event, "
+            "and which parameters to try.",
+        ),
     ] = None,
     run_length: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Abnormal measurements to alarm; else 7.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="How many abnormal measurements in a row raise an alarm. Default: 7.",
+        ),
     ] = None,
     rearm_length: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Normal measurements to re-arm; else 5.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="How many normal ones in a row let it be raised again. Default: 5.",
+        ),
     ] = None,
     seed: Annotated[
-        int, typer.Option(metavar="K", min=0, help="For the bootstrap and the split.")
+        int,
+        typer.Option(
+            metavar="K", min=0, help="Seeds the resampling, and picks the held-out patients."
+        ),
     ] = 0,
     hold_out: Annotated[
-        float, fraction_option("Keep this share of patients from the choice, to test it on them.")
+        float,
+        fraction_option(
+            "Choose the best strategy without this share of the patients, and then test it on them."
+        ),
     ] = 0,
     *,
     files: cohorts.CohortOptions,
@@ -77,9 +100,12 @@ def _settings(config: Path | None, timezone: str | None, **flags: int | None) ->
 @app.command()
 def simulate_ward(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
-    patients: Annotated[int, typer.Option(metavar="N", min=1, max=10**6, help="How many.")] = 40,
+    patients: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10**6, help="The number of patients.")
+    ] = 40,
     hours: Annotated[
-        int, typer.Option(metavar="H", min=1, max=24 * 366, help="Each stay's length.")
+        int,
+        typer.Option(metavar="H", min=1, max=24 * 366, help="The length of each stay, in hours."),
     ] = 100,
     seed: Annotated[
         int, typer.Option(metavar="K", min=0, help="The same seed gives the same cohort.")

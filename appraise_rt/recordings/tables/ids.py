@@ -35,7 +35,7 @@ class Naming:
                 self._question(column)
         elif len(telling) > 1 or not _always_names(self.columns[0]):
             by = " and ".join(repr(column.label) for column in self.columns)
-            on_note(f"the cases are told apart by {by}. To choose, give --column 'NAME=case'.")
+            on_note(f"the cases are told apart by {by}. For another, give --column 'NAME=case'.")
 
     def name(self, cells: list[str]) -> str:
         if not self.columns:

@@ -112,7 +112,7 @@ def _spelled_alike(labels: dict[str, Label], on_note: OnNote) -> dict[str, Label
     usual = {each: counts.most_common(1)[0][0] for each, counts in spellings.items()}
     for (column, _), counts in spellings.items():
         if len(counts) > 1:
-            on_note(f"{' and '.join(map(repr, counts))} under {column} are taken as the same")
+            on_note(f"{' and '.join(map(repr, counts))} in the column {column} count as one value")
     return {
         name: replace(
             label,

@@ -55,7 +55,7 @@ def subjects_for_tpf(
     if mean_square_events < mean_events**2 * (1 - 1e-9):
         raise InputError(
             f"the mean square of the events cannot be under their mean squared "
-            f"({mean_events**2:g}). Give the variance plus that."
+            f"({mean_events**2:g}). Give that number plus the variance of the events a subject has."
         )
     design_effect = (1 + (mean_square_events / mean_events - 1) * correlation) / mean_events
     return _subjects(design_effect * expected * (1 - expected), expected - goal, alpha, power)
