@@ -1,11 +1,9 @@
 """How well the heart rate counted from the ECG agrees with a transport monitor's own reports.
 
-Usage: python tools/measure_exports.py RECORDING...
-
 Each report is compared with the rate derived in the second before it, where the gate trusts that.
 """
 
-import sys
+import argparse
 from statistics import median
 
 from appraise_rt import Checked, Flag, Technical, Vitals, replay
@@ -13,7 +11,7 @@ from appraise_rt import Checked, Flag, Technical, Vitals, replay
 FAR = 0.10
 
 
-def measure(path: str) -> str:
+def measure(path: str, irregular: set[int]) -> str:
     rates: dict[int, Checked] = {}
     compressed: set[int] = set()
     under_cpr = False
@@ -26,15 +24,36 @@ def measure(path: str) -> str:
     trusted = {t: hr.value for t, hr in rates.items() if hr.derived and hr.reliable}
     reports = {t: hr.value for t, hr in rates.items() if not hr.derived}
     errors = {t: abs(trusted[t - 1] - own) for t, own in reports.items() if t - 1 in trusted}
-    far = [t for t, error in errors.items() if error > FAR * reports[t]]
-    return (
+    lines = [
         f"{path}: {len(trusted)} derived rates trusted, of {len(rates) - len(reports)}; "
-        f"{len(reports)} reports, {len(reports.keys() & compressed)} of them under compressions; "
-        f"{len(errors)} compared, median difference {median(errors.values() or [0]):.1f} a minute; "
-        f"{len(far)} over {FAR:.0%} apart, at seconds {far}"
-    )
+        f"{len(reports)} reports, {len(reports.keys() & compressed)} of them under compressions"
+    ]
+    parts = {"all": set(errors)}
+    if irregular:
+        parts |= {"irregular": errors.keys() & irregular, "the rest": errors.keys() - irregular}
+    for name, times in parts.items():
+        far = sorted(t for t in times if errors[t] > FAR * reports[t])
+        usual = median([errors[t] for t in times] or [0])
+        lines.append(
+            f"  {name}: {len(times)} compared, median difference {usual:.1f} a minute; "
+            f"{len(far)} over {FAR:.0%} apart, at seconds {far}"
+        )
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
-    for argument in sys.argv[1:]:
-        print(measure(argument))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recordings", nargs="+")
+    parser.add_argument(
+        "--irregular",
+        nargs=2,
+        type=int,
+        action="append",
+        default=[],
+        metavar=("FIRST", "LAST"),
+        help="the seconds of a stretch of irregular rhythm, to count apart; may be repeated",
+    )
+    options = parser.parse_args()
+    seconds = {t for first, last in options.irregular for t in range(first, last + 1)}
+    for recording in options.recordings:
+        print(measure(recording, seconds))
