@@ -15,6 +15,7 @@ import pytest
 import typer
 
 from appraise_rt.analysis.conditions import CASE_CODES
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Settings
 from appraise_rt.cli.main import build_app
 from appraise_rt.mqtt.broker import BrokerSettings
@@ -22,7 +23,7 @@ from appraise_rt.service.codes import SERVICE_CODES
 from appraise_rt.service.config import Config
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, *languages):
@@ -81,11 +82,12 @@ def test_links_and_named_tests_exist(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
 
 
-def test_every_setting_and_technical_code_is_explained():
+def test_every_setting_technical_code_and_reason_is_explained():
     settings = [*Config.model_fields, *BrokerSettings.model_fields, *Settings.model_fields]
-    for name, words in {"configuration": settings, "events": CASE_CODES | SERVICE_CODES}.items():
+    codes = [*CASE_CODES, *SERVICE_CODES, *Reason]
+    for name, words in {"configuration": settings, "events": codes}.items():
         text = (ROOT / "docs" / f"{name}.md").read_text()
         assert [word for word in words if not re.search(rf"[`\[.]{word}[`\]]", text)] == []
