@@ -91,7 +91,8 @@ class Vitals(_CaseEvent):
 
 class _Scored(_CaseEvent):
     llr: float
-    inputs: dict[str, float | None]  # the window's means; null for a vital with none
+    # The window's means, or the latest values if the collapse test fired; null where absent.
+    inputs: dict[str, float | None]
     model: str
     simulated: bool  # the model was fitted to simulated patients
 

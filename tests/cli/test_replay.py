@@ -47,7 +47,7 @@ def test_json_is_alone_on_standard_output(tmp_path):
 
 
 def test_a_closed_pipe_is_no_error(tmp_path):
-    path = save(tmp_path, "time,hr\n" + "".join(f"{t},70\n" for t in range(5000)))
+    path = save(tmp_path, "time [s],hr\n" + "".join(f"{t},70\n" for t in range(5000)))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*COMMAND, "replay", path, "--json"], **pipes) as process:
         process.stdout.readline()
