@@ -1,10 +1,11 @@
-"""What has been heard of each unit. `now` is the viewer's monotonic time.
+"""What has been heard of each unit. `now` is the viewer's `uptime`.
 
 A unit's clocks are not the viewer's, so the age of an event is how far its case has moved on since,
 plus the time since the case was last heard to move.
 """
 
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -31,6 +32,11 @@ MAX_UNITS = 500
 MAX_ENTRIES = 20  # of conditions, and of alarms, for one unit
 
 
+def uptime() -> float:
+    """Seconds that go on while the machine sleeps, so that nothing looks fresh when it wakes."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
 @dataclass(slots=True)
 class CaseView:
     """The newest of everything in one case."""
@@ -43,6 +49,7 @@ class CaseView:
     decision_interval_s: int = SLOWEST_DECISIONS_S
     notification: Notification | None = None
     high_risk_at: int | None = None  # when it was last so, unless a low risk has followed
+    low_risk_at: int = -1
     trend: Trend = field(default_factory=Trend)
     alarms: dict[tuple[str, str], Alarm] = field(default_factory=dict)
 
@@ -64,6 +71,7 @@ class CaseView:
 
     def forget_results(self) -> None:
         self.decision, self.notification, self.high_risk_at, self.alarms = None, None, None, {}
+        self.low_risk_at = -1
 
     def _take_vitals(self, event: Vitals) -> None:
         for name in VITALS:
@@ -77,20 +85,22 @@ class CaseView:
                 self.trend.add(name, event.t, checked)
 
     def _take_score(self, event: Decision | Notification) -> None:
+        if event.t <= self.low_risk_at:
+            return
         if isinstance(event, Notification):
             if event.t >= (self.notification or event).t:
                 self.notification = event
             shared = event.model_dump(exclude={"type"})
             event = Decision.model_validate(shared | {"state": "high_risk"})
+        if event.state == "high_risk":
+            self.high_risk_at = max(event.t, self.high_risk_at or 0)
         if event.t < (last := self.decision or event).t:
             return
         if event.t > last.t:
             self.decision_interval_s = min(event.t - last.t, SLOWEST_DECISIONS_S)
         self.decision = event
-        if event.state == "high_risk":
-            self.high_risk_at = event.t
-        elif event.state == "low_risk":
-            self.high_risk_at = self.notification = None
+        if event.state == "low_risk":
+            self.high_risk_at, self.notification, self.low_risk_at = None, None, event.t
 
 
 @dataclass(slots=True)

@@ -4,7 +4,6 @@ import asyncio
 import random
 import secrets
 import signal
-import time
 from collections.abc import Callable, Coroutine
 
 import aiomqtt
@@ -12,7 +11,7 @@ import aiomqtt
 from appraise_rt.errors import InputError
 from appraise_rt.mqtt.broker import BrokerSettings, connect
 from appraise_rt.mqtt.topics import ANY, clinical, status
-from appraise_rt.watch.fleet import Fleet
+from appraise_rt.watch.fleet import Fleet, uptime
 
 RETRY_S = (1.0, 3.0)
 
@@ -50,9 +49,7 @@ async def _listen(broker: BrokerSettings, wanted: list[str], fleet: Fleet) -> No
                 await client.subscribe([(topic, 0) for topic in wanted])
                 admitted, fleet.trouble = True, None
                 async for message in client.messages:
-                    fleet.take(
-                        str(message.topic), message.payload, message.retain, time.monotonic()
-                    )
+                    fleet.take(str(message.topic), message.payload, message.retain, uptime())
         except aiomqtt.MqttError as error:
             if isinstance(error, aiomqtt.exceptions.MqttConnectError) and not admitted:
                 raise InputError(

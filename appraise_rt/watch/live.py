@@ -2,14 +2,13 @@
 
 import asyncio
 import os
-import time
 from contextlib import suppress
 from datetime import datetime
 
 from rich.console import Console, Group
 from rich.live import Live
 
-from appraise_rt.watch.fleet import Fleet
+from appraise_rt.watch.fleet import Fleet, uptime
 from appraise_rt.watch.view import frame
 
 REDRAW_S = 0.5
@@ -25,7 +24,7 @@ async def show(fleet: Fleet, broker: str) -> None:
 async def _redraw(fleet: Fleet, broker: str, console: Console) -> None:
     with Live(console=console, screen=True, auto_refresh=False) as live:
         while True:
-            lines = frame(fleet, broker, time.monotonic(), console.height)
+            lines = frame(fleet, broker, uptime(), console.height)
             for line in lines:
                 line.no_wrap, line.overflow = True, "ellipsis"
             live.update(Group(*lines), refresh=True)
@@ -38,7 +37,7 @@ async def _print(fleet: Fleet, broker: str, console: Console) -> None:
     await asyncio.sleep(REDRAW_S)  # for the connection, and the retained statuses
     with suppress(BrokenPipeError):
         while True:
-            text = "\n".join(line.plain for line in frame(fleet, broker, time.monotonic()))
+            text = "\n".join(line.plain for line in frame(fleet, broker, uptime()))
             if text != last:
                 stamped = f"--- {datetime.now().astimezone():%X}\n{text}\n\n"
                 os.write(console.file.fileno(), stamped.encode())  # unbuffered, to leave no rest

@@ -1,8 +1,10 @@
 """Timelines of messages, and what the screen then says."""
 
+import time
+
 import pytest
 
-from appraise_rt.watch.fleet import MAX_UNITS, Fleet
+from appraise_rt.watch.fleet import MAX_UNITS, Fleet, uptime
 from appraise_rt.watch.view import frame
 from tests.watch.messages import checked, decision, event, status
 
@@ -131,3 +133,10 @@ def test_a_large_fleet_fits_the_window_with_high_risk_first():
     assert len(lines) == 24
     assert lines[1].split()[:5] == ["unit-99", "HIGH", "RISK", "(simulated:", "default)"]
     assert lines[-1].startswith(f"{MAX_UNITS - 22} more")
+
+
+@pytest.mark.skipif(not hasattr(time, "CLOCK_BOOTTIME"), reason="only Linux has this clock")
+def test_the_time_that_the_viewer_slept_counts_as_age(monkeypatch):
+    slept = {time.CLOCK_BOOTTIME: 3700.0, time.CLOCK_MONOTONIC: 100.0}
+    monkeypatch.setattr(time, "clock_gettime", slept.get)
+    assert uptime() == 3700

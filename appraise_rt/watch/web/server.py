@@ -5,7 +5,6 @@ import ipaddress
 import json
 import socket
 import sys
-import time
 from collections.abc import Collection
 from functools import lru_cache
 from pathlib import Path
@@ -15,7 +14,7 @@ from aiohttp import web
 
 from appraise_rt.errors import InputError
 from appraise_rt.pages.colours import STATE_COLOURS, STATE_INKS
-from appraise_rt.watch.fleet import Fleet
+from appraise_rt.watch.fleet import Fleet, uptime
 from appraise_rt.watch.web.board import board
 
 LOOPBACK = "127.0.0.1"
@@ -92,7 +91,7 @@ class _Handler:
             refusal.headers["Allow"] = "GET, HEAD"
             return refusal
         if request.path == "/board.json":
-            reply = _reply(200, self._board(time.monotonic() // FRESH_S), "application/json")
+            reply = _reply(200, self._board(uptime() // FRESH_S), "application/json")
             reply.enable_compression()
             return reply
         if request.path in self._assets:
@@ -106,7 +105,7 @@ class _Handler:
         return bool(name) and name in (*self._names, reached[0])
 
     def _draw(self, _moment: float) -> bytes:
-        return json.dumps(board(self._fleet, time.monotonic()), separators=(",", ":")).encode()
+        return json.dumps(board(self._fleet, uptime()), separators=(",", ":")).encode()
 
 
 def _host_name(host: str) -> str:

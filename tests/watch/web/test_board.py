@@ -32,6 +32,13 @@ def test_a_notification_shows_at_once_with_what_drove_it_even_behind_newer_vital
     assert "simulated" in result["model"]
 
 
+def test_a_notification_that_comes_late_warns_unless_a_low_risk_has_followed_it():
+    unsure = case(hear(status(), VITALS, decision(135, "no_data"), notification(120)))["result"]
+    assert unsure["detail"] == "Was HIGH RISK 15 s ago"
+    low = case(hear(status(), VITALS, decision(135, "low_risk", score=0.1), notification(120)))
+    assert (low["result"]["score"], "warning" in low["result"]) == ("score 0.10", False)
+
+
 def test_a_blinded_unit_gives_the_same_board_whatever_reaches_its_topics():
     quiet = hear(status(blinded=True), VITALS)
     leaky = hear(status(blinded=True), VITALS, decision(150, "high_risk"), notification(150))
