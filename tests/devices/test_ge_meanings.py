@@ -153,6 +153,19 @@ WELL, LOW = (12000, 8000, 9300), (7000, 4600, 5400)
         pytest.param([(OLD | MEASURING,), (OLD, *LOW)], [(70, True)], id="slow, and the first"),
         pytest.param([(0,), (OLD, *LOW)], [(70, False)], id="a module from another bed"),
         pytest.param([(OLD | MEASURING, *LOW), (OLD, *LOW)], [(70, False)], id="aborted"),
+        pytest.param(
+            [(OLD, *WELL), (MEASURING, *WELL), (OLD | MEASURING, *WELL), (OLD, *LOW)],
+            [(120, False), (70, True)],
+            id="the age starts again with the measurement",
+        ),
+        pytest.param(
+            [(OLD, *WELL), (MEASURING, *WELL), (0, *WELL)], [(120, False)], id="and it is aborted"
+        ),
+        pytest.param(
+            [(OLD, *WELL), (OLD | MEASURING, *WELL), (MEASURING, *WELL), (0, *WELL)],
+            [(120, False), (120, True)],
+            id="the same again",
+        ),
         pytest.param([(0,), (MEASURING, 8400), (0, *WELL)], [(120, True)], id="provisional"),
         pytest.param([(0,), (STASIS, *LOW), (0, *LOW), (0, *WELL)], [(120, True)], id="stasis"),
         pytest.param([(0,), (CALIBRATING, *LOW), (0, *LOW)], [], id="calibrating"),

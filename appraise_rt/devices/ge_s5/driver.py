@@ -31,6 +31,7 @@ class GeState(CountedStream):
     line: int | None = None  # the wave of the arterial line that is read
     ambient: float | None = None  # mmHg
     cuff_in_use: bool = False  # at the last update it was measuring, or showed a reading
+    cuff_measuring: bool = False  # at the last update
 
 
 class GeS5Driver(FrameDriver[GeState]):
@@ -134,7 +135,9 @@ class GeS5Driver(FrameDriver[GeState]):
         state, label = self.state, update.cuff_label
         sbp, dbp, mean = pressures = [update.values[name] for name in PRESSURES]
         measuring = bool(label & wire.CUFF_INFLATED)
-        state.cuff_in_use = measuring or any(pressures)
+        if measuring and not state.cuff_measuring:
+            state.cuff.called_old = False  # some modules restart the age now, over the last reading
+        state.cuff_in_use, state.cuff_measuring = measuring or any(pressures), measuring
         if label & wire.CUFF_NO_READING:
             state.cuff.ignore(CuffDisplay(sbp, dbp, mean, recent=recent))
         elif not (measuring and None in pressures and any(pressures)):
