@@ -82,10 +82,15 @@ class Tracks:
             self._waves[wave] = partial(_spliced, wave, pieces)
             self._spans += [(t, t + (len(each) - 1) / rate) for _, t, rate, each in pieces]
 
-    def add_wave(self, wave: Wave, blocks: Callable[[], Iterable[WaveBlock]], end: float) -> None:
-        """A wave that runs from the start to `end`, and is read only as it is replayed."""
+    def add_wave(
+        self,
+        wave: Wave,
+        blocks: Callable[[], Iterable[WaveBlock]],
+        spans: Iterable[tuple[float, float]],
+    ) -> None:
+        """A wave that is read only as it is replayed, with each stretch's first and last times."""
         self._waves[wave] = blocks
-        self._spans.append((0, end))
+        self._spans += spans
 
     def add_numbers(self, name: str, unit: str | None, times: Samples, values: Samples) -> None:
         """`name` is one of `numerics.FIELDS`."""

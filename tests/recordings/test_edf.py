@@ -4,7 +4,7 @@ import pytest
 
 from appraise_rt import InputError, replay
 from tests.recordings.exported import ecg, edf, read
-from tests.recordings.samples import assert_causal, numerics_of, samples_of
+from tests.recordings.samples import assert_causal, blocks_of, numerics_of, samples_of
 
 
 @pytest.mark.parametrize("bdf", [False, True])
@@ -38,12 +38,44 @@ def test_a_file_that_is_cut_short_is_read_with_a_note(tmp_path):
     assert "8 of its 10" in notes[0]
 
 
-def test_gaps_are_never_closed_up(tmp_path):
-    signal = edfio.EdfSignal(ecg(3, 125), 125, label="II")
-    data = edfio.Edf([signal], annotations=()).to_bytes()
-    (path := tmp_path / "a.edf").write_bytes(data.replace(b"+2\x14\x14", b"+9\x14\x14"))
-    with pytest.raises(InputError, match="discontinuous"):
-        read(path)
+def with_gap(path, third, bdf=False):
+    """Three records of a second, the last of which begins at `third`."""
+    file, signal = (edfio.Bdf, edfio.BdfSignal) if bdf else (edfio.Edf, edfio.EdfSignal)
+    signals = [signal(ecg(3, 125), 125, label="II"), signal(np.r_[70.0, 71, 133], 1, label="HR")]
+    data = file(signals, annotations=()).to_bytes().replace(b"DF+C", b"DF+D")
+    path.write_bytes(data.replace(b"+2\x14\x14", b"+%d\x14\x14" % third))
+    return path
+
+
+@pytest.mark.parametrize("bdf", [False, True])
+def test_gaps_are_never_closed_up(tmp_path, bdf):
+    (case,) = read(with_gap(tmp_path / "a.edf", 9, bdf))
+    assert_causal(case.readings)
+    assert [(n.t, n.hr) for n in numerics_of(case)] == [(0, 70), (1, 71), (9, 133)]
+    assert [block.t for block in blocks_of(case.readings, "ecg") if block.gap] == [9]
+    assert samples_of(case.readings, "ecg") == pytest.approx(ecg(3, 125), abs=1e-3)
+
+
+def test_records_that_go_back_in_time_are_refused(tmp_path):
+    with pytest.raises(InputError, match="go back in time"):
+        read(with_gap(tmp_path / "a.edf", 0))
+
+
+def test_an_empty_signal_does_not_beat_a_filled_one(tmp_path):
+    leads = ("II", 125, np.zeros(250), "mV"), ("I", 125, ecg(2, 125), "mV")
+    oximeters = ("SpO2", 1, [0, 0], "%"), ("SaO2", 1, [91, 92], "%")
+    (case,) = read(edf(tmp_path / "a.edf", *leads, *oximeters))
+    assert [each.spo2 for each in numerics_of(case)] == [91, 92]
+    assert samples_of(case.readings, "ecg").max() > 0.9
+
+
+def test_a_signal_with_no_scale_gives_no_number(tmp_path):
+    path = edf(tmp_path / "a.edf", ("HR", 1, [70, 71], "bpm"), ("SpO2", 1, [91, 92], "%"))
+    path.write_bytes(path.read_bytes().replace(b"71      ", b"70      "))
+    notes = []
+    (case,) = read(path, on_note=notes.append)
+    assert [(each.hr, each.spo2) for each in numerics_of(case)] == [(None, 91), (None, 92)]
+    assert "no scale" in notes[0]
 
 
 def test_the_awkward_file(reference):
