@@ -5,7 +5,9 @@ given an address, so the format is read here, from its published description.
 """
 
 import gzip
+import re
 import struct
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from appraise_rt.devices.labels import NEVER_ARTERIES, vessel
 from appraise_rt.readings import Recording, Samples, Wave
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import Hints, OnNote
@@ -50,6 +53,7 @@ CODES = {
 BY_NAME = (0, 15)
 UNNAMED_RANK = 1000  # behind every track whose name says the same as its code
 STAMP_SLACK_S = 1.0  # stamps jitter by half a second, so samples are counted between gaps
+TOGETHER_S = 0.25  # each number of one reading has a stamp of its own
 
 _HEADER = struct.Struct("<4sIH")
 _PACKET = struct.Struct("<BI")
@@ -72,36 +76,49 @@ class _Track:
 
     def values(self, data: bytes) -> Samples:
         stored = np.frombuffer(data, self.sample)
-        if self.sample.kind == "f":  # stored as measured
+        if self.sample.kind == "f":  # the recorder's own library scales only whole numbers
             return np.where(np.isfinite(stored), stored, np.nan).astype(np.float64)
         limits = np.iinfo(self.sample)
         gap = stored == (limits.min if self.sample.kind == "i" else limits.max)
         return np.where(gap, np.nan, stored * self.gain + self.offset)
+
+    def is_empty(self) -> bool:
+        least = -np.inf if self.is_wave else 0
+        return not any((self.values(data) > least).any() for _, data in self.records)
 
 
 def read_vital(
     path: Path, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote
 ) -> list[Recording]:
     filled = [track for track in _read_tracks(path, Glossary(columns), on_note) if track.records]
-    chosen: dict[str, list[_Track]] = defaultdict(list)
-    unused = [track.name for track in filled if track.meaning is None]
-    known = [(track.meaning, track) for track in filled if track.meaning is not None]
-    for meaning, track in sorted(known, key=lambda pair: pair[0].rank):
-        if len(chosen[meaning.field]) < (MAX_LEADS if meaning.field == Wave.ECG else 1):
-            chosen[meaning.field].append(track)
-        elif meaning.field != "ignore":
-            unused.append(track.name)
-    chosen.pop("ignore", None)
-    if unused:
-        on_note(not_understood("tracks", unused))
+    chosen = _choose(filled, on_note)
     times = (t for group in chosen.values() for track in group for t, _ in track.records)
     origin, tracks = min(times, default=0.0), Tracks(path)
     for name, group in chosen.items():
         if group[0].is_wave:
             tracks.add_leads(Wave(name), (_lead(track, origin) for track in group))
         else:
-            _add_numbers(tracks, group[0], origin)
+            _add_numbers(tracks, group, origin, _first_of_reading(name, chosen))
     return [tracks.recording(case_name(path), "vital", datetime.fromtimestamp(origin, UTC))]
+
+
+def _choose(filled: list[_Track], on_note: OnNote) -> dict[str, list[_Track]]:
+    """By field, the best track, and its namesakes: a device that is connected again makes those."""
+    chosen: dict[str, list[_Track]] = defaultdict(list)
+    unused = [track.name for track in filled if track.meaning is None]
+    known = [(track.meaning, track) for track in filled if track.meaning is not None]
+    known.sort(key=lambda pair: (pair[1].is_empty(), pair[0].rank, -len(pair[1].records)))
+    for meaning, track in known:
+        if meaning.field == "ignore":
+            continue
+        names = {track.name, *(each.name for each in chosen[meaning.field])}
+        if len(names) <= (MAX_LEADS if meaning.field == Wave.ECG else 1):
+            chosen[meaning.field].append(track)
+        else:
+            unused.append(track.name)
+    if unused:
+        on_note(not_understood("tracks", unused))
+    return chosen
 
 
 def _lead(track: _Track, origin: float) -> Lead:
@@ -115,11 +132,32 @@ def _lead(track: _Track, origin: float) -> Lead:
     return lead
 
 
-def _add_numbers(tracks: Tracks, track: _Track, origin: float) -> None:
-    assert track.meaning is not None
-    times, data = zip(*sorted(track.records), strict=True)
-    values = np.round(track.values(b"".join(data)), 4)  # a 32-bit 36.6 is 36.599998
-    tracks.add_numbers(track.meaning.field, track.meaning.unit, np.array(times) - origin, values)
+def _first_of_reading(name: str, chosen: Mapping[str, list[_Track]]) -> list[float]:
+    """For a pressure, the times of the first of the three that are measured together."""
+    for parts in (numerics.CUFF, numerics.ARTERIAL):
+        if name in parts:
+            group = next(chosen[part] for part in parts if part in chosen)
+            return sorted(t for track in group for t, _ in track.records)
+    return []
+
+
+def _add_numbers(tracks: Tracks, group: list[_Track], origin: float, usual: list[float]) -> None:
+    """A namesake counts only outside the span of the better ones. Times snap to `usual` ones."""
+    spans: list[tuple[float, float]] = []
+    for track in group:
+        assert track.meaning is not None
+        stamps, data = zip(*sorted(track.records), strict=True)
+        times = np.array([_snapped(t, usual) for t in stamps])
+        values = np.round(track.values(b"".join(data)), 4)  # a 32-bit 36.6 is 36.599998
+        for first, last in spans:
+            values[(first <= times) & (times <= last)] = np.nan
+        tracks.add_numbers(track.meaning.field, track.meaning.unit, times - origin, values)
+        spans.append((times[0], times[-1]))
+
+
+def _snapped(t: float, usual: list[float]) -> float:
+    near = bisect_left(usual, t - TOGETHER_S)
+    return usual[near] if near < len(usual) and usual[near] <= t + TOGETHER_S else t
 
 
 def _read_tracks(path: Path, glossary: Glossary, on_note: OnNote) -> list[_Track]:
@@ -158,6 +196,9 @@ def _track(body: bytes, glossary: Glossary) -> _Track | None:
     unit, at = _text(body, at)
     rate, gain, offset, code = _SCALE.unpack_from(body, at)
     meaning = _meaning(glossary.signal(name, unit, rate if kind == WAVE else 0), code, unit)
+    if meaning is not None and meaning.field in (Wave.ARTERIAL, *numerics.ARTERIAL):
+        venous = any(vessel(word) in NEVER_ARTERIES for word in re.split(r"[\W_]+", name))
+        meaning = None if venous and meaning.rank >= 0 else meaning
     wanted = set(Wave) if kind == WAVE else numerics.FIELDS
     if meaning is not None and meaning.field not in (*wanted, "ignore"):
         meaning = None

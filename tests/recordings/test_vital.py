@@ -1,3 +1,6 @@
+import gzip
+import struct
+
 import numpy as np
 import pytest
 
@@ -28,6 +31,50 @@ def test_a_track_is_known_by_its_code_or_else_by_its_name(tmp_path):
     assert cuffs_of(case) == [(0, 120, None, None)]
     assert "'INCO2', 'IBP1_MBP'" in notes[0]
     assert (case.spacing, case.start.timestamp()) == (2, 1.7e9)
+
+
+def test_a_track_that_is_declared_anew_goes_on(tmp_path):
+    block = np.full(100, 50, "<i2")
+    packets = [vital_track(1, "HR", 2), vital_track(2, "ART", 4, 100, sample=5)]
+    packets += [vital_record(1, 0, 80), vital_record(1, 2, 81), vital_record(2, 0, block)]
+    packets += [vital_track(3, "HR", 2), vital_track(2, "ART", 4, 100, sample=5, gain=2)]
+    packets += [vital_record(3, 1, 200), vital_record(3, 6, 130), vital_record(2, 5, block)]
+    packets += [vital_record(1, 3, 82)]
+    (case,) = read(vital(tmp_path / "a.vital", *packets))
+    assert [each.hr for each in numerics_of(case)] == [80, 81, 82, 130]
+    assert samples_of(case.readings, "arterial").tolist() == [50] * 100 + [100] * 100
+
+
+def test_an_empty_track_does_not_beat_a_filled_one(tmp_path):
+    tracks = vital_track(1, "HR", 2), vital_track(2, "Herzfrequenz", 2)
+    (case,) = read(vital(tmp_path / "a", *tracks, vital_record(1, 0, 0), vital_record(2, 0, 130)))
+    assert numerics_of(case)[0].hr == 130
+
+
+def test_a_track_that_is_named_as_a_vein_is_no_artery_whatever_its_code(tmp_path):
+    tracks = vital_track(1, "HR", 2), vital_track(2, "PAP_SBP", 5)
+    (case,) = read(vital(tmp_path / "a", *tracks, vital_record(1, 0, 80), vital_record(2, 0, 28)))
+    assert numerics_of(case)[0].arterial is None
+
+
+def test_a_cuffs_pressures_stay_one_reading_across_the_turn_of_a_second(tmp_path):
+    packets = [vital_track(n, name, 16 + n) for n, name in enumerate(("NIBP_SBP", "NIBP_DBP"))]
+    for t in (0, 2.5, 4.999, 7.5):
+        packets += [vital_record(0, t, 120), vital_record(1, t + 0.002, 80)]
+    assert cuffs_of(read(vital(tmp_path / "a", *packets))[0]) == [(0, 120, 80, None)]
+
+
+def test_a_packed_file_has_each_wave_as_one_record_with_its_gaps_marked(tmp_path):
+    wave = np.r_[np.full(200, 1000), np.full(500, 65535), np.full(200, 1000)].astype("<u2")
+    packets = [vital_track(1, "ART", 4, 100, sample=6, gain=0.1), vital_record(1, 0.01, wave)]
+    packets += [vital_track(2, "HR", 2), vital_record(2, 0, 80), vital_record(2, 8, 90)]
+    header = b"VITA" + struct.pack("<IH", 3, 27) + bytes(26) + b"\x01"
+    (path := tmp_path / "a.vital").write_bytes(gzip.compress(header + b"".join(packets)))
+    readings = list(read(path)[0].readings)
+    assert_causal(readings)
+    assert samples_of(readings, "arterial").tolist() == [100] * 400
+    gaps = [block.t for block in blocks_of(readings, "arterial") if block.gap]
+    assert gaps == [pytest.approx(7.01)]
 
 
 def test_samples_are_counted_through_jitter_and_a_gap_is_a_gap(tmp_path):
