@@ -9,10 +9,18 @@ from pathlib import Path
 
 from appraise_rt.devices.identify import identify
 from appraise_rt.errors import InputError
-from appraise_rt.recordings import edf, lifepak, vital
+from appraise_rt.recordings import edf, lifepak_files, vital
 from appraise_rt.recordings.tables import is_table
 from appraise_rt.recordings.tables.workbooks import is_typed_table
-from appraise_rt.recordings.unpacking import GZIP, Scratch, head_of, is_packed, plain_name, unpack
+from appraise_rt.recordings.unpacking import (
+    GZIP,
+    Scratch,
+    export_encoding,
+    head_of,
+    is_packed,
+    plain_name,
+    unpack,
+)
 from appraise_rt.store.capture import FILE_NAME as CAPTURE_NAME
 from appraise_rt.store.capture import is_capture
 
@@ -40,7 +48,6 @@ _TEXT = rb"(\xef\xbb\xbf)?\s*"
 _XML = _TEXT + rb"<(\?xml|!|[A-Za-z][\w:.-]*[\s>])"
 _READ = {
     Kind.ZOLL: rb"(.{4})?" + _TEXT + rb'\{.{0,1000}"ZOLL"\s*:',
-    Kind.LIFEPAK: _XML + rb'.{0,4000}(ECGRecord\b|Report\b[^>]*Type="(Continuous|CprEventLog)")',
     Kind.VITAL: vital.MAGIC + rb"[\0-\x09]\0\0\0",
     Kind.EDF: rb"(%s|%s).{160}.{16} *\d+ *[^\d]" % (edf.EDF, edf.BDF),
 }
@@ -75,17 +82,18 @@ def unpacked(path: Path) -> Iterator[Path]:
         return
     scratch = Scratch()
     try:
-        inner = unpack(path, scratch, _is_vital)
-        yield _only_recording(inner, path) if inner.is_dir() else inner
+        inner = unpack(path, scratch, _is_read_packed)
+        inner = _only_recording(inner, path) if inner.is_dir() else inner
+        yield _named_after(path, inner, scratch.folder / "named")
     except InputError as error:  # the scratch folder means nothing to the user
-        where = re.escape(str(scratch.folder)) + r"/\d+/?"
+        where = re.escape(str(scratch.folder)) + r"/\w+/?"
         raise InputError(re.sub(where, lambda _: f"{path}: ", str(error))) from None
     finally:
         scratch.delete()
 
 
 def needs_unpacking(path: Path) -> bool:
-    return is_packed(path) and not _is_vital(path)
+    return is_packed(path) and not _is_read_packed(path)
 
 
 def locate(
@@ -108,20 +116,26 @@ def locate(
     if suffix == ".jsonl":
         raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
     kind = _kind(path, serial, columns)
-    return kind, lifepak.main_file(path) if kind is Kind.LIFEPAK else path
+    return kind, lifepak_files.main_file(path) if kind is Kind.LIFEPAK else path
 
 
 def export_kind(path: Path) -> Kind | None:
     """Which monitor's or recorder's own format a file is in, if any."""
     if _is_vital(path):
         return Kind.VITAL
+    if lifepak_files.is_part(path):
+        return Kind.LIFEPAK
     head = head_of(path, SNIFF_BYTES)
-    return next((kind for kind, mark in _READ.items() if re.match(mark, head, re.S)), None)
+    return next((kind for kind, mark in _READ.items() if _begins(head, mark)), None)
 
 
 def recording_name(path: Path) -> str:
     """What a file's recording is called: `LP15` for `LP15_Continuous.xml`, `a` for `a.json.gz`."""
-    return path.name if path.is_dir() else lifepak.ENDING.sub("", Path(plain_name(path)).stem)
+    if path.is_dir():
+        return path.name
+    if _is_lifepak_xml(path):
+        path = lifepak_files.main_file(path)
+    return lifepak_files.ENDING.sub("", Path(plain_name(path)).stem)
 
 
 def _kind(path: Path, serial: bool, columns: Mapping[str, str] | None) -> Kind:
@@ -138,10 +152,16 @@ def _kind(path: Path, serial: bool, columns: Mapping[str, str] | None) -> Kind:
     if monitor is not None and monitor.text is None:  # binary frames can pass for a header row
         return Kind.DUMP
     for mark, what in _NOT_READ.items() if monitor is None else ():
-        if re.match(mark, head, re.S | re.I):
+        if _begins(head, mark, re.I):
             raise InputError(f"{path} is not read, since it is {what}.")
     meant_as_table = suffix in TABLE_SUFFIXES or (monitor is None and _is_delimited(head, suffix))
     return Kind.TABLE if meant_as_table or is_table(path, columns) else Kind.DUMP
+
+
+def _begins(head: bytes, mark: bytes, flags: int = 0) -> bool:
+    """As it is, or as the text that it holds."""
+    text = head.decode(export_encoding(head), "replace").encode()
+    return any(re.match(mark, each, re.S | flags) for each in (head, text))
 
 
 def _is_delimited(head: bytes, suffix: str) -> bool:
@@ -152,6 +172,15 @@ def _is_delimited(head: bytes, suffix: str) -> bool:
         and not re.search(rb"[\0-\x08]", head)
         and any(all(mark in line for line in lines if line) for mark in (b",", b";", b"\t", b"|"))
     )
+
+
+def _is_read_packed(path: Path) -> bool:
+    """A LIFEPAK file that was compressed by itself must stay beside the others of its export."""
+    return _is_vital(path) or _is_lifepak_xml(path)
+
+
+def _is_lifepak_xml(path: Path) -> bool:
+    return lifepak_files.is_xml(path) and lifepak_files.is_part(path)
 
 
 def _is_vital(path: Path) -> bool:
@@ -166,13 +195,9 @@ def _is_vital(path: Path) -> bool:
 def _in_folder(folder: Path) -> tuple[Kind, Path]:
     if (folder / CAPTURE_NAME).is_file():
         return Kind.CAPTURE, folder / CAPTURE_NAME
-    exports = {
-        recording_name(file).casefold(): file
-        for file in sorted(folder.iterdir())
-        if file.suffix.lower() == ".xml" and file.is_file() and export_kind(file) is Kind.LIFEPAK
-    }
+    exports = set(map(lifepak_files.main_file, filter(_is_lifepak_xml, folder.iterdir())))
     if len(exports) == 1:
-        return Kind.LIFEPAK, lifepak.main_file(exports.popitem()[1])
+        return Kind.LIFEPAK, exports.pop()
     held = f"{len(exports)} LIFEPAK cases" if exports else f"no {CAPTURE_NAME}"
     raise InputError(
         f"{folder} is a folder with {held}. Give a case's folder, such as DATA_DIR/cases/*, "
@@ -197,3 +222,17 @@ def _only_recording(folder: Path, archive: Path) -> Path:
             "Unpack it, and give the recordings themselves."
         )
     return found[0]
+
+
+def _named_after(archive: Path, inner: Path, folder: Path) -> Path:
+    """An export takes its archive's name, since the one that it was given may be the patient's."""
+    if inner.is_dir() or (kind := export_kind(inner)) is None:
+        return inner
+    names = {inner: plain_name(archive)}
+    if kind is Kind.LIFEPAK:
+        stem, export = recording_name(archive), lifepak_files.files_of(inner)
+        names = {file: f"{stem}_{part.value}.xml" for part, file in export.items()}
+    folder.mkdir()
+    for file, name in names.items():
+        file.rename(folder / name)
+    return folder / names[inner]

@@ -1,8 +1,8 @@
 """A LIFEPAK 15 case, as CODE-STAT exports it: up to three XML files that share a name.
 
 No specification is public. Heart rate, ECG and compressions are known from one real export; the
-other numbers and waves from a description. Only the elements named here are read, so the
-patient's name and ids never are. `t` = 0 is when the monitor was switched on.
+other numbers and waves from a description. Only the elements named here are read, and none of them
+holds the patient's name or an id. `t` = 0 is when the monitor was switched on.
 """
 
 import math
@@ -10,8 +10,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
+from operator import itemgetter
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -20,12 +20,18 @@ from appraise_rt.errors import InputError
 from appraise_rt.readings import Arterial, Cuff, Numerics, Recording, Samples, Wave
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import Hints, OnNote
+from appraise_rt.recordings.lifepak_files import (
+    ENDING,
+    Part,
+    files_of,
+    names_the_patient,
+    need_one_case,
+)
 from appraise_rt.recordings.markup import elements
 from appraise_rt.recordings.names import Glossary, case_name, not_understood
-from appraise_rt.recordings.reports import Lines, by_second, shown
+from appraise_rt.recordings.reports import LOCAL_CLOCK, Lines, by_second, shown
 from appraise_rt.recordings.tracks import Lead, Tracks
 
-ENDING = re.compile(r"_(Continuous_Waveform|Continuous|CprEventLog)(?=\.xml$|$)", re.I)
 PADS = re.compile(r"paddles|.*\bpads", re.I)
 PADS_RANK = 0.5  # behind lead II, and ahead of the other leads
 IMPEDANCE = "impedance"  # across the pads: it shows compressions, and is no respiration channel
@@ -33,62 +39,36 @@ _CUFF = ("Systolic", "Diastolic", "Mean", "PulseRate")
 _DURATION = re.compile(r"PT(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 
 
-class Export(NamedTuple):
-    report: Path | None
-    waves: Path | None
-    cpr_log: Path | None
-
-
-def files_of(path: Path) -> Export:
-    """From any one of them. The report names its wave file by a path on the exporting computer."""
-    stem = ENDING.sub("", path.stem).casefold()
-    found: dict[str, Path] = {}
-    for other in sorted(path.parent.iterdir()):
-        ending = ENDING.search(other.stem)
-        if other == path or (
-            ending
-            and other.suffix.lower() == ".xml"
-            and ENDING.sub("", other.stem).casefold() == stem
-        ):
-            found[ending[1].lower() if ending else _kind_by_content(other)] = other
-    return Export(*map(found.get, ("continuous", "continuous_waveform", "cpreventlog")))
-
-
-def main_file(path: Path) -> Path:
-    """The same one of an export's files, whichever of them is given."""
-    return next(filter(None, files_of(path)))
-
-
-def _kind_by_content(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if b"ECGRecord" in head:
-        return "continuous_waveform"
-    return "cpreventlog" if b"CprEventLog" in head else "continuous"
-
-
 def read_lifepak(
     path: Path, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote
 ) -> list[Recording]:
     export, tracks = files_of(path), Tracks(path)
-    if export.report is None and export.waves is None:
+    need_one_case(export)
+    if export.keys() == {Part.CPR_LOG}:
         raise InputError(f"{path} is only the CPR log. Put the case's _Continuous.xml beside it.")
     start, reports, impedance = None, [], Lead()
-    if export.waves is None:
+    if Part.WAVES in export:
+        start = _read_waves(export[Part.WAVES], tracks, impedance, Glossary(columns), on_note)
+    else:
         on_note("no _Continuous_Waveform.xml lies beside it, so only its few numbers are read.")
-    else:
-        start = _read_waves(export.waves, tracks, impedance, Glossary(columns), on_note)
-    if export.report is None:
-        on_note("no _Continuous.xml lies beside it, so only its waves are read.")
-    else:
-        report = _Report(Lines((), columns))
-        reports = by_second(report.read(export.report))
+    if Part.REPORT in export:
+        report = _Report(Lines(columns))
+        reports = by_second(report.read(export[Part.REPORT]))
         report.lines.remark(on_note)
         start = report.start or start
-    tracks.add_compressions(_compressions(export.cpr_log) if export.cpr_log else (), impedance)
+    else:
+        on_note("no _Continuous.xml lies beside it, so only its waves are read.")
+    log = export.get(Part.CPR_LOG)
+    tracks.add_compressions(_compressions(log) if log else (), impedance)
     if hints.timezone is None:
-        on_note("the monitor's clock is local time, and is taken as UTC. Give --timezone if not.")
+        on_note(LOCAL_CLOCK)
     name = ENDING.sub("", case_name(path))
+    if names_the_patient(name, export):
+        name = f"lifepak-{start:%Y%m%d-%H%M%S}" if start else "lifepak"
+        on_note(
+            f"its name holds the patient's name or an id, so the case is called {name}. "
+            "Rename the files: reports, output files and lists of cases still give a file's name."
+        )
     return [tracks.recording_of_reports(name, "lifepak", start and hints.in_utc(start), reports)]
 
 
@@ -99,6 +79,13 @@ class _Report:
         self._cuff: list[float | None] = []
 
     def read(self, path: Path) -> Iterator[numerics.Second]:
+        for t, values in sorted(self._events(path), key=itemgetter(0)):
+            second = math.ceil(t)
+            cuff, shows = self._new_cuff(second, values), self._numerics(second, values)
+            if cuff or shows != Numerics(second):
+                yield cuff, shows
+
+    def _events(self, path: Path) -> Iterator[tuple[float, dict[str, str]]]:
         for event in elements(path, "Event"):
             values = {
                 name.removeprefix("Vitals"): (value.text or "").strip().replace(",", ".")
@@ -112,15 +99,12 @@ class _Report:
             t = int(event.findtext("SampleNumber", "")) / rate
             if self.start is None and (adjusted := event.findtext("AdjustedTime")):
                 self.start = datetime.fromisoformat(adjusted) - timedelta(seconds=round(t))
-            second = math.ceil(t)
-            cuff, shows = self._new_cuff(second, values), self._numerics(second, values)
-            if cuff or shows != Numerics(second):
-                yield cuff, shows
+            yield t, values
 
     def _numerics(self, t: int, values: dict[str, str]) -> Numerics:
         hr, pulse = shown(values.get("HeartRate")), shown(values.get("SPO2PulseRate"))
         rr, etco2 = shown(values.get("RespRate")), shown(values.get("CO2"))
-        lines = {line: _line(values, line) for line in ("IP1", "IP2")}
+        lines = [(line, _line(values, line)) for line in ("IP1", "IP2")]
         return Numerics(
             t,
             hr=hr or pulse,
@@ -158,7 +142,7 @@ def _read_waves(
     for element in elements(path, "RecordData", "Record"):
         if element.tag == "Record":
             day, time = element.get("acquisitionDate"), element.get("acquisitionTime")
-            start = datetime.fromisoformat(f"{day}T{time}") if day and time else None
+            start = datetime.fromisoformat(f"{day}T{time}") if day and time else start
             continue
         channel = element.findtext("Channel", "").strip()[:40]
         if channel.lower() == IMPEDANCE:

@@ -1,11 +1,13 @@
 """Reads XML an element at a time. It expands no entity, and fetches nothing."""
 
+import codecs
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from appraise_rt.errors import InputError, need_study_extra
 from appraise_rt.files import TOO_DEEP
+from appraise_rt.recordings.unpacking import export_encoding, opened
 
 MAX_DEPTH = 100
 
@@ -18,8 +20,11 @@ def elements(path: Path, *wanted: str) -> Iterator[Element]:
 
     depth = 0
     try:
-        with path.open("rb") as file:
-            for step, element in iterparse(file, ("start", "end"), forbid_dtd=True):
+        with opened(path) as file:
+            encoding = export_encoding(file.read(2))  # whatever it declares
+            file.seek(0)
+            text = codecs.getreader(encoding)(file, "replace")
+            for step, element in iterparse(text, ("start", "end"), forbid_dtd=True):
                 if step == "start":
                     element.tag = element.tag.rpartition("}")[2]
                     if (depth := depth + 1) > MAX_DEPTH:

@@ -16,7 +16,7 @@ from appraise_rt.errors import InputError
 from appraise_rt.events import Event
 from appraise_rt.readings import Recording
 from appraise_rt.recordings.edf import read_edf
-from appraise_rt.recordings.formats import TABLE_SUFFIXES, Kind, locate, needs_unpacking, unpacked
+from appraise_rt.recordings.formats import Kind, locate, needs_unpacking, unpacked
 from appraise_rt.recordings.hints import NO_HINTS, Hints, OnNote, ignore_note
 from appraise_rt.recordings.lifepak import read_lifepak
 from appraise_rt.recordings.records import read_record
@@ -24,8 +24,6 @@ from appraise_rt.recordings.streams import replay_capture, replay_dump
 from appraise_rt.recordings.tables import read_table
 from appraise_rt.recordings.vital import read_vital
 from appraise_rt.recordings.zoll import read_zoll
-
-__all__ = ["TABLE_SUFFIXES", "Kind", "locate", "read_recordings", "replay"]
 
 _EXPORTS = {
     Kind.ZOLL: (read_zoll, "ZOLL export"),

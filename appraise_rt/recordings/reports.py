@@ -1,15 +1,17 @@
 """What the exports of transport monitors share: numbers that were stored now and then."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from appraise_rt.readings import Arterial, Numerics
+from appraise_rt.devices.labels import ARTERIES, NEVER_ARTERIES, is_arterial, vessel
+from appraise_rt.readings import Arterial, Numerics, Wave
 from appraise_rt.recordings.hints import OnNote
-from appraise_rt.recordings.names import Glossary
+from appraise_rt.recordings.names import Glossary, option
 from appraise_rt.recordings.numerics import Second
+
+LOCAL_CLOCK = "the monitor's clock is local time, and is taken as UTC. Give --timezone if not."
 
 
 def shown(value: Any) -> float | None:
@@ -37,25 +39,32 @@ def by_second(reports: Iterable[Second]) -> list[Second]:
 class Lines:
     """Chooses the arterial line among a monitor's invasive pressures."""
 
-    def __init__(self, arterial: Iterable[str], columns: Mapping[str, str] | None) -> None:
-        self._arterial = set(arterial)
+    def __init__(self, columns: Mapping[str, str] | None) -> None:
         self._glossary = Glossary(columns)
-        self._unused: Counter[str] = Counter()
+        self._unused: dict[str, None] = {}
 
-    def choose(self, lines: Mapping[str, Arterial]) -> Arterial | None:
-        """`lines` is by label. One that does not say which vessel it is in must be named."""
-        showing = {label: line for label, line in lines.items() if line != Arterial()}
-        chosen = next(filter(self._is_arterial, showing), None)
-        self._unused.update(label for label in showing if label != chosen)
-        return None if chosen is None else showing[chosen]
+    def choose(self, lines: Iterable[tuple[str, Arterial]]) -> Arterial | None:
+        """Each has its label. One that does not say which vessel it is in must be named."""
+        chosen = None
+        for label, line in lines:
+            if line != Arterial() and chosen is None and self._is_arterial(label):
+                chosen = line
+            elif line != Arterial():
+                self._unused[label] = None
+        return chosen
 
     def remark(self, on_note: OnNote) -> None:
-        if self._unused:
-            on_note(
-                f"invasive pressures not used: {', '.join(self._unused)}. If one is an arterial "
-                f"line, name it, as in --column '{next(iter(self._unused))}=abp'."
-            )
+        if not self._unused:
+            return
+        remark = f"invasive pressures not used: {', '.join(self._unused)}."
+        for label in self._unused:
+            if vessel(label) not in ARTERIES | NEVER_ARTERIES:
+                remark += f" If one is an arterial line, name it, as in {option(label, 'abp')}."
+                break
+        on_note(remark)
 
     def _is_arterial(self, label: str) -> bool:
         mapped = [each.field for each in self._glossary.meanings(label) if each.rank < 0]
-        return "arterial" in mapped if mapped else label.lower() in self._arterial
+        if mapped and Wave.ARTERIAL not in mapped:
+            return False
+        return is_arterial([label.upper()] if mapped else [], label)

@@ -1,6 +1,7 @@
 """Inputs inside `.gz`, `.bz2`, `.xz`, `.zip` or `.tar`, unpacked into a private scratch folder."""
 
 import bz2
+import codecs
 import gzip
 import lzma
 import re
@@ -11,6 +12,7 @@ import weakref
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -56,6 +58,34 @@ def too_large(path: Path) -> InputError:
 def head_of(path: Path, size: int = 512) -> bytes:
     with path.open("rb") as file:
         return file.read(size)
+
+
+def export_encoding(head: bytes) -> str:
+    """Of an export, as an editor may have saved it. What is wanted of one is all in ASCII."""
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+
+
+def plain_head(path: Path, size: int) -> bytes:
+    """How it begins once decompressed; nothing if that fails. An archive stays as it is."""
+    if (opener := _stream(head := head_of(path, size))) is None:
+        return head
+    try:
+        with opener(path) as source:
+            return bytes(source.read(size))
+    except (*_DAMAGE, OSError):
+        return b""
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """What one file holds, compressed or not."""
+    scratch = Scratch() if is_packed(path) else None
+    try:
+        with (unpack(path, scratch) if scratch else path).open("rb") as file:
+            yield file
+    finally:
+        if scratch:
+            scratch.delete()
 
 
 def is_workbook(path: Path) -> bool:

@@ -80,12 +80,16 @@ def zoll(path, *records):
     return path
 
 
-def lifepak(folder, events, channels, compressions=(), xmlns=""):
-    """`events` gives each second's values, and `channels` each one's offset, rate and samples."""
+def lifepak(folder, events, channels, compressions=(), xmlns="", on=None):
+    """`events` gives each second's values, and `channels` each one's offset, rate and samples.
+
+    With `on`, each file says at what time of day the monitor was switched on.
+    """
     folder.mkdir(exist_ok=True)
     top = '<?xml version="1.0" encoding="Windows-1252"?>\n'
     person = f"<Patient><Name>Å {PERSONAL[0]}</Name><Born>{PERSONAL[2]}</Born></Patient>"
     report = f'<Report{xmlns} Type="Continuous" PatientID="{PERSONAL[1]}">{person}<Events>'
+    report += f"<Event><DateTime>2024-03-14T{on}</DateTime></Event>" if on else ""
     for t, values in events.items():
         report += (
             f"<Event><AdjustedTime>{(BEGAN + timedelta(seconds=t)).isoformat()}</AdjustedTime>"
@@ -93,7 +97,9 @@ def lifepak(folder, events, channels, compressions=(), xmlns=""):
             + "".join(f'<Value Type="Vitals{k}">{v}</Value>' for k, v in values.items())
             + "</Values></Event>"
         )
-    waves = f'<ECGRecord{xmlns} studyID="{PERSONAL[1]}">{person}<Record>'
+    waves = f'<ECGRecord{xmlns} studyID="{PERSONAL[1]}">{person}'
+    waves += f'<PatientDemographics patientID="{PERSONAL[1]}"/>'
+    waves += f'<Record acquisitionDate="2024-03-14" acquisitionTime="{on}">' if on else "<Record>"
     for channel, (offset, rate, samples) in channels.items():
         data = ",".join("" if np.isnan(sample) else f"{sample:.4g}" for sample in samples)
         waves += (
@@ -106,10 +112,11 @@ def lifepak(folder, events, channels, compressions=(), xmlns=""):
         f'<Event Type="ChestCompression"><ElapsedTime>PT{t}S</ElapsedTime></Event>'
         for t in compressions
     )
+    log = (f"<PowerOn>2024-03-14T{on}.00000</PowerOn>" if on else "") + f"<Events>{log}</Events>"
     for ending, text in {
         "Continuous": f"{report}</Events></Report>",
         "Continuous_Waveform": f"{waves}</Record></ECGRecord>",
-        "CprEventLog": f'<Report Type="CprEventLog"><Events>{log}</Events></Report>',
+        "CprEventLog": f'<Report Type="CprEventLog" PatientID="{PERSONAL[1]}">{log}</Report>',
     }.items():
         (folder / f"run_{ending}.xml").write_text(top + text, encoding="cp1252")
     return folder / "run_Continuous.xml"

@@ -7,7 +7,8 @@ import pytest
 import appraise_rt
 from appraise_rt.errors import InputError
 from appraise_rt.readings import Arterial, Wave
-from appraise_rt.recordings.replay import locate, read_recordings
+from appraise_rt.recordings.formats import locate
+from appraise_rt.recordings.replay import read_recordings
 from tests.recordings.samples import blocks_of, cuffs_of, numerics_of, samples_of
 from tests.recordings.tables.reading import offered, series
 

@@ -72,6 +72,17 @@ def test_no_name_id_or_birth_date_reaches_any_output(make, tmp_path):
     assert [word for word in PERSONAL if word in said] == []
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("make", [zoll, lifepak])
+def test_an_export_may_be_saved_again_in_any_encoding(make, encoding, tmp_path):
+    """As an editor does that is used to take the names out, whatever the file declares."""
+    path = make(tmp_path)
+    events = list(replay(path))
+    for file in tmp_path.iterdir():
+        file.write_text(file.read_text("cp1252").replace(PERSONAL[0], "ÁÍü"), encoding)
+    assert list(replay(path)) == events
+
+
 def damaged(data, chance):
     data = bytearray(data)
     for _ in range(chance.choice([1, 1, 2, 5])):
@@ -125,6 +136,7 @@ def test_any_field_of_a_zoll_export_may_be_of_the_wrong_type(tmp_path):
     ("content", "named"),
     [
         (b'<?xml version="1.0"?>\n<EMSDataSet xmlns="http://www.nemsis.org"/>', "NEMSIS XML"),
+        ('<?xml version="1.0"?>\n<EMSDataSet/>'.encode("utf-16"), "NEMSIS XML"),
         (b'<?xml version="1.0"?>\n<ZOLL SchemaVersion="9"/>', "ZOLL case as XML"),
         (b'<?xml version="1.0"?>\n<other/>', "XML, and not a LIFEPAK"),
         (b'{"resourceType": "Bundle"}', "FHIR"),

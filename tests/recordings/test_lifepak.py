@@ -28,6 +28,11 @@ def test_any_of_its_files_or_their_folder_gives_the_one_case(tmp_path, xmlns):
         assert not blocks_of(case.readings, "pleth")
 
 
+def test_a_cuff_reading_counts_at_its_first_event_in_whatever_order_they_come(tmp_path):
+    (case,) = read(lifepak(tmp_path, dict(reversed(EVENTS.items())), {}))
+    assert cuffs_of(case) == [(10, 88, 60, 69)]
+
+
 def test_a_missing_file_is_named_and_the_rest_is_read(tmp_path):
     notes, report = [], lifepak(tmp_path, EVENTS, CHANNELS)
     (tmp_path / "run_Continuous_Waveform.xml").unlink()

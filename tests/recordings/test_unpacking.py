@@ -10,6 +10,7 @@ import pytest
 from appraise_rt import InputError, replay
 from appraise_rt.recordings import unpacking
 from appraise_rt.recordings.tables import read_rows
+from tests.recordings.exported import PERSONAL, zoll, zoll_trend
 from tests.recordings.samples import case_folder, dump, run
 
 TABLE = b"time,hr,sbp,dbp\n0,88,121,79\n60,91,118,77\n"
@@ -55,6 +56,15 @@ def test_a_dump_and_a_case_folder_replay_as_they_do_unpacked(tmp_path):
     packed = shutil.make_archive(tmp_path / "case", "gztar", tmp_path, case.name)
     assert list(replay(packed)) == list(replay(case))
     assert "cuff" not in run("replay", packed, "--no-gate").stderr
+
+
+def test_an_export_is_named_after_its_archive_and_not_after_what_it_holds(tmp_path):
+    data = zoll(tmp_path / "a", zoll_trend(0)).read_bytes()
+    packed = zipped(tmp_path / "flight7.zip", {f"{PERSONAL[0]}/{PERSONAL[0]}.json": data})
+    assert {event.case for event in replay(packed)} == {"flight7"}
+    with pytest.raises(InputError, match="damaged") as refused:
+        list(replay(zipped(packed, {f"{PERSONAL[0]}.json": data[:-9]})))
+    assert PERSONAL[0] not in str(refused.value)
 
 
 def test_two_recordings_are_never_taken_for_one(tmp_path):

@@ -7,6 +7,7 @@ from appraise_rt.errors import InputError
 from appraise_rt.readings import Recording
 from appraise_rt.recordings.hints import Hints, OnNote
 from appraise_rt.recordings.names import case_name
+from appraise_rt.recordings.reports import LOCAL_CLOCK
 from appraise_rt.recordings.tracks import Tracks
 from appraise_rt.recordings.zoll import records
 from appraise_rt.recordings.zoll.trends import read_trends
@@ -31,5 +32,5 @@ def read_zoll(
         start = hints.in_utc(case.origin)
         recordings.append(tracks.recording_of_reports(name, "zoll", start, reports))
     if hints.timezone is None:
-        on_note("the monitor's clock is local time, and is taken as UTC. Give --timezone if not.")
+        on_note(LOCAL_CLOCK)
     return recordings

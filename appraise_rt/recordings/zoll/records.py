@@ -7,9 +7,9 @@ placed by its *origin*: its clock time less its elapsed time, which is the same 
 import struct
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,26 @@ from appraise_rt.durations import DAY_S
 from appraise_rt.errors import InputError
 from appraise_rt.files import parse_json
 from appraise_rt.recordings.hints import OnNote
+from appraise_rt.recordings.unpacking import export_encoding
 
 Json = dict[str, Any]
 
 TREND, WAVES, COMPRESSION = "TrendRpt", "ContinWaveRec", "CprCompression"
-SCALES, SETTINGS, NEW_CASE = "DataChannels", "DeviceConfiguration", "NewCase"
+SCALES, NEW_CASE = "DataChannels", "NewCase"
 MAX_BYTES = 1 << 30  # some 35 hours; it is parsed in memory
 SAME_ORIGIN_S = 5  # the two clocks agree to a second
-RUNS_ON_S = 60  # two trend reports
+RUNS_ON_S = -5, 60  # from the start of a wave record that was being filled, to two trend reports
 
 _MEASURED = (TREND, WAVES, COMPRESSION)
-_READ = frozenset({*_MEASURED, SCALES, SETTINGS, NEW_CASE})
+_READ = frozenset({*_MEASURED, SCALES, NEW_CASE})
 _LENGTH = struct.Struct("<I")
+
+
+class _Placed(NamedTuple):
+    kind: str
+    record: Json
+    day: date
+    origin: datetime
 
 
 @dataclass
@@ -70,17 +78,18 @@ def _parse(path: Path, on_note: OnNote) -> Any:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_BYTES >> 30} GiB for a ZOLL case.")
     data = path.read_bytes()
-    if not data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") or is_zol(data[:64], len(data)):
+    start = data[:1024].decode(export_encoding(data), "replace")
+    if not start.lstrip().startswith("{") or _is_zol(data[:64], len(data)):
         on_note(
             "a .zol file is read from a description alone. Compare the result with the monitor."
         )
         data = data[_LENGTH.size : _LENGTH.size + _LENGTH.unpack_from(data)[0]]
-    text = data.decode("utf-8-sig", "replace")  # only names and labels can be in another code page
+    text = data.decode(export_encoding(data), "replace")
     del data
     return parse_json(text.rstrip("\0"), object_hook=_slim)
 
 
-def is_zol(head: bytes, size: int) -> bool:
+def _is_zol(head: bytes, size: int) -> bool:
     """Whether it begins with a length that fits the file, and then the JSON."""
     body = head[_LENGTH.size :].lstrip(b"\xef\xbb\xbf \t\r\n")
     return body.startswith(b"{") and _LENGTH.unpack_from(head)[0] <= size - _LENGTH.size
@@ -93,36 +102,59 @@ def _slim(found: Json) -> Json:
         if kind not in _READ and isinstance(body, dict) and "StdHdr" in body:
             return {}
     elif "UnpackedSamples" in found:
-        found["UnpackedSamples"] = np.array(found["UnpackedSamples"] or [], np.float32, ndmin=1)
-        found["SampleStatus"] = np.array(found.get("SampleStatus") or [], np.int32, ndmin=1)
+        for key, dtype in ("UnpackedSamples", np.float32), ("SampleStatus", np.int32):
+            items = found.get(key) or []
+            found[key] = np.array(
+                items.split() if isinstance(items, str) else items, dtype, ndmin=1
+            )
     return found
 
 
 def _cases(records: Any, on_note: OnNote) -> list[CaseRecords]:
-    groups = _by_origin(listed(records))
+    groups = _by_origin(_with_origins(listed(records), on_note))
     measured = [group for group in groups if group.measured_times()]
     cases = [group for group in measured if group.by_kind[NEW_CASE]]
     cases = cases or sorted(measured, key=lambda group: len(group.measured_times()))[-1:]
     others = [group for group in measured if all(group is not case for case in cases)]
     for group in sorted(others, key=lambda group: min(group.measured_times())):
         times = group.measured_times()
-        if len(cases) == 1 and -1 <= min(times) - max(cases[0].measured_times()) <= RUNS_ON_S:
+        after = min(times) - max(cases[0].measured_times())
+        if len(cases) == 1 and RUNS_ON_S[0] <= after <= RUNS_ON_S[1]:
             on_note(f"the monitor's clock was set {min(times)} s into the case; times ignore that.")
             for kind in _MEASURED:
                 cases[0].by_kind[kind] += group.by_kind[kind]
         else:
             on_note(f"{len(times)} records are left out, since their times belong to another case.")
     for case in cases:
-        for kind in (SCALES, SETTINGS):
-            case.by_kind[kind] = case.by_kind[kind] or [r for g in groups for r in g.by_kind[kind]]
+        if not case.by_kind[SCALES]:
+            case.by_kind[SCALES] = [record for group in groups for record in group.by_kind[SCALES]]
     return cases
 
 
-def _by_origin(records: list[Json]) -> list[CaseRecords]:
-    groups: list[CaseRecords] = []
+def _with_origins(records: list[Json], on_note: OnNote) -> list[_Placed]:
+    placed, undated = [], 0
     for kind, record in (item for each in records for item in each.items() if item[0] in _READ):
-        origin = clock_time(record["StdHdr"]["DevDateTime"]) - timedelta(seconds=elapsed(record))
-        near = (g for g in groups if abs(seconds_between(g.origin, origin)) <= SAME_ORIGIN_S)
+        try:
+            written = clock_time(record["StdHdr"]["DevDateTime"])
+            origin = written - timedelta(seconds=elapsed(record))
+        except (ValueError, OverflowError):
+            undated += 1
+        else:
+            placed.append(_Placed(kind, record, written.date(), origin))
+    if undated:
+        on_note(f"{undated} of its records have no usable time, and are left out.")
+    return placed
+
+
+def _by_origin(records: list[_Placed]) -> list[CaseRecords]:
+    dates_were_kept = len({each.day for each in records}) > 1
+
+    def apart(one: datetime, other: datetime) -> float:
+        return (other - one).total_seconds() if dates_were_kept else seconds_between(one, other)
+
+    groups: list[CaseRecords] = []
+    for kind, record, _, origin in records:
+        near = (g for g in groups if abs(apart(g.origin, origin)) <= SAME_ORIGIN_S)
         if (group := next(near, None)) is None:
             groups.append(group := CaseRecords(origin))
         if kind == NEW_CASE and not group.by_kind[NEW_CASE]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
+from appraise_rt.devices.labels import is_arterial
 from appraise_rt.readings import Arterial, Cuff, Flag, Numerics
 from appraise_rt.recordings.hints import OnNote
 from appraise_rt.recordings.numerics import Second
@@ -11,14 +12,13 @@ from appraise_rt.recordings.zoll.records import Json, clock_time, elapsed, liste
 
 MMHG, CELSIUS, PERCENT, BEATS, BREATHS = 2, 3, 5, 10, 11  # the codes of `@Units` that were seen
 PROBE_DIFFERENCE = 3  # the `@Type` of the temperature that is one probe's less the other's
-ARTERIAL_LABELS = ("art", "abp", "ao", "bap", "fap", "uap")  # not RAP or LAP, which are atrial
 RECENT_S = 60  # a cuff reading this old, when first seen, was taken in our sight
 
 
 def read_trends(
     reports: list[Json], columns: Mapping[str, str] | None, on_note: OnNote
 ) -> list[Second]:
-    trends = _Trends(Lines(ARTERIAL_LABELS, columns))
+    trends = _Trends(Lines(columns))
     seconds = by_second(trends.read(reports))
     trends.lines.remark(on_note)
     if trends.other_units:
@@ -53,10 +53,10 @@ class _Trends:
         tenths = max(
             (self._value(probe, CELSIUS, "temperature") or 0 for probe in probes), default=0
         )
-        lines = {
-            _source(line).upper()[:8]: Arterial(*self._pressures(line, "invasive pressure"))
+        lines = [
+            (_source(line).upper()[:8], Arterial(*self._pressures(line, "invasive pressure")))
             for line in listed(trend.get("Ibp"))
-        }
+        ]
         return Numerics(
             t,
             hr=hr,
@@ -104,4 +104,4 @@ def _source(quantity: Json | None) -> str:
 def _heart_source(label: str) -> Literal["pleth", "arterial"] | None:
     if "spo2" in label:
         return "pleth"
-    return "arterial" if "ibp" in label or label in ARTERIAL_LABELS else None
+    return "arterial" if "ibp" in label or is_arterial((), label) else None

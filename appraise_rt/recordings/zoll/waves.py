@@ -1,6 +1,7 @@
 """A ZOLL's waves. A record holds 3 s of each trace that was on the screen."""
 
 from collections import defaultdict
+from statistics import median_high
 
 import numpy as np
 
@@ -30,18 +31,19 @@ def read_waves(
 ) -> tuple[dict[Wave, list[Lead]], Lead]:
     """The leads of each wave, and the impedance across the pads."""
     factors = _factors(scales)
-    traces = [(record, listed(record.get("Waveform"))) for record in records]
-    record_s = max((_seconds(each["WaveRec"]) for _, row in traces for each in row), default=0)
-    if record_s > LONGEST_RECORD_S:
+    traces = _rows(records)
+    lengths = [max(_seconds(each["WaveRec"]) for each in row) for _, row in traces]
+    if max(lengths, default=0) > LONGEST_RECORD_S:
         raise ValueError("a wave record is too long")
+    record_s = median_high(list(filter(None, lengths)) or [0])
     leads = {kind: Lead(rank) for kind, (_, rank) in WAVES.items()} | {IMPEDANCE: Lead()}
     unknown: set[int] = set()
     places: dict[object, int] = {}  # what each place on the screen showed in the record before
     running: set[int] = set()  # the traces that filled that record
-    for record, row in traces:
+    for t, row in traces:
         before, was_running, places, running = places, running, {}, set()
-        for trace in row:
-            block, place = trace["WaveRec"], trace.get("@WaveNum")
+        for number, trace in enumerate(row, start=1):
+            block, place = trace["WaveRec"], trace.get("@WaveNum", number)
             kind = places[place] = int(block["WaveType"])
             # A place that has just changed can hold the last trace's samples under the new type.
             if not _seconds(block) or before.get(place, kind) != kind or kind == FILTERED_ECG:
@@ -51,10 +53,10 @@ def read_waves(
                 continue
             rate = 1e6 / int(block["SampleTime"])
             samples = _samples(block) * factors.get(kind, 1)
-            missing = np.full(round(record_s * rate) - len(samples), np.nan)
+            missing = np.full(max(0, round(record_s * rate) - len(samples)), np.nan)
             # A short block is the end of a signal that was running, or the start of a new one.
             whole = [samples, missing] if kind in was_running else [missing, samples]
-            leads[kind].add(elapsed(record), rate, np.concatenate(whole), STAMP_SLACK_S)
+            leads[kind].add(t, rate, np.concatenate(whole), STAMP_SLACK_S)
             if not len(missing) or kind not in was_running:
                 running.add(kind)
     if unknown:
@@ -63,6 +65,15 @@ def read_waves(
     for kind, (wave, _) in WAVES.items():
         found[wave].append(leads[kind])
     return found, leads[IMPEDANCE]
+
+
+def _rows(records: list[Json]) -> list[tuple[int, list[Json]]]:
+    """Each record's time and traces. A trace that the export repeats is there once."""
+    rows: dict[int, dict[int, Json]] = defaultdict(dict)
+    for record in records:
+        for trace in listed(record.get("Waveform")):
+            rows[elapsed(record)].setdefault(int(trace["WaveRec"]["WaveType"]), trace)
+    return [(t, list(row.values())) for t, row in rows.items()]
 
 
 def _count(block: Json) -> int:

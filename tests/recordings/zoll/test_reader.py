@@ -1,3 +1,4 @@
+import json
 import struct
 from datetime import UTC, timedelta
 
@@ -75,7 +76,67 @@ def test_a_line_is_a_blood_pressure_only_if_its_label_or_the_user_says_so(path):
     notes = []
     assert line("ART") == line("P1", columns={"P1": "abp"}) == Arterial(68, 46, 53)
     assert line("P1", on_note=notes.append) is line("RAP") is None
-    assert "PAP, P1" in notes[0]
+    assert "PAP, P1" in notes[0] and "'P1=abp'" in notes[0]
+    assert line("FEM") == line("Art2") == Arterial(68, 46, 53)
+    assert line("CVP", columns={"CVP": "abp"}) is None
+
+
+def test_an_idle_channel_does_not_hide_a_line_with_the_same_label(path):
+    lines = [zoll_pressure(68, 46, 53, state, SrcLabelVal="ART") for state in ("valid", "invalid")]
+    (case,) = read(zoll(path, zoll_trend(0, Ibp=lines)))
+    assert numerics_of(case)[0].arterial == Arterial(68, 46, 53)
+
+
+def test_numbers_may_be_strings_and_a_list_a_lone_object(path):
+    def as_xml_has_it(node):
+        if isinstance(node, dict):
+            return {key: as_xml_has_it(value) for key, value in node.items()}
+        if not isinstance(node, list):
+            return str(node)
+        if not isinstance(node[0], dict):
+            return " ".join(map(str, node))
+        return as_xml_has_it(node[0]) if len(node) == 1 else list(map(as_xml_has_it, node))
+
+    nibp = zoll_pressure(95, 62, 73, Time=at(5))
+    zoll(path, *made.zoll_ecg(9), zoll_trend(5, Nibp=nibp, Temp=[zoll_value(368, 3)]))
+    events = list(replay(path))
+    path.write_text(json.dumps(as_xml_has_it(json.loads(path.read_text()))))
+    assert list(replay(path)) == events
+
+
+def test_a_record_with_no_usable_time_costs_only_itself(path):
+    notes, undated = [], made.zoll_record("CprCompression", 5)
+    undated["CprCompression"]["StdHdr"]["DevDateTime"] = "0000-00-00T00:00:00"
+    (case,) = read(zoll(path, undated, zoll_trend(30)), on_note=notes.append)
+    assert numerics_of(case)[0].hr == 90
+    assert "no usable time" in notes[0]
+
+
+def test_another_days_patient_at_the_same_time_of_day_is_another_case(path):
+    later = BEGAN + timedelta(days=2, seconds=3)
+    zoll(path, zoll_trend(0), made.zoll_record("NewCase", 0, later), zoll_trend(30, later, hr=150))
+    assert [[n.hr for n in numerics_of(case)] for case in read(path)] == [[90], [150]]
+
+
+def test_a_case_runs_past_midnight_when_all_its_dates_were_made_one(path):
+    zoll(path, zoll_trend(30), zoll_trend(300))
+    path.write_text(path.read_text().replace("2024-03-15", "2024-03-14"))
+    assert [each.t for each in numerics_of(read(path)[0])] == [30, 300]
+
+
+def test_an_odd_wave_record_does_not_disturb_the_others(path):
+    def ecg_of(*records):
+        return samples_of(read(zoll(path, *records))[0].readings, "ecg").tolist()
+
+    usual = [made.zoll_waves(t, (3, [400] * 750)) for t in (0, 3, 7, 10)]  # stamps are whole
+    assert ecg_of(*usual, usual[2]) == [1] * 3000
+    assert ecg_of(*usual, made.zoll_waves(13, (3, [400] * 752))) == [1] * 3752
+
+
+def test_traces_that_give_no_place_on_the_screen_are_read(path):
+    records = [made.zoll_waves(t, (3, [400] * 750), (16, [7] * 375)) for t in (0, 3)]
+    zoll(path, *records).write_text(path.read_text().replace("@WaveNum", "other"))
+    assert len(samples_of(read(path)[0].readings, "ecg")) == 1500
 
 
 def test_records_of_another_case_stay_out_and_a_new_patient_is_a_new_case(path):
@@ -95,6 +156,13 @@ def test_records_of_another_case_stay_out_and_a_new_patient_is_a_new_case(path):
 def test_setting_the_clock_in_a_case_loses_nothing(path):
     zoll(path, zoll_trend(0), zoll_trend(30), zoll_trend(60, BEGAN + timedelta(hours=1)))
     assert [each.t for each in numerics_of(read(path)[0])] == [0, 30, 60]
+
+
+def test_the_clock_may_be_set_within_a_wave_record(path):
+    after = BEGAN + timedelta(hours=1)
+    straddling = made.zoll_record("ContinWaveRec", 28, after)
+    zoll(path, zoll_trend(30), straddling, zoll_trend(60, after))
+    assert [each.t for each in numerics_of(read(path)[0])] == [30, 60]
 
 
 def test_the_start_is_in_the_zone_given(path):

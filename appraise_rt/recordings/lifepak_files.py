@@ -1,0 +1,155 @@
+"""Which files make up one LIFEPAK export: its report, its waves and its CPR log.
+
+CODE-STAT gives them one name with three endings. People rename them, so files also belong together
+if they alone in their folder give the same patient id and the same time of switching on.
+"""
+
+import re
+from enum import Enum
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from appraise_rt.errors import InputError
+from appraise_rt.recordings.unpacking import export_encoding, plain_head, plain_name
+
+ENDING = re.compile(r"_(Continuous_Waveform|Continuous|CprEventLog)$", re.I)
+HEAD_BYTES = 1 << 14
+SHORTEST_PERSONAL = 4  # characters; a shorter word can be in a file's name by chance
+
+_ROOT = re.compile(
+    r"""(?:\xef\xbb\xbf)?\s*(?=<).{0,4000}?<(?:[\w.-]+:)?"""
+    r"""(?:ECGRecord\b|Report\b[^>]*?\sType=["'](Continuous|CprEventLog)["'])""",
+    re.S,
+)
+_PATIENT = re.compile(r"""\b[Pp]atientID=["']([^"']+)""")
+_SWITCHED_ON = re.compile(
+    r"""(?:[<:](?:DateTime|PowerOn)>|acquisitionDate=.)([\d-]{10})"""
+    r"""(?:T|.\s+acquisitionTime=.)([\d:]{8})"""
+)
+_PERSONAL = re.compile(
+    r"""\b(?:(?:Displayed)?PatientID|IncidentID|(?:First|Middle|Last)?Name)"""
+    r"""(?:=["']|>)([^"'<]+)""",
+    re.I,
+)
+
+
+class Part(Enum):
+    """By the ending that CODE-STAT gives it."""
+
+    REPORT = "Continuous"
+    WAVES = "Continuous_Waveform"
+    CPR_LOG = "CprEventLog"
+
+
+Export = dict[Part, Path]  # in the order of `Part`
+
+
+class _Head(NamedTuple):
+    """What the start of a file says."""
+
+    part: Part | None
+    patient: str | None
+    switched_on: tuple[str, ...] | None
+    personal: frozenset[str]
+
+
+_NO_PART = _Head(None, None, None, frozenset())
+
+
+def is_part(path: Path) -> bool:
+    """Whether it is one of an export's files, compressed by itself or not."""
+    return _head(path).part is not None
+
+
+def is_xml(path: Path) -> bool:
+    return plain_name(path).lower().endswith(".xml")
+
+
+def files_of(path: Path) -> Export:
+    """From any one of them. The report names its wave file by a path on the exporting computer."""
+    beside = sorted(other for other in path.parent.iterdir() if is_xml(other) and other != path)
+    stem = _stem(path)
+    namesakes = {_part(other): other for other in reversed(beside) if _stem(other) == stem}
+    found = namesakes | {_part(path): path}
+    if not ({Part.REPORT, Part.WAVES} <= found.keys() and _named_part(path)):
+        found = _of_the_same_case(path, beside) | found
+    return {part: found[part] for part in Part if part in found}
+
+
+def main_file(path: Path) -> Path:
+    """The same one of an export's files, whichever of them is given."""
+    return next(iter(files_of(path).values()))
+
+
+def need_one_case(export: Export) -> None:
+    """De-identifying may rewrite the ids or the times, so only both together tell of two cases."""
+    first, *others = export.values()
+    for other in others:
+        pairs = zip(_case(first), _case(other), strict=True)
+        if all(ours and theirs and ours != theirs for ours, theirs in pairs):
+            raise InputError(
+                f"{first} and {other.name} share a name, but hold different cases. "
+                "Give each case's files a name of their own."
+            )
+
+
+def names_the_patient(name: str, export: Export) -> bool:
+    """CODE-STAT builds a file's name from the incident's number and the patient's name."""
+    words = (word for file in export.values() for word in _head(file).personal)
+    return any(word in name.casefold() for word in words)
+
+
+def _of_the_same_case(path: Path, beside: list[Path]) -> dict[Part | None, Path]:
+    if not all(case := _case(path)):
+        return {}
+    alike = [file for file in (path, *beside) if _case(file) == case]
+    parts = {_part(file): file for file in alike}
+    return parts if len(parts) == len(alike) else {}
+
+
+def _case(path: Path) -> tuple[object, object]:
+    head = _head(path)
+    return head.patient, head.switched_on
+
+
+def _stem(path: Path) -> str:
+    return ENDING.sub("", Path(plain_name(path)).stem).casefold()
+
+
+def _part(path: Path) -> Part | None:
+    """A damaged file goes by its name, so that it is complained of and not passed over."""
+    return _head(path).part or _named_part(path)
+
+
+def _named_part(path: Path) -> Part | None:
+    stem = Path(plain_name(path)).stem.lower()
+    return next((part for part in Part if stem.endswith(f"_{part.value.lower()}")), None)
+
+
+def _head(path: Path) -> _Head:
+    """A file that cannot be read says nothing. If it is needed, reading it will say why."""
+    try:
+        status = path.stat()
+        return _read_head(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+    except OSError:
+        return _NO_PART
+
+
+@lru_cache(maxsize=1 << 14)  # each file of a folder is compared with all the others
+def _read_head(path: Path, _version: tuple[int, ...]) -> _Head:
+    start = plain_head(path, HEAD_BYTES) if path.is_file() else b""
+    try:
+        text = start.decode(export_encoding(start))
+    except UnicodeDecodeError:
+        text = start.decode("cp1252", "replace")
+    if (root := _ROOT.match(text)) is None:
+        return _NO_PART
+    patient, switched_on = _PATIENT.search(text), _SWITCHED_ON.search(text)
+    words = re.split(r"[\s,]+", " ".join(_PERSONAL.findall(text)).casefold())
+    return _Head(
+        Part(root[1] or Part.WAVES.value),
+        patient[1] if patient else None,
+        switched_on.groups() if switched_on else None,
+        frozenset(word for word in words if len(word) >= SHORTEST_PERSONAL),
+    )
