@@ -18,6 +18,8 @@ from tests.service.bench import Bench
 from tests.service.publishing.models import QUICK_MODEL, opposite
 from tests.service.rig import stream
 
+pytestmark = pytest.mark.slow
+
 FAR_FUTURE = 1e11
 
 
@@ -265,7 +267,6 @@ def test_the_replies_the_log_and_the_listing_are_the_same_under_opposite_models(
     assert said == other_said
 
 
-@pytest.mark.slow
 def test_a_units_folder_is_a_data_folder_while_some_cases_have_only_events(tmp_path):
     network = joined(tmp_path, send_cases=True)
     ride(network)
