@@ -218,7 +218,7 @@ def _only_recording(folder: Path, archive: Path) -> Path:
     found = found or [file for file in files if file.suffix.lower() in (*TABLE_SUFFIXES, ".raw")]
     if len(found) != 1:
         raise InputError(
-            f"{archive} holds {len(found) or 'no'} recordings that we can tell. "
+            f"{archive} holds {len(found) or 'no'} recordings, and must hold exactly one. "
             "Unpack it, and give the recordings themselves."
         )
     return found[0]

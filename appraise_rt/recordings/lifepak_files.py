@@ -4,6 +4,7 @@ CODE-STAT gives them one name with three endings. People rename them, so files a
 if they alone in their folder give the same patient id and the same time of switching on.
 """
 
+import os
 import re
 from enum import Enum
 from functools import lru_cache
@@ -68,11 +69,10 @@ def is_xml(path: Path) -> bool:
 
 def files_of(path: Path) -> Export:
     """From any one of them. The report names its wave file by a path on the exporting computer."""
-    beside = sorted(other for other in path.parent.iterdir() if is_xml(other) and other != path)
-    stem = _stem(path)
-    namesakes = {_part(other): other for other in reversed(beside) if _stem(other) == stem}
-    found = namesakes | {_part(path): path}
+    by_stem = _by_stem(path.parent, tuple(os.listdir(path.parent)))  # noqa: PTH208 - far quicker
+    found = {_part(file): file for file in (*reversed(by_stem.get(_stem(path), [])), path)}
     if not ({Part.REPORT, Part.WAVES} <= found.keys() and _named_part(path)):
+        beside = [file for files in by_stem.values() for file in files if file != path]
         found = _of_the_same_case(path, beside) | found
     return {part: found[part] for part in Part if part in found}
 
@@ -98,6 +98,14 @@ def names_the_patient(name: str, export: Export) -> bool:
     """CODE-STAT builds a file's name from the incident's number and the patient's name."""
     words = (word for file in export.values() for word in _head(file).personal)
     return any(word in name.casefold() for word in words)
+
+
+@lru_cache(maxsize=8)  # a service's folder holds thousands of exports, and each asks
+def _by_stem(folder: Path, names: tuple[str, ...]) -> dict[str, list[Path]]:
+    by_stem: dict[str, list[Path]] = {}
+    for file in filter(is_xml, (folder / name for name in sorted(names))):
+        by_stem.setdefault(_stem(file), []).append(file)
+    return by_stem
 
 
 def _of_the_same_case(path: Path, beside: list[Path]) -> dict[Part | None, Path]:

@@ -141,6 +141,10 @@ class _Unpacker:
                 self._write(folder, name, source)
         except InputError:
             raise
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(
+                f"{self._path} holds two files of one name. Unpack it, and give the right one."
+            ) from None
         except (*_DAMAGE, OSError, ValueError) as error:
             if isinstance(error, OSError) and error.errno:
                 raise  # the disk's fault, and not the file's
@@ -185,6 +189,8 @@ def _members(packed: Path) -> Iterator[tuple[str, IO[bytes]]]:
                         yield entry.filename, source
     else:
         with tarfile.open(packed, "r:") as tar:
-            for member in tar:
+            for count, member in enumerate(tar):
+                if count == MAX_MEMBERS:  # tarfile keeps each in memory, folders and links too
+                    raise too_large(packed)
                 if member.isfile() and (source := tar.extractfile(member)):
                     yield member.name, source

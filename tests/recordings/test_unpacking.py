@@ -72,6 +72,18 @@ def test_two_recordings_are_never_taken_for_one(tmp_path):
         shown(zipped(tmp_path / "a.zip", {"a.csv": TABLE, "b.csv": TABLE}))
 
 
+def test_two_files_of_one_name_are_refused(tmp_path):
+    with pytest.raises(InputError, match="two files of one name"):
+        shown(zipped(tmp_path / "a.zip", {"a.csv": TABLE, "./a.csv": TABLE}))
+
+
+def test_folders_count_towards_the_limit_of_a_tar(tmp_path, monkeypatch):
+    monkeypatch.setattr(unpacking, "MAX_MEMBERS", 3)
+    (tmp_path / "in/a/b/c/d").mkdir(parents=True)
+    with pytest.raises(InputError, match="over the limit"):
+        shown(shutil.make_archive(tmp_path / "a", "tar", tmp_path / "in"))
+
+
 def test_a_name_cannot_lead_out_of_the_scratch_folder(tmp_path):
     for name in ("../../../out.csv", str(tmp_path / "out.csv")):
         assert shown(zipped(tmp_path / "a.zip", {name: TABLE}))[0][0] == "out"
