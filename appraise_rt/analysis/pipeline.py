@@ -182,14 +182,16 @@ class Pipeline:
         if previous is None or previous.draining_until is None:
             return frame
         signal = next((r for r in frame if isinstance(r, Numerics) and shows_patient(r)), None)
+        alike = signal is not None and runs_on(previous.levels or {}, signal, gap_s=0)
         if self.keeps_time:
             latest = max(
                 (watched_until or 0) + self.setup.profile.silence_s,
                 (previous.t or 0) + self.setup.settings.case_gap_s,
             )
-            left = not any(isinstance(r, StreamBreak) or r.t > latest for r in frame)
+            broken = any(isinstance(r, StreamBreak) for r in frame)
+            left = all(r.t <= latest for r in frame) and (alike or not broken)
         else:
-            left = signal is None or runs_on(previous.levels or {}, signal, gap_s=0)
+            left = signal is None or alike
         if left and host <= previous.draining_until:
             if signal is not None:
                 levels = (previous.levels or {}) | levels_of(signal)

@@ -53,6 +53,7 @@ class Stranded:
     journal: Tip
     ending: CaseEnded | None
     timeline: Timeline
+    number: int  # see `Header.number`; 0 if the header is lost
 
 
 @dataclass
@@ -81,6 +82,7 @@ def recover(data_dir: Path) -> Leftovers:
         except Exception as error:  # whatever is wrong with an old volume, record the next
             found.unreadable.append(f"{folder.name}: {error}")
     found.resumable.sort(key=lambda volume: volume.header.number)
+    found.stranded.sort(key=lambda volume: volume.number)
     return found
 
 
@@ -200,4 +202,8 @@ def _strand(folder: Path) -> Stranded:
         ending = CaseEnded.model_validate(
             {**kept, "t": last.t, "time": last.time, "reason": Reason.NOT_RESUMABLE.value}
         )
-    return Stranded(folder, records.tip, events.tip, ending, timeline)
+    try:
+        number = read_header(folder / capture.FILE_NAME).number
+    except InputError:
+        number = 0
+    return Stranded(folder, records.tip, events.tip, ending, timeline, number)

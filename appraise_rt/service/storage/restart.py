@@ -75,7 +75,7 @@ def _after_stranded(stranded: list[Stranded], setup: Setup, now: Moment) -> Afre
     timeline = stranded[-1].timeline
     previous = Previous(ending.case, ending.reason, timeline.last)
     timeline.advance(now)
-    return Afresh(_new_stream(setup, previous), timeline, 0)
+    return Afresh(_new_stream(setup, previous), timeline, stranded[-1].number)
 
 
 def _reopen(found: Resumable, setup: Setup, disk: Disk, on_entry: OnEntry) -> Logbook:
