@@ -1,33 +1,28 @@
 """How far a unit's clock is from the registry's, and so which recordings lie in which missions.
 
-A recording *meets* a mission when they share at least half of the shorter one. Every offset that
-several pairs suggest is tried, on the laptop's clock and on the monitor's, and scored by how well
-the missions are then covered. A larger offset must earn more, since among enough offsets one fits
-by chance. Where another offset scores nearly as well and pairs them differently, both pairings are
-returned, and the matching finds those missions ambiguous.
+Every offset that several pairs suggest is tried, on the laptop's clock and on the monitor's, and
+scored by how well the missions are then covered. A larger offset must earn more, since among enough
+offsets one fits by chance. Where another offset scores nearly as well and pairs them differently,
+both pairings are returned, and the matching finds those missions ambiguous.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from statistics import median, median_high, median_low
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from appraise_rt.detection.arrays.trace import Floats
 from appraise_rt.durations import HOUR_S
 from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR
+from appraise_rt.study.linking.lags import Lags
 from appraise_rt.study.linking.listing import Listed
 from appraise_rt.study.linking.registry import Mission
+from appraise_rt.study.linking.seasons import seasons
+from appraise_rt.study.linking.spans import MINUTE_S, SAME_OFFSET_S, Meeting, Spans
 
-MINUTE_S = 60
-LEAST_SHARED = 0.5
 CLOSE_SCORES = 0.3  # a mission that is well covered scores about 1
-ASSUMED_S = 10 * MINUTE_S  # the length of a case whose end is not known yet
-SAME_OFFSET_S = 5 * MINUTE_S
-_PEAKS = 6  # the offsets tried within each reach
 
 
 class _Reach(NamedTuple):
@@ -45,12 +40,6 @@ _REACHES = (
 )
 
 
-class Meeting(NamedTuple):
-    mission: Mission
-    case: Listed
-    fit: float  # up to 1, where the two coincide
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Alignment:
     """One clock's offset, and the recordings that then meet missions."""
@@ -61,6 +50,7 @@ class Alignment:
     starts_s: float  # the median by which recordings begin after their missions do, uncorrected
     ends_s: float  # and end after the arrival
     given: bool = False  # by the user
+    tried_s: float = 0  # the offset at which the meetings were found, with the crew's delays
     rivals: list["Alignment"] = field(default_factory=list)
 
     @property
@@ -80,14 +70,32 @@ def align(
         return []
     if given_s is not None:
         clock = next(name for name in _clocks(cases))
-        meetings = _Spans(missions, cases, clock).meetings(given_s)
+        meetings = Spans(missions, cases, clock).meetings(given_s)
         return [_with_tails(_measured(clock, meetings, given_s))] if meetings else []
     if (main := _best(missions, cases)) is None:
         return []
-    found = [main, *_by_other_clocks(main, missions, cases)]
+    found = _by_season(main, missions, cases)
+    found = [*found, *_by_other_clocks(found, missions, cases)]
     while (later := _after_a_change(found, missions, cases)) is not None:
         found.append(later)
     return list(map(_with_tails, found))
+
+
+def _by_season(
+    main: Alignment, missions: Sequence[Mission], cases: Sequence[Listed]
+) -> list[Alignment]:
+    """The main alignment, or else one for each time in which its clock kept the same hour."""
+    parts = seasons(Spans(missions, cases, main.clock), main.tried_s)
+    if len(parts) > 1:
+        found = [_measured(main.clock, each.meetings) for each in parts]
+    elif parts and set(parts[0].meetings) == set(main.meetings):
+        found = [main]
+    else:  # to move every recording is no change of season, and has lost to `main` already
+        return [main]
+    return [
+        replace(each, rivals=[*each.rivals, replace(each, meetings=rival)]) if rival else each
+        for each, (_, rival) in zip(found, parts, strict=True)
+    ]
 
 
 def _with_tails(found: Alignment) -> Alignment:
@@ -114,54 +122,6 @@ def _clocks(cases: Sequence[Listed]) -> list[str]:
     ]
 
 
-class _Spans:
-    """The missions, and the cases that have this clock, as seconds since 1970."""
-
-    def __init__(self, missions: Sequence[Mission], cases: Sequence[Listed], clock: str) -> None:
-        self._missions, self._cases = missions, [case for case in cases if clock in case.clocks]
-        self._start = np.array([[each.start.timestamp()] for each in missions])
-        self._arrival = np.array([[each.arrival.timestamp()] for each in missions])
-        self._first = np.array([each.clocks[clock].timestamp() for each in self._cases])
-        self._last = self._first + [length(each) for each in self._cases]
-
-    def meetings(self, offset_s: float) -> list[Meeting]:
-        first, last = self._first - offset_s, self._last - offset_s
-        shared = np.minimum(last, self._arrival) - np.maximum(first, self._start)
-        lengths = last - first, self._arrival - self._start
-        of_shorter = shared / np.minimum(*lengths)
-        fit = (of_shorter + shared / (lengths[0] + lengths[1] - shared)) / 2
-        return [
-            Meeting(self._missions[row], self._cases[column], float(fit[row, column]))
-            for row, column in np.argwhere(of_shorter >= LEAST_SHARED).tolist()
-        ]
-
-    def suggested(self) -> Iterator[float]:
-        """The offsets that lay the most recordings' starts, or ends, on those of missions."""
-        yield 0.0
-        for differences in self._first - self._start, self._last - self._arrival:
-            nearer = -1.0
-            for reach in _REACHES:
-                sizes = np.abs(differences)
-                yield from _peaks(differences[(nearer < sizes) & (sizes <= reach.offset_s)])
-                nearer = reach.offset_s
-
-
-def length(case: Listed) -> int:
-    return max(case.end, 1 if case.length_known else ASSUMED_S)
-
-
-def _peaks(values: Floats) -> Iterator[float]:
-    values = np.sort(values)
-    low, high = (np.searchsorted(values, values + side * SAME_OFFSET_S) for side in (-1, 1))
-    votes = high - low
-    for _ in range(_PEAKS):
-        if not votes.any():
-            return
-        best = int(votes.argmax())
-        yield float(np.median(values[low[best] : high[best]]))
-        votes[low[best] : high[best]] = 0
-
-
 def _score(meetings: Sequence[Meeting]) -> float:
     """Each mission's best fit, so that recordings piled on one mission count once."""
     best: dict[Mission, float] = {}
@@ -173,11 +133,11 @@ def _score(meetings: Sequence[Meeting]) -> float:
 def _best(missions: Sequence[Mission], cases: Sequence[Listed]) -> Alignment | None:
     tried: list[tuple[float, Alignment]] = []
     for rank, clock in enumerate(_clocks(cases)):
-        spans = _Spans(missions, cases, clock)
-        for offset_s in dict.fromkeys(spans.suggested()):
+        spans = Spans(missions, cases, clock)
+        for offset_s in dict.fromkeys(spans.suggested([each.offset_s for each in _REACHES])):
             if not (meetings := spans.meetings(offset_s)):
                 continue
-            alignment = _measured(clock, meetings)
+            alignment = replace(_measured(clock, meetings), tried_s=offset_s)
             reach = next(each for each in _REACHES if abs(offset_s) <= each.offset_s)
             enough = max(reach.missions, reach.share * min(len(missions), len(cases)))
             if alignment.missions >= enough or _is_summer_time(alignment, missions, cases):
@@ -204,80 +164,43 @@ def _is_summer_time(found: Alignment, missions: Sequence[Mission], cases: Sequen
 
 
 def _measured(clock: str, meetings: list[Meeting], given_s: float | None = None) -> Alignment:
-    def began(case: Listed) -> float:
-        return case.clocks[clock].timestamp()
-
-    # Of a mission in two cases, or a case with two missions, only the outer edges say anything.
-    late = [
-        (began(case) - mission.start.timestamp(), mission, case) for mission, case, _ in meetings
-    ]
-    over = [(began(c) + length(c) - m.arrival.timestamp(), m, c) for m, c, _ in meetings]
-    starts = _outer(sorted(late, key=lambda each: (began(each[2]), each[1].start)))
-    ordered = sorted(over, key=lambda each: (began(each[2]), each[1].start), reverse=True)
-    ends = _outer([each for each in ordered if each[2].length_known]) or starts
-    starts_s, ends_s = _middle(starts), _middle(ends)
-    offset_s = _offset(starts_s, ends_s) if given_s is None else given_s
-    return Alignment(clock, offset_s, meetings, starts_s, ends_s, given_s is not None)
-
-
-def _middle(lags: Sequence[float]) -> float:
-    """The median. Of two middle values it is the one nearer to a whole hour, not their mean."""
-    return min(
-        median_low(lags), median_high(lags), key=lambda lag: abs(math.remainder(lag, HOUR_S))
-    )
-
-
-def _outer(differences: Sequence[tuple[float, Mission, Listed]]) -> list[float]:
-    seen: set[Mission | Listed] = set()
-    outer = []
-    for difference, mission, case in differences:
-        pair = mission, case
-        if seen.isdisjoint(pair):
-            outer.append(difference)
-        seen.update(pair)
-    return outer
-
-
-def _offset(starts_s: float, ends_s: float) -> float:
-    """The clock's share of the two lags. The rest is the crew's, who attach and detach late.
-
-    Too large an offset would count data from the hospital as if it came before arrival. So it is
-    a whole number of hours wherever the crew's usual delays could explain the rest, and else the
-    smaller lag.
-    """
-    low, high = sorted((starts_s, ends_s))
-    # A registry whose start is the dispatch shows itself by starts that lag far more than ends.
-    delay_s = 3 * SAME_OFFSET_S if starts_s > ends_s + SAME_OFFSET_S else SAME_OFFSET_S
-    hours = range(math.ceil((low - delay_s) / HOUR_S), int((high + MINUTE_S) // HOUR_S) + 1)
-    return HOUR_S * min(hours, key=abs) if hours else round(low)
+    lags = Lags.of(meetings, clock)
+    offset_s = lags.offset_s if given_s is None else given_s
+    return Alignment(clock, offset_s, meetings, lags.starts_s, lags.ends_s, given_s is not None)
 
 
 def _by_other_clocks(
-    main: Alignment, missions: Sequence[Mission], cases: Sequence[Listed]
+    found: Sequence[Alignment], missions: Sequence[Mission], cases: Sequence[Listed]
 ) -> Iterator[Alignment]:
     """A clock that usually keeps step with the main one speaks for a case where that was wrong."""
+    main = max(found, key=lambda each: each.missions)
     fits: dict[Listed, float] = {}
-    for each in main.meetings:
+    for each in (meeting for alignment in found for meeting in alignment.meetings):
         fits[each.case] = max(each.fit, fits.get(each.case, 0))
     for clock in _clocks(cases):
         apart = {
             case: gap for case in cases if (gap := between(case, clock, main.clock)) is not None
         }
-        known = [apart[case] for case in fits if case in apart]
+        known = [apart[case] for case in {each.case for each in main.meetings} if case in apart]
         usual = median(known) if known else 0
         steady = sum(abs(each - usual) <= SAME_OFFSET_S for each in known)
         odd = [
             case
             for case in cases
-            if clock in case.clocks and abs(apart.get(case, np.inf) - usual) > SAME_OFFSET_S
+            if clock in case.clocks and not _in_step(apart.get(case, np.inf) - usual)
         ]
         if not odd or 2 * steady <= len(known):
             continue
         offset_s = main.offset_s + usual
-        met = _Spans(missions, odd, clock).meetings(offset_s)
+        met = Spans(missions, odd, clock).meetings(offset_s)
         if better := [each for each in met if each.fit > fits.get(each.case, 0)]:
             fits |= {each.case: each.fit for each in better}
             yield Alignment(clock, offset_s, better, main.starts_s + usual, main.ends_s + usual)
+
+
+def _in_step(gap_s: float) -> bool:
+    """Clocks part by an hour where only one keeps summer time, which the seasons allow for."""
+    return min(abs(gap_s), abs(abs(gap_s) - HOUR_S)) <= SAME_OFFSET_S
 
 
 def between(case: Listed, clock: str, other: str) -> float | None:

@@ -17,12 +17,13 @@ from itertools import combinations, pairwise
 from appraise_rt.errors import InputError
 from appraise_rt.study.cohorts.folder import same_id
 from appraise_rt.study.cohorts.joining import offsets, pause
-from appraise_rt.study.linking.clocks import MINUTE_S, Alignment, align
+from appraise_rt.study.linking.clocks import Alignment, align
 from appraise_rt.study.linking.listing import Listed
 from appraise_rt.study.linking.registry import Mission, Registry
+from appraise_rt.study.linking.spans import MINUTE_S
 
 SLACK_S = 5 * MINUTE_S  # how far a registry's time may be from the moment that the sensors moved
-LONGEST_LEAD_S = 15 * MINUTE_S  # a recording that began longer before its mission was another's
+LONGEST_LEAD_S = 15 * MINUTE_S  # a recording that began longer before its mission may be another's
 _ANOTHER_PATIENT = ("monitor_changed", "vitals_changed")  # reasons for which a case ended
 
 
@@ -41,6 +42,16 @@ class Link:
     @property
     def end(self) -> int:
         return offsets(self.cases)[-1] + self.cases[-1].end
+
+    @property
+    def latest_start(self) -> float:
+        """By when this patient's sensors were on."""
+        return min(self.start + SLACK_S, (self.start + self.arrival) / 2)
+
+    @property
+    def lead_s(self) -> float:
+        """How much of what is kept comes before the mission's start."""
+        return self.start - (self.first or 0)
 
     @property
     def breaks(self) -> list[tuple[int, int]]:
@@ -79,6 +90,22 @@ def match(
     offsets_s: Mapping[str, float] | None = None,
 ) -> Matching:
     """`units` maps the registry's unit names to the recordings'; `offsets_s` are known ones."""
+    matching = _match(registry, cases, units, offsets_s)
+    # Of the hour that the autumn repeats, a mission takes the second if the first has no recording.
+    missions = [
+        (m.repeated or m) if m.name in matching.lone_missions else m for m in registry.missions
+    ]
+    if missions == registry.missions:
+        return matching
+    return _match(replace(registry, missions=missions), cases, units, offsets_s)
+
+
+def _match(
+    registry: Registry,
+    cases: Sequence[Listed],
+    units: Mapping[str, str] | None,
+    offsets_s: Mapping[str, float] | None,
+) -> Matching:
     renamed = {unit_key(theirs): unit_key(ours) for theirs, ours in (units or {}).items()}
     given = {unit_key(unit): seconds for unit, seconds in (offsets_s or {}).items()}
     keys = {
@@ -183,6 +210,9 @@ def _doubt(
         if set(graph[earlier]) & set(graph[later]):
             if pause(earlier, later) is None:
                 return "the recordings overlap in time"
+            one, other = placed[earlier], placed[later]
+            if one is not other and one.clock == other.clock:
+                return "the clock seems to have moved between the recordings"
             if earlier.ended_by in _ANOTHER_PATIENT:
                 return f"{earlier.name} ended as if the cable had been moved to another patient"
     return None
@@ -199,22 +229,25 @@ def _links(
         arrival = clock.seconds_into(own[0], mission.arrival.timestamp())
         links.append(Link(mission, own, start + max(0, clock.starts_s - clock.offset_s), arrival))
     if links[0].start > LONGEST_LEAD_S:
-        _cut(None, links[0])
+        _cut_lead(links[0])
     for earlier, later in pairwise(links):
         _cut(earlier, later)
     return links
 
 
-def _cut(earlier: Link | None, later: Link) -> None:
+def _cut_lead(link: Link) -> None:
+    """The patient before may be in no registry. Without a break, it is the time on the scene."""
+    link.first = max((on for off, on in link.breaks if off <= link.latest_start), default=None)
+
+
+def _cut(earlier: Link, later: Link) -> None:
     """At the breaks in the signal between two patients, or else at the registry's times."""
-    shift = earlier.offset_of(later.cases[0]) if earlier else 0
-    arrival = earlier.arrival - shift if earlier else 0
-    latest = min(later.start + SLACK_S, (later.start + later.arrival) / 2)
-    earliest = max(arrival - SLACK_S, (earlier.start - shift + arrival) / 2) if earlier else 0
-    breaks = [(off, on) for off, on in later.breaks if earliest <= on and off <= latest]
+    shift = earlier.offset_of(later.cases[0])
+    arrival = earlier.arrival - shift
+    earliest = max(arrival - SLACK_S, (earlier.start - shift + arrival) / 2)
+    breaks = [(off, on) for off, on in later.breaks if earliest <= on and off <= later.latest_start]
     # A break long before the mission began does not show when this patient's sensors went on.
     seen = bool(breaks) and breaks[-1][1] >= later.start - LONGEST_LEAD_S
     later.first = breaks[-1][1] if seen else round(max(later.start, arrival + 1))
     later.cut_blind = not seen
-    if earlier is not None:
-        earlier.last = shift + min(breaks[0][0] if breaks else round(arrival), later.first - 1)
+    earlier.last = shift + min(breaks[0][0] if breaks else round(arrival), later.first - 1)

@@ -2,21 +2,25 @@
 
 import csv
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
+from appraise_rt.durations import HOUR_S
 from appraise_rt.recordings.outputs import staged
 from appraise_rt.study.cohorts.folder import unlinked_beside
 from appraise_rt.study.cohorts.joining import pause
 from appraise_rt.study.cohorts.labels import MISSION
 from appraise_rt.study.cohorts.placing import LAPTOP, LOCAL_MONITOR, MONITOR, span
-from appraise_rt.study.linking.clocks import MINUTE_S, Alignment, between
+from appraise_rt.study.linking.clocks import Alignment, between
 from appraise_rt.study.linking.listing import iso
-from appraise_rt.study.linking.matching import Link, Matching
+from appraise_rt.study.linking.matching import LONGEST_LEAD_S, Link, Matching
+from appraise_rt.study.linking.spans import MINUTE_S
 
 _FIRST_COLUMNS = ("case", MISSION, "outcome", "from", "to", "arrival", "start")
+_WORTH_ASKING_S = 2 * MINUTE_S  # a registry's times are rounded to the minute
 
 
 def as_csv(rows: Iterable[Sequence[object]]) -> bytes:
@@ -84,6 +88,11 @@ def describe(matching: Matching) -> Iterator[str]:
         "Proposed cuts (check where the patient changed)": [
             _cut(link) for link in matching.links if (link.first, link.last) != (None, None)
         ],
+        "Begun long before the mission (check that each is one patient)": [
+            f"{link.mission.name}: {span(link.lead_s)} earlier, with no break in the signal."
+            for link in matching.links
+            if link.lead_s > LONGEST_LEAD_S
+        ],
         "Ambiguous, and not linked": [
             f"{', '.join(m.name for m in each.missions)} and "
             f"{', '.join(case.name for case in each.cases)}: {each.reason}."
@@ -112,10 +121,32 @@ def _clocks(unit: str | None, found: Sequence[Alignment]) -> Iterator[str]:
             f"  Uncorrected, its recordings begin {_signed(each.starts_s)} from the missions' "
             f"start and end {_signed(each.ends_s)} from arrival (medians)."
         )
+        if unit and len(found) == 1 and not each.given:
+            yield from _clock_or_crew(unit, each)
         other = MONITOR if each.clock == LAPTOP else LAPTOP
         gaps = [between(meeting.case, other, each.clock) for meeting in each.meetings]
         if each.clock != LOCAL_MONITOR and (known := [gap for gap in gaps if gap is not None]):
             yield f"  {other.capitalize()} is off by {_signed(each.offset_s + median(known))}."
+
+
+def _clock_or_crew(unit: str, found: Alignment) -> Iterator[str]:
+    """The times alone cannot tell a fast clock from a late crew, so the other reading is given."""
+    lag_s = min(found.starts_s, found.ends_s)
+    minutes_s = math.remainder(found.offset_s, HOUR_S)
+
+    def option(offset_s: float) -> str:
+        return f"--offset '{unit}={round(offset_s / MINUTE_S)}'"
+
+    if abs(lag_s - found.offset_s) >= _WORTH_ASKING_S:
+        yield (
+            f"  A lag of {_signed(lag_s - found.offset_s)} was put down to the crew. "
+            f"If it is the clock's, give {option(lag_s)}."
+        )
+    elif minutes_s >= _WORTH_ASKING_S:
+        yield (
+            f"  If {span(minutes_s)} of that are the crew's delay, give "
+            f"{option(found.offset_s - minutes_s)}, or time in hospital will count."
+        )
 
 
 def _join(link: Link) -> str:

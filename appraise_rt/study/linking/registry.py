@@ -18,6 +18,7 @@ LONGEST_MISSION = timedelta(hours=18)  # any longer, and a date was mistyped
 
 _OURS = ("case", "from", "to")  # in labels.csv. A registry's `from` and `to` are places.
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.I)
+_NO_COLON = re.compile(r"([01]?\d|2[0-3])\.?([0-5]\d)")  # 0905 or 9.05, as dispatch logs have it
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,6 +29,7 @@ class Mission:
     arrival: datetime
     labels: Mapping[str, str]  # the row's other cells
     surgery: datetime | None = None
+    repeated: "Mission | None" = None  # the same an hour later, if the autumn repeats its start
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,6 +88,7 @@ def _renamed(row: Row, names: Mapping[str, str]) -> Row:
 
 def _add(registry: Registry, name: str, row: Row, hints: Hints) -> None:
     yes_or_no(row, "outcome")  # refused here, where the row can still be named
+    row = _with_colons(row)
     start = _time(row, "start", row.text("date"))
     day = start and start.astimezone(hints.zone).date()
     arrival = _time(row, "arrival", day.isoformat() if day else None)
@@ -93,7 +96,7 @@ def _add(registry: Registry, name: str, row: Row, hints: Hints) -> None:
         registry.untimed[name] = f"it has no time of {'arrival' if start else 'start'}"
         return
     if arrival < start:  # in the hour that the autumn repeats, or else after midnight
-        arrival = arrival.astimezone(hints.zone).replace(fold=1).astimezone(UTC)
+        arrival = _second_time(arrival, hints)
     if arrival < start:
         arrival = _time(row, "arrival", (day + timedelta(days=1)).isoformat()) or arrival
     if not start < arrival <= start + LONGEST_MISSION:
@@ -101,9 +104,34 @@ def _add(registry: Registry, name: str, row: Row, hints: Hints) -> None:
         registry.untimed[name] = f"its arrival {when} its start (row {row.line})"
         return
     labels = {column: cell for column, cell in row.cells.items() if column not in REQUIRED}
-    dated = ":" in labels.get("surgery", "")
-    surgery = _time(row, "surgery", None) if dated else None
-    registry.missions.append(Mission(name, row.text("unit"), start, arrival, labels, surgery))
+    mission = Mission(name, row.text("unit"), start, arrival, labels, _surgery(row, start, hints))
+    if mission.surgery is None and "surgery" in labels:  # such as a yes, or a date alone
+        labels["registry_surgery"] = labels.pop("surgery")
+    later = _second_time(start, hints), _second_time(arrival, hints)
+    if start < later[0] < later[1]:
+        mission = replace(mission, repeated=replace(mission, start=later[0], arrival=later[1]))
+    registry.missions.append(mission)
+
+
+def _with_colons(row: Row) -> Row:
+    """Only beside a start of the same kind, since an arrival of 1800 might be in seconds."""
+    found = {name: _NO_COLON.fullmatch(row.cells[name]) for name in ("start", "arrival")}
+    times = {name: f"{time[1]}:{time[2]}" for name, time in found.items() if time}
+    return replace(row, cells=row.cells | times) if "start" in times else row
+
+
+def _second_time(time: datetime, hints: Hints) -> datetime:
+    """When the local clocks read this again. In all but one hour of the year, that is the same."""
+    return time.astimezone(hints.zone).replace(fold=1).astimezone(UTC)
+
+
+def _surgery(row: Row, start: datetime, hints: Hints) -> datetime | None:
+    """A time of day alone is the first such after the mission's start."""
+    if ":" not in row.cells.get("surgery", ""):
+        return None
+    day = start.astimezone(hints.zone).date()
+    same, following = (_time(row, "surgery", str(day + timedelta(days=n))) for n in (0, 1))
+    return same if same and same >= start else following
 
 
 def _time(row: Row, column: str, day: str | None) -> datetime | None:

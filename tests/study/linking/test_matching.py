@@ -1,5 +1,6 @@
 """Missions against cases, with times in minutes after one midnight."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -60,6 +61,19 @@ def test_a_crews_delays_are_not_taken_for_the_clocks(late, over):
     assert found.links[0].arrival == 60 * (32 - late)  # so nothing from the hospital counts
 
 
+@pytest.mark.parametrize("off", [2, 3, 4.5, 63, -57])
+def test_the_same_few_minutes_at_both_ends_of_every_mission_are_the_clocks(off):
+    found = matched(*day(off, late=0, over=0))
+    assert (found.alignments["a"][0].offset_s, found.links[0].arrival) == (60 * off, 32 * 60)
+
+
+@pytest.mark.parametrize(
+    ("late", "over", "option"), [(3, 5, "a=3"), (-4, 2, "a=-4"), (9, 12, "a=0")]
+)
+def test_a_lag_that_may_be_the_crews_or_the_clocks_names_the_other_reading(late, over, option):
+    assert f"--offset '{option}'" in "\n".join(describe(matched(*day(0, late, over))))
+
+
 def test_a_missing_recording_is_not_filled_with_one_an_hour_away():
     missions, cases = day()
     cases[1] = case("check", 591, 613)
@@ -118,6 +132,13 @@ def test_a_patient_who_is_in_no_registry_is_cut_from_the_next():
     assert matched(missions, cases).links[2].first == 2440
 
 
+def test_the_time_on_the_scene_is_kept_where_the_signal_never_broke_off():
+    missions, cases = day()
+    cases[2] = case("c2", 675, 747)
+    found = matched(missions, cases)
+    assert found.links[2].first is None and "m2: 26 min earlier" in "\n".join(describe(found))
+
+
 def test_a_join_and_a_cut_in_one():
     missions = [mission("x", 400, 430), mission("y", 434, 460)]
     cases = [case("c", 400, 410), case("d", 416, 461, breaks=((900, 1080),))]
@@ -140,6 +161,33 @@ def test_a_clock_that_was_not_moved_for_summer_time_has_two_offsets():
     found = matched(missions, cases)
     assert len(found.links) == 7
     assert [each.offset_s for each in found.alignments["a"]] == [0, -3600]
+
+
+@pytest.mark.parametrize("moved", ["laptop", "monitor"])
+def test_in_a_busy_unit_summer_time_gives_nobody_anothers_recording(moved):
+    generator, right, possible = np.random.default_rng(1), 0, 0
+    for _ in range(8):
+        missions, cases, now, change = [], [], 0.0, generator.integers(2, 28)
+        for number in range(30):
+            start = now + 8 + generator.exponential(40)
+            now, hour = start + generator.uniform(15, 45), 60 * (number >= change)
+            missions.append(mission(str(number), round(start), round(now)))
+            first, last = start + generator.uniform(-2, 6), now + generator.uniform(-2, 6)
+            off = hour * (moved == "laptop")
+            if generator.random() < 0.9:
+                cases.append(case(str(number), first - off, last - off, monitor=first - hour))
+        linked = pairs(matched(missions[::-1], cases))
+        assert all(name == cell for name, cell in linked.items())
+        right, possible = right + len(linked), possible + len(cases)
+    assert right > 0.85 * possible
+
+
+@pytest.mark.parametrize("recorded_at", [120, 180])
+def test_a_mission_in_the_repeated_hour_is_found_in_either(recorded_at):
+    missions, cases = day()
+    missions.append(replace(mission("x", 120, 150), repeated=mission("x", 180, 210)))
+    found = matched(missions, [*cases, case("c", recorded_at + 1, recorded_at + 32)])
+    assert pairs(found) == ONE_TO_ONE | {"x": "c"} and found.links[0].arrival == 29 * 60
 
 
 def test_units_go_by_loose_names_or_by_those_given():

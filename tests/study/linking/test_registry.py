@@ -36,6 +36,27 @@ def test_local_times_give_the_true_length(tmp_path, start, arrival, minutes):
     assert (mission.arrival - mission.start).total_seconds() == 60 * minutes
 
 
+def test_a_start_in_the_repeated_hour_has_a_second_reading(tmp_path):
+    rows = "a,2025-10-26 02:10,2025-10-26 02:40", "b,2025-10-26 04:10,04:40"
+    a, b = read(tmp_path / "r.csv", HEADER, *rows).missions
+    assert (a.repeated.start, b.repeated) == (utc("2025-10-26 01:10"), None)
+
+
+@pytest.mark.parametrize("times", ["2350,0015", "23.50,0.15", "2350,00:15"])
+def test_times_of_day_need_no_colon(tmp_path, times):
+    (mission,) = read(tmp_path / "r.csv", f"date,{HEADER}", f"2025-07-01,m,{times}").missions
+    assert (mission.start, mission.arrival) == (utc("2025-07-01 21:50"), utc("2025-07-01 22:15"))
+
+
+def test_surgery_is_a_time_of_day_or_else_a_label_like_any_other(tmp_path):
+    rows = [
+        f"{n},2025-07-01 23:00,23:30,{cell}" for n, cell in enumerate(["23:55", "01:10", "yes"])
+    ]
+    a, b, c = read(tmp_path / "r.csv", f"{HEADER},surgery", *rows).missions
+    assert (a.surgery, b.surgery) == (utc("2025-07-01 21:55"), utc("2025-07-01 23:10"))
+    assert (c.surgery, c.labels) == (None, {"registry_surgery": "yes"})
+
+
 def test_a_workbook_with_its_own_names_and_a_column_for_the_date(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Run no", "Date", "Left scene", "At ED", "From", "Bled"])
