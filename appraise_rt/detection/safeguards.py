@@ -17,6 +17,9 @@ A model with `safeguards` follows these rules beside its main test. The numbers 
 
   A rise or a fall is from the mean since the case began.
 - Low risk is also barred for 10 min after the last sign of a collapse, by when the window shows it.
+- It is barred too, with no notification, while the patient looks worse than the window knows: when
+  the pressure has fallen by 20 and is under 100 or a rate has risen, and when the pressure has gone
+  stale and a rate has risen or the heart has slowed by 20. A cuff often fails in shock.
 
 `arrays.safeguards` does the same for a whole record.
 """
@@ -50,6 +53,10 @@ def all_normal(means: Mapping[Input, float], normal: Normal) -> bool:
         and means.get("rr", 0.0) <= normal.most_rr
         and means.get("pp", math.inf) >= normal.least_pp
     )
+
+
+def _risen(collapse: Collapse, change: Mapping[Input, float]) -> bool:
+    return change.get("hr", 0) >= collapse.rise_hr or change.get("rr", 0) >= collapse.rise_rr
 
 
 class Watch:
@@ -91,8 +98,9 @@ class Watch:
         latest, collapse = self.latest(), self._rules.collapse
         collapsed = collapse is not None and self._collapsed(collapse, latest)
         low = latest.get("sbp", -math.inf) <= max(self._rules.low_sbp, latest.get("hr", -math.inf))
+        worse = collapse is not None and "sbp" in latest and self._worse(collapse, latest)
         normal = self._rules.normal is not None and all_normal(means, self._rules.normal)
-        return Findings(low or now < self._held_until, collapsed, normal)
+        return Findings(low or worse or now < self._held_until, collapsed, normal)
 
     def latest(self) -> dict[Input, float]:
         """Each rate that is fresh, and the last pressure reading if it is in the window."""
@@ -104,7 +112,7 @@ class Watch:
         """The next second at which the findings may change though no value arrives."""
         moments = [self._expiry(name) for name in self._totals]
         if (collapse := self._rules.collapse) is not None:
-            moments.append(self._answered_since + collapse.confirm_s)
+            moments += [self._answered_since + collapse.confirm_s, self._pressure_stale_at()]
             if self._held_until < self._now + collapse.hold_s:  # else it is still being renewed
                 moments.append(self._held_until)
         return min((moment for moment in moments if moment > self._now), default=math.inf)
@@ -142,11 +150,28 @@ class Watch:
     def _answered(self, collapse: Collapse, latest: Mapping[Input, float]) -> bool:
         """Whether the pressure is down, and the heart or the breathing answers to it."""
         sbp, hr = latest["sbp"], latest.get("hr", -math.inf)
-        change = {
-            name: value - self._totals[name] / (self._counts[name] * MILLIONTHS)
-            for name, value in latest.items()
-        }
-        risen = change.get("hr", 0) >= collapse.rise_hr or change.get("rr", 0) >= collapse.rise_rr
+        change = self._changes(latest)
+        risen = _risen(collapse, change)
         if sbp <= self._rules.low_sbp:
             return risen or hr >= collapse.fast_hr
         return risen and sbp <= hr and -change["sbp"] >= self._rules.fall_sbp
+
+    def _worse(self, collapse: Collapse, latest: Mapping[Input, float]) -> bool:
+        change, normal = self._changes(latest), self._rules.normal
+        risen, slowed = _risen(collapse, change), -change.get("hr", 0) >= collapse.rise_hr
+        under = normal is not None and latest["sbp"] < normal.least_sbp
+        fallen, stale = (
+            -change["sbp"] >= self._rules.fall_sbp,
+            self._now >= self._pressure_stale_at(),
+        )
+        return (fallen and (risen or under)) or (stale and (risen or slowed))
+
+    def _changes(self, latest: Mapping[Input, float]) -> dict[Input, float]:
+        return {
+            name: value - self._totals[name] / (self._counts[name] * MILLIONTHS)
+            for name, value in latest.items()
+        }
+
+    def _pressure_stale_at(self) -> float:
+        taken = self._latest["sbp"][0] if "sbp" in self._latest else -math.inf
+        return taken + self._spans.fresh_s["sbp"]

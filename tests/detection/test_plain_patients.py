@@ -144,6 +144,29 @@ def test_hypotension_alone_ends_low_risk_at_once_and_notifies_at_the_second_read
     assert "low_risk" not in states(events, since=low[0])
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "within"),
+    [
+        ((70, 16, 170, 90), (98, 26, 100, 72), 30),  # shock, for one who was hypertensive
+        (STEADY, (91, 16, 92, 58), 30),
+        (STEADY, (88, 18, 94, 38), 30),
+        (STEADY, (118, 30, None, None), 3 * MIN),  # the cuff finds no pressure any more
+        (STEADY, (26, 6, None, None), 3 * MIN),
+    ],
+)
+def test_a_patient_who_turns_for_the_worse_is_not_called_low_risk(before, after, within):
+    events = run((0, before), (ONSET, after), minutes=42, spacing=15)
+    assert "low_risk" in states(events) and "low_risk" not in states(events, since=ONSET + within)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"), [(STEADY, (108, 26, 140, 85)), ((100, 22, 160, 90), (70, 12, 112, 66))]
+)
+def test_pain_and_its_relief_do_not_end_low_risk(before, after):
+    events = run((0, before), (ONSET, after), minutes=42, spacing=15)
+    assert set(states(events, since=5 * MIN)) == {"low_risk"}
+
+
 @pytest.mark.parametrize("cycle", [1 * MIN, 3 * MIN, 5 * MIN])
 @pytest.mark.parametrize("usual", [STEADY, (88, None, 118, 80), (108, 22, 134, 84)])
 @pytest.mark.parametrize("reading", [1, 6])

@@ -60,10 +60,14 @@ def findings(
         return low & has_data, np.zeros_like(low)
 
     risen = (hr.change >= collapse.rise_hr) | (rr.change >= collapse.rise_rr)
+    slowed, fallen = -hr.change >= collapse.rise_hr, -sbp.change >= rules.fall_sbp
+    under = sbp.value < (-np.inf if rules.normal is None else rules.normal.least_sbp)
+    stale = np.isnan(_latest(series["sbp"], t, spans.fresh_s["sbp"]).value)
+    worse = (fallen & (risen | under)) | (stale & (risen | slowed))
     answered = np.where(
         sbp.value <= rules.low_sbp,
         risen | (hr.value >= collapse.fast_hr),
-        risen & (sbp.value <= hr.value) & (-sbp.change >= rules.fall_sbp),
+        risen & (sbp.value <= hr.value) & fallen,
     )
     times, readings = series["sbp"]
     low_for = np.append(-np.inf, _run_lengths(times, readings <= rules.low_sbp))
@@ -71,7 +75,7 @@ def findings(
     collapsed = repeated & ~np.isnan(sbp.value) & has_data
     collapsed |= _run_lengths(t, answered & has_data) >= collapse.confirm_s
     held_until = np.maximum.accumulate(np.where(collapsed, t + collapse.hold_s, -np.inf))
-    return (low | (t < held_until)) & has_data, collapsed
+    return (low | worse | (t < held_until)) & has_data, collapsed
 
 
 def _latest(series: Series, t: Seconds, lasts_s: float) -> _Latest:
