@@ -241,7 +241,8 @@ class _Loader:
         spare = self._cases.keys() - named - self._unusable.keys()
         left_out += [LeftOut(self._cases[key].patient.name, NO_LABEL) for key in spare]
         left_out += [LeftOut(mission, UNLINKED) for mission in self._unlinked()]
-        patients, shared = [], joining.overlapping(self._labels, parts)
+        recorded = {key: case.patient for key, case in self._cases.items()}
+        patients, shared = [], joining.overlapping(self._labels, parts, recorded)
         for each in sorted(self._labels):
             try:
                 if each in shared:

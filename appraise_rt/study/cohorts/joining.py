@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Protocol
 
 import numpy as np
@@ -35,18 +35,20 @@ def parts_named(label: Label, known: set[str]) -> list[str]:
     return words
 
 
-def overlapping(labels: Mapping[str, Label], parts: Mapping[str, list[str]]) -> dict[str, str]:
+def overlapping(
+    labels: Mapping[str, Label], parts: Mapping[str, list[str]], cases: Mapping[str, Patient]
+) -> dict[str, str]:
     """The patients who are given the same seconds of a recording as another, each with that one."""
-    claims = defaultdict(list)
+    claims: dict[str, dict[str, int]] = defaultdict(dict)  # where it begins on each one's timeline
     for name, recordings in parts.items():
-        for recording in recordings:
-            claims[recording].append(name)
+        own = in_order([cases[each] for each in recordings if each in cases])
+        for case, offset in zip(own, offsets(own), strict=False):
+            claims[case.name][name] = offset
     return {
         name: other
-        for names in claims.values()
-        for name in names
-        for other in names
-        if other != name and labels[name].overlaps(labels[other])
+        for begins in claims.values()
+        for name, other in permutations(begins, 2)
+        if labels[name].overlaps(labels[other], begins[name] - begins[other])
     }
 
 

@@ -46,19 +46,19 @@ class Label:
     def mission(self) -> str | None:
         return self.other.get(MISSION)
 
-    def overlaps(self, other: "Label") -> bool:
-        """Whether two patients who name one recording claim some of the same time in it."""
-        return not (self._ends_before(other) or other._ends_before(self))
+    def overlaps(self, other: "Label", ahead_s: float) -> bool:
+        """Whether two patients who name one recording claim some of the same time in it.
 
-    def _ends_before(self, other: "Label") -> bool:
-        if self.last is None or other.first is None:
-            return False
-        if isinstance(self.last, datetime) != isinstance(other.first, datetime):
-            return False
-        # Seconds count from each patient's first recording, so they compare only if that is one.
-        same_timeline = self.case.split()[0] == other.case.split()[0]
-        comparable = same_timeline or isinstance(self.last, datetime)
-        return not comparable or _ordinal(self.last) <= _ordinal(other.first)
+        Seconds count from each patient's first recording. `ahead_s` is how much later the shared
+        one begins by this patient's count than by the other's.
+        """
+        return not (self._ends_before(other, ahead_s) or other._ends_before(self, -ahead_s))
+
+    def _ends_before(self, other: "Label", ahead_s: float) -> bool:
+        last, first = self.last, other.first
+        if isinstance(last, datetime) and isinstance(first, datetime):
+            return last <= first
+        return isinstance(last, float) and isinstance(first, float) and last - ahead_s <= first
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,7 +77,8 @@ def read_labels(
     That name is the `case` cell, or the mission where the cell is empty or two patients share it.
     """
     required = ("case", "outcome") if need_outcome else ("case",)
-    rows = [(row, _label(row)) for row in read_rows(path, required, hints=hints, on_note=on_note)]
+    found = _without_places(list(read_rows(path, required, hints=hints, on_note=on_note)), on_note)
+    rows = [(row, _label(row)) for row in found]
     if not rows:
         raise InputError(f"{path} lists no case. Give each one a row, with its outcome as 0 or 1.")
     listed = Counter(same_id(label.case) for _, label in rows)
@@ -95,6 +96,17 @@ def read_labels(
         seen.add(same_id(name))
         labels[name] = label
     return _spelled_alike(labels, on_note)
+
+
+def _without_places(rows: list[Row], on_note: OnNote) -> list[Row]:
+    """`from` and `to` may name the two ends of a transport. They are then labels like any other."""
+    names = {}
+    for column in "from", "to":
+        texts = [text for row in rows if (text := row.text(column))]
+        if texts and all(text[0].isalpha() and ":" not in text for text in texts):
+            names[column] = f"label_{column}"
+            on_note(f"{column} holds no times, so it cuts nothing and is kept as label_{column}")
+    return [replace(row, cells={names.get(n, n): c for n, c in row.cells.items()}) for row in rows]
 
 
 def _spelled_alike(labels: dict[str, Label], on_note: OnNote) -> dict[str, Label]:

@@ -80,10 +80,15 @@ def place(
     if first > case.end or (last is not None and last <= first):
         raise MisplacedError(EMPTY_PART, f"the recording lasts {case.end} s. Correct the two.")
     patient = patient.part(first, case.end if last is None else int(last))
-    if first and patient.recorded is not None:
+    if first and case.recorded is not None:
+        effect = (
+            "began with high risk already showing, and no notification could come until that ended"
+            if case.recorded.part(0, first - 1).state[-1:].tolist() == ["high_risk"]
+            else "still weigh the patient before"
+        )
         caution(
-            "it was cut from a longer recording, so its recorded results still weigh the patient "
-            "before. Replay with --model to score it alone."
+            f"it was cut from a longer recording, so its recorded results {effect}. "
+            "Replay with --model to score it alone."
         )
     return _to_arrival(patient, isinstance(label.arrival, datetime), past_arrival, caution)
 

@@ -62,9 +62,10 @@ def comparisons(sample: Sample, other: Sample | None) -> Section:
     ours = found["notified"], found["not_notified"]
     rules = {}
     for name, rule in RULES.items():
-        # A rule that had nothing to judge has no result either.
+        # The model's silence counts as right on any data at all, so a rule's must too.
         flagged = flags(rule.flags(each) for each in sample.transports)
         judged = flags(not math.isnan(rule.measure(each)) for each in sample.transports)
+        judged |= ~found["no_result"]
         rules[name] = _against(sample, ours, (flagged, judged & ~flagged))
     areas = {
         name: _areas(sample, scores, np.array([measure(each) for each in sample.transports], float))

@@ -44,6 +44,11 @@ def test_an_id_in_the_first_row_of_each_patient_alone_is_refused(tmp_path, label
     assert "case" in refusal(tmp_path, table(label, "a", "", "", "b", "", ""))
 
 
+@pytest.mark.parametrize("label", ["device_id", "message_id", "MsgNo"])
+def test_the_id_of_something_else_parts_no_patients(tmp_path, label):
+    assert len(read(tmp_path, table(label, 1, 1, 2, 2))[0]) == 1
+
+
 def test_any_other_column_that_groups_the_rows_is_pointed_out(tmp_path):
     _, notes = read(tmp_path, table("Fall", 1, 1, 2, 2))
     assert "'Fall' parts the rows into 2 groups" in notes

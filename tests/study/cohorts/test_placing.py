@@ -3,6 +3,7 @@
 import unicodedata
 from datetime import timedelta
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -11,8 +12,10 @@ from appraise_rt.simulator.stream import START
 from appraise_rt.study.cohorts import cohort as reasons
 from appraise_rt.study.cohorts import placing
 from appraise_rt.study.cohorts.cohort import Formats, load_cohort
+from appraise_rt.study.cohorts.labels import read_labels
+from appraise_rt.study.cohorts.patient import Recorded
 from tests.study.cohorts.test_cohort import PROFILE, by_name, left_out, wire
-from tests.study.people import SHOCKED, WELL, table, write, write_vitals
+from tests.study.people import SHOCKED, WELL, patient, table, write, write_vitals
 
 
 def load(folder, *labels, **options):
@@ -80,6 +83,18 @@ def test_a_cut_gives_each_patient_their_own_time_and_events(tmp_path):
     assert "name the mission" in cohort.cautions[0]
 
 
+@pytest.mark.parametrize(
+    ("before", "effect"), [("high_risk", "already showing"), ("low_risk", "weigh")]
+)
+def test_a_cut_says_what_the_patient_before_left_in_the_results(tmp_path, before, effect):
+    write(tmp_path / "labels.csv", "case,outcome,from", "a,0,200")
+    label = read_labels(tmp_path / "labels.csv", Hints(), print)["a"]
+    t = np.array([120, 300])
+    recorded, said = Recorded((), t, np.zeros(2), np.array([before] * 2), t[:0]), []
+    placing.place(patient("a", 0, WELL, recorded=recorded), label, (), Hints(), False, said.append)
+    assert effect in said[0]
+
+
 def test_nobody_shares_seconds_with_another(tmp_path):
     write_vitals(tmp_path, dict.fromkeys("abcde", WELL))
     rows = ["a,w,0,,200", "a,x,1,100,", "b c,y,0,,", "c,z,1,,", "d,v,0,900,", "e,u,0,,"]
@@ -87,6 +102,21 @@ def test_nobody_shares_seconds_with_another(tmp_path):
         **dict.fromkeys(["w", "x", "b c", "c"], reasons.SHARED),
         "d": placing.EMPTY_PART,
     }
+
+
+@pytest.mark.parametrize(("to", "shared"), [(440, False), (480, True)])
+def test_seconds_are_compared_across_a_join(tmp_path, to, shared):
+    dated(tmp_path, "a", 0, 80)
+    dated(tmp_path, "b", 400, 90)
+    dated(tmp_path, "c", 0, 70)
+    cohort = load(tmp_path, "case,outcome,from,to", f"a b,1,,{to}", "b,0,50,", "c,0,,")
+    assert (left_out(cohort).get("b") == reasons.SHARED) == shared
+
+
+def test_from_and_to_may_be_places(tmp_path):
+    write_vitals(tmp_path, {"a": WELL})
+    (kept,) = load(tmp_path, "case,outcome,from,to", "a,1,Route 66,St Mary").patients
+    assert (kept.end, kept.other) == (300, {"label_from": "Route 66", "label_to": "St Mary"})
 
 
 @pytest.mark.parametrize("as_files", [False, True])

@@ -230,6 +230,13 @@ def test_the_primary_result_stops_at_arrival_and_counts_no_silence_as_right():
     assert (result["sensitivity"].value, result["specificity"].value) == (1 / 3, 3 / 5)
 
 
+def test_a_control_with_no_pressure_is_no_gain_over_a_rule_that_was_silent_too():
+    patients = [patient("a", 1, SHOCKED), patient("b", 0, WELL), patient("c", 0, {"hr": 70})]
+    found = Sample(patients, [course("H"), course("L"), course("?")], OPTIONS)
+    rules = primary.comparisons(found, None)["rules"]
+    assert {rule["specificity"]["difference"].value for rule in rules.values()} == {0}
+
+
 def test_two_models_are_compared_in_the_same_patients():
     ours, theirs = sample(["H"] * 4, ["L", "H"]), sample(["L"] * 4, ["L", "L"])
     compared = primary.comparisons(ours, theirs)["model"]
