@@ -93,6 +93,6 @@ def _about_the_result(metrics: Section) -> Iterator[str]:
         yield "A notification is not shown to be more likely in a bleeding patient than a control."
     if (unresolved := wang["unresolved"].value) > MANY:
         yield (
-            f"{unresolved:.0%} of the patients end undecided or with no data, and were never "
-            "notified. The model did not call them low risk."
+            f"{unresolved:.0%} of the patients were never notified, yet the model did not call "
+            "them low risk at the end. They were undecided, say, or had no data."
         )
