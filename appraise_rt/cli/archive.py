@@ -20,7 +20,8 @@ def archive(
         Path, typer.Option(metavar="DIR", help="The archive's folder; made if it is not there.")
     ],
     mqtt: Annotated[
-        str | None, typer.Option(metavar="URL", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
+        str | None,
+        typer.Option(metavar="URL", help="The broker: mqtt://HOST:PORT or mqtts://HOST:PORT."),
     ] = None,
     limit_gb: Annotated[
         float, typer.Option(metavar="GB", help="The most that any one unit may store.")
