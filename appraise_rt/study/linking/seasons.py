@@ -42,10 +42,10 @@ def seasons(spans: Spans, offset_s: float) -> list[Season]:
     for best, run in groupby(range(len(met)), key=lambda row: ranks[row][0]):
         meetings, rival = [], []
         for row in run:
-            own, second = met[row][best], ranks[row][1]
-            close = totals[row, best] - totals[row, second] < CLOSE_COURSES
+            own, least = met[row][best], totals[row, best] - CLOSE_COURSES
+            close = (met[row][other] for other in ranks[row][1:] if totals[row, other] > least)
             meetings += own
-            rival += (met[row][second] or own) if own and close else own
+            rival += own and next(filter(None, close), own)
         if meetings:
             found.append(Season(meetings, None if rival == meetings else rival))
     return found
