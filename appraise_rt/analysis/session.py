@@ -22,7 +22,7 @@ TRAIL_FRAMES = 64  # between two snapshots of the driver, while no case is open
 class Handover(BaseModel):
     """What a session knows between cases, from which another can go on in the same way."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     driver: dict[str, Any]
     # The rest is a `Memory`.

@@ -15,7 +15,7 @@ Seconds = Annotated[float, Field(gt=0, strict=True)]
 class Settings(BaseModel):
     """The config's `[analysis]` table."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     case_gap_s: Seconds = 300  # without a signal, before the case ends
     sensors_off_s: Seconds = 30  # before a change of patient is possible
@@ -37,7 +37,7 @@ class Settings(BaseModel):
 class Setup(BaseModel):
     """How a serial stream is analysed."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     profile: Profile
     model: Model

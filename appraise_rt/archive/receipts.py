@@ -11,7 +11,7 @@ from appraise_rt.archive.shelf import RECEIPTS
 
 
 class Receipt(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     events: Literal["unconfirmed", "incomplete", "behind", "open", "whole"] = "unconfirmed"
     closed: Claim | None = None  # the unit's claim for the whole volume

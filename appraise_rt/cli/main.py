@@ -42,7 +42,8 @@ def build_app(command: str = "") -> typer.Typer:
 def main() -> None:
     # Our arrays are tiny: BLAS threads would only spin, and cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(20_000)  # the default spends much of start-up on objects that all survive
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package
+    gc.set_threshold(50_000)  # the default spends much of start-up on objects that all survive
     try:
         build_app(*sys.argv[1:2])(prog_name="appraise-rt")
     except InputError as error:

@@ -24,7 +24,7 @@ ProtocolName = Literal["propaq-style", "ge-s5", "philips-intellivue", "ivy-450c"
 class Line(BaseModel):
     """The serial port's settings."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     baud: int = Field(ge=50, le=4_000_000)
     data_bits: Literal[7, 8] = 8
@@ -38,7 +38,7 @@ class Line(BaseModel):
 
 
 class Profile(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     version: Literal[1] = 1  # of this format
     name: str = Field(min_length=1, max_length=100)

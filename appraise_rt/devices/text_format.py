@@ -38,7 +38,7 @@ class Fields(NamedTuple):
 
 
 class TextFormat(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     pattern: Pattern | None = None  # the main line, with a named group for each field
     delimiter: str | None = Field(None, min_length=1)  # or what parts its fields,

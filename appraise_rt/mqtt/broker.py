@@ -27,7 +27,7 @@ _SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)
 class BrokerSettings(BaseModel):
     """The config's `[mqtt]` table."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     url: str
     username: str | None = None

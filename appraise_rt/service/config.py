@@ -41,7 +41,7 @@ def _fallback_dir() -> Path | None:
 
 
 class Config(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     version: Literal[1] = 1  # of this format
     unit: str = Field(default_factory=_host_name)
