@@ -5,14 +5,16 @@ import os
 import socket
 import ssl
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import urlsplit
 
-import aiomqtt
 from pydantic import BaseModel, ConfigDict, StrictBool, field_validator, model_validator
 
 from appraise_rt.errors import InputError
 from appraise_rt.files import read_text
+
+if TYPE_CHECKING:
+    import aiomqtt
 
 EMBEDDED = "embedded"
 TIMEOUT_S = 10  # for a connection, and for a link on which nothing moves
@@ -120,7 +122,9 @@ def client_options(settings: BrokerSettings) -> dict[str, Any]:
 
 
 def connect(
-    settings: BrokerSettings, identifier: str, will: aiomqtt.Will | None = None
-) -> aiomqtt.Client:
+    settings: BrokerSettings, identifier: str, will: "aiomqtt.Will | None" = None
+) -> "aiomqtt.Client":
     """A client to enter with `async with`."""
+    import aiomqtt  # the service reads its settings here, long before it needs a client
+
     return aiomqtt.Client(identifier=identifier, will=will, **client_options(settings))

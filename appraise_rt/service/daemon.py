@@ -9,6 +9,7 @@ import sys
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
+from typing import TYPE_CHECKING
 
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Setup
@@ -23,7 +24,6 @@ from appraise_rt.service.host.systemd import Systemd
 from appraise_rt.service.host.waiting import DetachedThreads, at_most
 from appraise_rt.service.oversight import Oversight
 from appraise_rt.service.port.link import keep_link
-from appraise_rt.service.publishing.publisher import Publisher
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
 from appraise_rt.service.storage.fallback import Place
 from appraise_rt.service.storage.fallback_input import Unsynced
@@ -32,6 +32,9 @@ from appraise_rt.service.storage.retention import delete_old
 from appraise_rt.service.unit import Unit
 from appraise_rt.store.capture import Kind
 from appraise_rt.version import VERSION
+
+if TYPE_CHECKING:
+    from appraise_rt.service.publishing.publisher import Publisher
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 TICK_S = 1.0
@@ -59,6 +62,12 @@ def run(config: Config, setup: Setup) -> None:
             asyncio.run(daemon.serve(listener))
     if daemon.moving:  # the same process to systemd, with nothing left of the other folder
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+
+
+def _load_publisher() -> "type[Publisher]":
+    from appraise_rt.service.publishing.publisher import Publisher
+
+    return Publisher
 
 
 def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, object]) -> None:
@@ -99,9 +108,7 @@ class _Daemon:
                 "control": self._keep("answering commands", answer),
             }
             if broker := await self._broker(stack):
-                self._publisher = Publisher(unit, broker)
-                unit.post.on_message = self._publisher.wake
-                jobs["publisher"] = self._keep("publishing", self._publisher.run)
+                jobs["publisher"] = self._keep("publishing", partial(self._publish, broker))
             running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
             linking = keep_link(unit, profile.line, profile.silence_s, self._unsynced.add)
             link = tasks.create_task(linking, name="link")
@@ -145,6 +152,13 @@ class _Daemon:
             detail = "under the shipped access list, the broker discards this unit's events"
             log.warning("unit_is_not_the_account", detail=detail)
         return settings
+
+    async def _publish(self, broker: BrokerSettings) -> None:
+        if self._publisher is None:
+            # Recording does not wait for the MQTT client, which is a tenth of all that is loaded.
+            self._publisher = (await asyncio.to_thread(_load_publisher))(self._unit, broker)
+            self._unit.post.on_message = self._publisher.wake
+        await self._publisher.run()
 
     def _announce(self) -> None:
         said = self._config.model_dump(mode="json", include={"unit", "port", "profile", "data_dir"})

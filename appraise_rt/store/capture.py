@@ -52,6 +52,8 @@ JOURNALED = (Kind.RECOVERED, Kind.UPGRADED)
 
 
 class _Versioned(BaseModel):
+    model_config = ConfigDict(defer_build=True)
+
     format: int = FORMAT
 
 
