@@ -42,7 +42,7 @@ def test_a_misspelt_key_gets_one_message(tmp_path):
         ('[mqtt]\nurl = "mqtt://u:secret@h"', "must hold no password"),
         ('[mqtt]\nurl = "mqtt://h"\npassword = "secret"', "unknown key 'mqtt.password'"),
         ('[mqtt]\nurl = "mqtt://h"\nca_file = "ca"', "need an mqtts://"),
-        ('[mqtt]\nurl = "mqtts://h"\nca_file = "ca"', "cannot load the certificate"),
+        ('[mqtt]\nurl = "mqtts://h"\nca_file = "ca"', "cannot read the certificate"),
         ('[mqtt]\nurl = "mqtt://h"\nusername = "u"\npassword_file = "p"', "cannot read"),
         ('[mqtt]\nurl = "mqtt://a..b"', "mqtt.url"),
         ("retention_days = true", "retention_days: Input should be a valid number"),

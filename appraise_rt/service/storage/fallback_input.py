@@ -8,8 +8,10 @@ from pathlib import Path
 
 from appraise_rt.service.host.clock import Moment
 from appraise_rt.service.storage.disk import Disk
-from appraise_rt.service.storage.inbox import FULL_BYTES, Held, Inbox
+from appraise_rt.service.storage.inbox import Held, Inbox
 from appraise_rt.store.capture import Kind
+
+MAX_BYTES = 1 << 20  # 90 s of a full line at 115200 baud; a disk is given up well before that
 
 
 class Unsynced:
@@ -22,7 +24,7 @@ class Unsynced:
         """Call it once the unit has taken the same."""
         self._held.append((self._disk.submitted, Held(kind, payload, now)))
         self._bytes += len(payload)
-        while self._held and (self._held[0][0] <= self._disk.synced or self._bytes > FULL_BYTES):
+        while self._held and (self._held[0][0] <= self._disk.synced or self._bytes > MAX_BYTES):
             self._bytes -= len(self._held.popleft()[1].payload)
 
     def save(self, folder: Path) -> None:
