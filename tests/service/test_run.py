@@ -33,13 +33,21 @@ def test_a_real_capture_gives_live_what_it_gives_in_replay(rig, mosquitto, refer
     rig.cable.send([dump.read_bytes()])
     rig.wait_for_second(1759)
     results = [event for event in expected if event["type"] != "vitals"]
-    wait_for(lambda: len(analysis(subscriber.payloads("/research/"))) >= len(results))
+
+    def in_order():
+        """A notification's early copy has a topic of its own, outside the order."""
+        messages = list(subscriber.messages)
+        return [
+            event for topic, event in messages if topic.endswith(f"/research/{event.get('type')}")
+        ]
+
+    wait_for(lambda: len(analysis(in_order())) >= len(results))
     rig.stop()
 
     (journal,) = rig.cases()
     assert analysis(journal) == expected
     assert [event["t"] for event in of_type(journal, "decision")] == list(range(120, 1760, 15))
-    research = [event for event in subscriber.payloads("/research/") if event["case"]]
+    research = [event for event in in_order() if event["case"]]
     assert research[: len(results)] == [e for e in journal if e["type"] != "vitals"][: len(results)]
     assert analysis(research) == results
     assert {event["type"] for event in subscriber.payloads("/clinical/")} <= {"vitals", "technical"}
