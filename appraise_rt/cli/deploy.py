@@ -10,7 +10,12 @@ app = typer.Typer()
 
 @app.command()
 def deploy_files(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it is not there.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DIR", help="The folder to write them to. It is made if it is not there."
+        ),
+    ],
 ) -> None:
     """Write out the installer, systemd unit, udev rule, example config and broker settings."""
     from appraise_rt.errors import InputError

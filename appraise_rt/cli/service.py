@@ -27,16 +27,32 @@ def run(
     ] = None,
     port: Annotated[
         str | None,
-        typer.Option(help="A device, socket://HOST:PORT, rfc2217://HOST:PORT or udp://HOST."),
+        typer.Option(
+            help="Where the monitor is: a serial device, socket://HOST:PORT, rfc2217://HOST:PORT "
+            "or udp://HOST."
+        ),
     ] = None,
-    profile: Annotated[str | None, typer.Option(help="A profile's name or path.")] = None,
+    profile: Annotated[
+        str | None,
+        typer.Option(
+            help="The monitor's profile, such as ge-s5, or a profile file. `probe` finds it."
+        ),
+    ] = None,
     data_dir: DataDir = None,
     mqtt: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="mqtt://HOST:PORT, mqtts://HOST:PORT or embedded."),
+        typer.Option(
+            metavar="URL",
+            help="The broker: mqtt://HOST:PORT, mqtts://HOST:PORT, or embedded for a trial.",
+        ),
     ] = None,
-    unit: Annotated[str | None, typer.Option(help="This laptop's name in the topics.")] = None,
-    model: Annotated[str | None, typer.Option(help="A model's name or path.")] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(help="This laptop's name, such as medic-1. Default: its host name."),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(help="A shipped model, such as default-2, or a model file.")
+    ] = None,
     unblinded: Annotated[
         bool, typer.Option("--unblinded", help="Show clinicians the results, from the next case.")
     ] = False,
@@ -52,7 +68,7 @@ def run(
         ),
     ] = False,
 ) -> None:
-    """Record a monitor, analyse it and publish, until stopped. Blinded unless told otherwise."""
+    """Record and analyse a monitor until stopped. Clinicians see no result unless --unblinded."""
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the service takes over
     from appraise_rt.service import checking, daemon
     from appraise_rt.service.config import load_config
