@@ -24,7 +24,8 @@ def expect(holds: object, what: str) -> None:
 
 
 def in_manual(text: str) -> str:
-    expect(text in (CLONE / "docs/install.md").read_text(), f"docs/install.md lacks `{text}`")
+    pages = [(CLONE / "docs" / name).read_text() for name in ("install.md", "laptop.md")]
+    expect(any(text in page for page in pages), f"the manual lacks `{text}`")
     return text
 
 
