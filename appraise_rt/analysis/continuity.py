@@ -4,6 +4,9 @@ Each vital's first value after the break is compared with where it stood before.
 if it is further away than its tolerance, which widens with the time that has passed. A jump in the
 heart rate or the pressure parts two patients. The other vitals are noisier, so it takes two.
 
+A cuff reads only every few minutes, so one patient's next reading may be far from the last. Where
+the break may be a mere dropout, it is not held against a patient whose other numbers stood still.
+
 The monitor's own numbers are compared, because the gate needs some seconds to judge new waves.
 """
 
@@ -36,6 +39,7 @@ RULES = {
 PARTS_AT = 2  # the weight of jumps that means another patient
 DOUBLES_S = 120  # a tolerance is twice as wide after this long
 MILD_LEEWAY = 1.5  # on every tolerance, where nothing but a pause casts the doubt
+STILL = 0.5  # of its tolerance: a vital that moved no further stood still
 RECENT_UPDATES = 15
 HEART_WAIT_S = 10  # for a heart rate after a break: the ECG takes longer to settle than the rest
 LATE_S = 30  # a vital that first shows within this time is still compared
@@ -96,6 +100,8 @@ class Doubt:
     before: Levels  # of the vitals that have yet to be compared
     since: float  # the stream time of the last signal before the break
     grave: bool
+    dropout: bool = False  # one monitor and a poor cable would have looked the same
+    still: bool = False  # after a dropout, the heart rate and all else were where they had been
     cuff: Cuff | None = None  # held back until the first verdict
     first: float | None = None  # the stream time of the first signal after the break
     settled: bool = False  # the first verdict was "same", and only late vitals are awaited
@@ -109,9 +115,12 @@ class Doubt:
                 return "wait" if self.grave else "same"
             self.first = numerics.t
         shown = _shown(numerics)
-        if self.cuff is not None and self.cuff.sbp:
+        leeway = 1 + max(0, numerics.t - self.since) / DOUBLES_S
+        leeway *= 1 if self.grave else MILD_LEEWAY
+        self.still = self.dropout and not self.jumped and self._stands(shown, leeway)
+        if self.cuff is not None and self.cuff.sbp and not self.still:
             shown.setdefault("pressure", []).append(self.cuff.sbp)
-        self._compare(shown, numerics.t)
+        self._compare(shown, leeway)
         if self.jumped >= PARTS_AT:
             return "other"
         if self.grave and not self.settled:
@@ -126,8 +135,12 @@ class Doubt:
             self.before.clear()
         return "same"
 
-    def _compare(self, shown: dict[str, list[float]], t: float) -> None:
-        leeway = (1 + max(0, t - self.since) / DOUBLES_S) * (1 if self.grave else MILD_LEEWAY)
+    def _stands(self, shown: dict[str, list[float]], leeway: float) -> bool:
+        both = shown.keys() & self.before.keys()
+        moved = (_jump(vital, self.before[vital], shown[vital], STILL * leeway) for vital in both)
+        return "heart" in both and not any(moved)
+
+    def _compare(self, shown: dict[str, list[float]], leeway: float) -> None:
         for vital in shown.keys() & self.before.keys():
             self.compared += 1
             self.jumped += _jump(vital, self.before.pop(vital), shown[vital], leeway)

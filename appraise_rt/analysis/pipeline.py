@@ -226,7 +226,9 @@ class Pipeline:
         clock = CaseClock(opening.name, self._time_at(origin, opening))
         source = Source(setup.profile.name, setup.profile.interval_s, serial=True)
         case = Case(clock, source, setup.model, setup.settings)
-        self._watch = Watch(case, origin, setup.settings.case_gap_s, self.on_reading)
+        self._watch = Watch(
+            case, origin, setup.settings.case_gap_s, self._numbered, self.on_reading
+        )
         readings: list[Reading] = [each for each in frame if isinstance(each, _MEASURED)]
         follows = None
         if (previous := self.memory.previous) is not None:

@@ -24,6 +24,7 @@ from appraise_rt.analysis.conditions import CLOCK_JUMP, PATIENT_CHANGE
 from appraise_rt.analysis.continuity import Doubt, Recent
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.signals import shows_patient
+from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.events import Event, Technical, Vitals
 from appraise_rt.readings import (
     ClockJump,
@@ -43,7 +44,9 @@ SAME_STREAM_JUMP_S = 60
 
 
 class Watch:
-    def __init__(self, case: Case, origin: int, gap_s: float, on_reading: OnReading | None) -> None:
+    def __init__(
+        self, case: Case, origin: int, gap_s: float, numbered: bool, on_reading: OnReading | None
+    ) -> None:
         self.case = case
         self.recent = Recent()
         self.doubt: Doubt | None = None
@@ -51,6 +54,7 @@ class Watch:
         self.clock_misleads = False  # the monitor's, about the break that ended it
         self._origin = origin  # the case's second 0, in stream time
         self._gap_s = gap_s
+        self._numbered = numbered  # else every dropout is a break
         self._on_reading = on_reading
         self._restarted = False  # the laptop, and the monitor has given no numbers since
         self._uncounted = False  # the monitor's clock has said how long that took
@@ -70,6 +74,7 @@ class Watch:
             self.doubt = Doubt(self.recent.levels(), self.last_signal, grave)
         else:
             self.doubt.grave |= grave
+        self.doubt.dropout = not (self._numbered and self.doubt.grave)
 
     def host_restarted(self) -> None:
         self._restarted, self._uncounted = True, False
@@ -143,7 +148,8 @@ class Watch:
                 return self._pass_on(Numerics(numerics.t, flags=numerics.flags))
             cuff, doubt.cuff = doubt.cuff, None
             if cuff is not None:
-                self._take_cuff(replace(cuff, t=numerics.t))
+                fresh = cuff.fresh or self._appeared_in(doubt, cuff)
+                self._take_cuff(replace(cuff, t=numerics.t, fresh=fresh))
             if not doubt.before:
                 self.doubt = None
         if shows_patient(numerics):
@@ -153,6 +159,11 @@ class Watch:
             if isinstance(event, Vitals) and (sbp := event.sbp) and sbp.reliable and not sbp.source:
                 self.recent.systolic = sbp.value
         return events
+
+    def _appeared_in(self, doubt: Doubt, cuff: Cuff) -> bool:
+        """Whether it took the place of this patient's last reading during a short dropout."""
+        watched = not self._numbered and self.recent.systolic is not None
+        return watched and doubt.still and cuff.t - doubt.since <= RECENT_S
 
     def _pass_on(self, reading: Numerics | Cuff | WaveBlock) -> list[Event]:
         if self._origin:

@@ -132,3 +132,46 @@ def test_over_a_hundred_breaks_in_one_real_patient_part_nobody(reference):
     events = list(replay(reference / "captures/ge-s5-damaged.raw"))
     assert len(changes(events, "possible_patient_change")) > 200
     assert "vitals_changed" not in reasons(events)
+
+
+def across_a_dropout(protocol, missing_s, cuff, **changed):
+    """The events of a stream that comes back with a new cuff reading on the screen."""
+    t = 59 + missing_s
+    after = showing(t, t + 5, **STEADY | changed)
+    silent = missing_s > 5  # else the driver notices nothing
+    after[0].insert(0, Cuff(t, *cuff, fresh=not silent))
+    frames = [*FIRST, *broke(t) * silent, *after]
+    return live(protocol, [(frame[0].t, frame) for frame in frames])
+
+
+def pressures(events):
+    return [e.sbp.value for e in events if e.type == "vitals" and e.sbp and e.sbp.reliable]
+
+
+@pytest.mark.parametrize("protocol", ["ivy-450c", "text-example"])
+@pytest.mark.parametrize("missing_s", [3, 8, 40])
+@pytest.mark.parametrize("cuff", [(76, 50, 58), (110, 72, 85)])
+def test_a_dropout_as_the_cuff_finishes_loses_neither_patient_nor_reading(
+    protocol, missing_s, cuff
+):
+    events = across_a_dropout(protocol, missing_s, cuff, hr=79, pulse=80, spo2=97)
+    assert (reasons(events), pressures(events)) == ([], [125, cuff[0]])
+
+
+@pytest.mark.parametrize(
+    ("protocol", "changed"),
+    [
+        ("ivy-450c", {"hr": 88, "pulse": 88}),
+        ("ivy-450c", {"spo2": 93}),
+        ("ivy-450c", {"hr": None, "pulse": None}),
+        ("propaq-style", {}),  # its counter broke, which no dropout does
+    ],
+)
+def test_a_far_pressure_parts_two_patients_unless_all_else_stood_still(protocol, changed):
+    events = across_a_dropout(protocol, 8, (76, 50, 58), **changed)
+    assert (reasons(events), pressures(events)) == (["vitals_changed"], [125])
+
+
+def test_a_reading_from_a_long_dropout_is_too_old_to_score():
+    events = across_a_dropout("ivy-450c", 90, (76, 50, 58))
+    assert (reasons(events), pressures(events)) == ([], [125])
