@@ -115,7 +115,8 @@ class Collector:
             return None
         if not message.retained:
             self._heard(name, unit, time)
-        if self._now - unit.greeted_at < GREET_S:
+        # A unit whose events are being dropped hears nothing, so that its status shows a fault.
+        if unit.holdings.full or self._now - unit.greeted_at < GREET_S:
             return None
         unit.greeted_at = _NEVER if message.retained else self._now
         return Reply(archive=self._run)

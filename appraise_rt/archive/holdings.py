@@ -25,9 +25,9 @@ class Holdings:
         self._limit = limit
         self._say = say
         self._used = sum(max(path.lstat().st_size, _FILE_COST) for path in folder.rglob("*"))
-        self._cases: dict[
-            str, tuple[CaseEvents, bool]
-        ] = {}  # and whether it is whole; last used last
+        self.full = False  # something was refused for want of room in its share
+        # Each with whether it is whole. The one used last is last.
+        self._cases: dict[str, tuple[CaseEvents, bool]] = {}
         self._idle: IdleEvents | None = None
         self._garbled: Counter[str] = Counter()
 
@@ -153,6 +153,7 @@ class Holdings:
 
     def _spend(self, size: int) -> None:
         if self._used + size > self._limit:
+            self.full = True
             raise Refused("it has used up its share of the archive; raise --limit-gb")
         self._used += size
 

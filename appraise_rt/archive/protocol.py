@@ -43,6 +43,7 @@ def _names_a_volume(path: str) -> str:
 VolumeName = Annotated[str, AfterValidator(_names_a_volume)]  # cases/<case>, or idle/<name>
 _Digest = Annotated[str, Field(pattern=r"^[0-9a-f]{0,64}$")]
 _Number = Annotated[int, Field(ge=0, lt=1 << 62)]
+_SealSize = Annotated[int, Field(ge=0, le=1 << 16)]  # a seal is read whole; the others are not
 
 
 class _Message(BaseModel):
@@ -58,7 +59,7 @@ class Claim(_Message):
     digest: _Digest = ""  # see `Tally`
     behind: bool = False  # more events wait to be sent
     mark: _Digest | None = None  # of a closed volume whose events have all been sent
-    sizes: tuple[_Number, _Number, _Number] | None = None  # of `FILES`, if they are on offer
+    sizes: tuple[_SealSize, _Number, _Number] | None = None  # of `FILES`, if they are on offer
 
 
 class Claims(_Message):

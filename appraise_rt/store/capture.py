@@ -119,7 +119,7 @@ class CaptureReader(ChainReader[Record]):
                 if (resume := _next_record(file, at + 1)) is None:
                     self._judge_tail(file, at)
                     return
-                self.flaws.append(Flaw(f"record {self.tip.records + 1}, at byte {at}, is damaged"))
+                self._note(Flaw(f"record {self.tip.records + 1}, at byte {at}, is damaged"))
                 at, found = resume
             body, link = found
             _, kind, number, _, host = _HEAD.unpack_from(body)
@@ -133,14 +133,14 @@ class CaptureReader(ChainReader[Record]):
         start = file.read(len(MAGIC))
         if start != MAGIC:
             torn = MAGIC.startswith(start.rstrip(b"\0"))
-            self.flaws.append(Flaw("it does not begin as a capture does", torn))
+            self._note(Flaw("it does not begin as a capture does", torn))
         return len(MAGIC)
 
     def _check_chain(self, number: int, body: bytes, link: bytes) -> None:
         if number != self.tip.records + 1:
-            self.flaws.append(out_of_order("record", self.tip.records + 1, number))
+            self._note(out_of_order("record", self.tip.records + 1, number))
         elif link != next_link(self.tip.link, body, LINK_BYTES):
-            self.flaws.append(Flaw(f"record {number} was edited"))
+            self._note(Flaw(f"record {number} was edited"))
 
     def _judge_tail(self, file: BinaryIO, at: int) -> None:
         """A crash leaves a record cut short, or filled out with zeros; anything else is an edit."""
@@ -152,7 +152,7 @@ class CaptureReader(ChainReader[Record]):
         length = _HEAD.unpack_from(written)[3] if len(written) >= _HEAD.size else 0
         torn = len(written) < _HEAD.size + length + _CRC.size + LINK_BYTES
         state = "is torn" if torn else "is damaged"
-        self.flaws.append(Flaw(f"record {self.tip.records + 1}, at byte {at}, {state}", torn))
+        self._note(Flaw(f"record {self.tip.records + 1}, at byte {at}, {state}", torn))
 
 
 def _record_at(file: BinaryIO, at: int) -> tuple[bytes, bytes] | None:

@@ -8,6 +8,8 @@ from typing import BinaryIO, Generic, NamedTuple, TypeVar
 
 Item = TypeVar("Item")
 
+MAX_FLAWS = 1000  # that a reader keeps, however damaged its file is
+
 
 class Tip(NamedTuple):
     """The end of a chained file, from which to append or to go on reading."""
@@ -36,6 +38,10 @@ class ChainReader(ABC, Generic[Item]):
         if self._path.exists():  # a crash may come before a file's first write
             with self._path.open("rb") as file:
                 yield from self._records(file)
+
+    def _note(self, flaw: Flaw) -> None:
+        if len(self.flaws) < MAX_FLAWS:
+            self.flaws.append(flaw)
 
     @abstractmethod
     def _records(self, file: BinaryIO) -> Iterator[Item]:

@@ -45,7 +45,7 @@ class JournalReader(ChainReader[Event]):
             cut = not line.endswith(b"\n") and (len(line) < MAX_LINE or line.endswith(b"\0"))
             # Blocks that were never synced can reach the disk in any order, leaving a hole.
             if cut or (b"\0" in line and size - file.tell() < UNSYNCED_BYTES):
-                self.flaws.append(Flaw(f"record {self.tip.records + 1} is torn", torn=True))
+                self._note(Flaw(f"record {self.tip.records + 1} is torn", torn=True))
                 return
             event = self._read(line, chained)
             chained = event is not None
@@ -64,14 +64,14 @@ class JournalReader(ChainReader[Event]):
         except ValidationError:
             parts = None
         if parts is None:
-            self.flaws.append(Flaw(f"record {before.records + 1} was edited or is damaged"))
+            self._note(Flaw(f"record {before.records + 1} was edited or is damaged"))
             self.tip = Tip(before.records + 1, size, before.link)
             return None
         self.tip = Tip(int(parts["seq"]), size, parts["link"].decode())
         if chained and self.tip.records != before.records + 1:
-            self.flaws.append(out_of_order("record", before.records + 1, self.tip.records))
+            self._note(out_of_order("record", before.records + 1, self.tip.records))
         elif chained and self.tip.link != next_link(before.link, parts["body"], _LINK_BYTES).hex():
-            self.flaws.append(Flaw(f"record {self.tip.records} ({_named(event)}) was edited"))
+            self._note(Flaw(f"record {self.tip.records} ({_named(event)}) was edited"))
         return event
 
 

@@ -149,6 +149,11 @@ def test_files_are_taken_only_as_announced(desk):
     assert json.loads(reply)["verdicts"] == {"cases/c1": {"events": "lacking"}}
 
 
+def test_a_seal_too_large_to_read_into_memory_is_not_asked_for(desk):
+    claim = {"volume": "cases/c1", "mark": "ab", "sizes": [100 << 20, 1, 1]}
+    assert desk.send("research/archive/claims", {"round": 1, "claims": [claim]}) == []
+
+
 def test_a_case_and_a_unit_are_bounded_and_other_units_go_on(desk, monkeypatch):
     monkeypatch.setattr(case_events, "MAX_CASE_BYTES", 1000)
     desk.restart(limit=60_000)

@@ -276,3 +276,26 @@ def test_a_units_folder_is_a_data_folder_while_some_cases_have_only_events(tmp_p
     listing = cli("archive", "--out", network.folder, "--list").stdout
     assert "events whole; files held" in listing
     assert "still open, events whole so far; no files" in listing
+
+
+def test_an_archive_that_greets_but_never_gets_the_claims_counts_as_silent(tmp_path):
+    network = joined(tmp_path)
+    network.loses = lambda topic: "/research/" in topic and not topic.endswith("reply")
+    network.rest(150)
+    assert "archive_silent" in network.bench.unit.status().conditions
+    network.loses = lambda topic: False
+    network.rest()
+    assert "archive_silent" not in network.bench.unit.status().conditions
+
+
+def test_a_unit_that_has_used_up_its_share_is_not_well(tmp_path):
+    network = joined(tmp_path, limit=10_000)
+    ride(network, 40)
+    network.rest(150)
+    assert missing(network)
+    assert "archive_silent" in network.bench.unit.status().conditions
+    network.limit = 1 << 30
+    network.start_archive()
+    network.rest(80)
+    assert missing(network) == []
+    assert "archive_silent" not in network.bench.unit.status().conditions

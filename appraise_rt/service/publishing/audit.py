@@ -88,11 +88,12 @@ class Audit:
         self._page: list[_Claimed] = []
         self._round = secrets.randbelow(1 << 30)
         self._asked_at: float | None = None  # when the page was sent
+        self._unanswered = False  # claims were sent, and no verdict has come since
         self._shipped: dict[Path, int | None] = {}  # how far each of the page's files were then
         self._marks: dict[Path, bool] = {}
 
     def hear(self, payload: bytes, now: float) -> bool:
-        """Says whether it was the archive's."""
+        """Says whether it shows the archive at work. Greetings do not, while claims get lost."""
         try:
             reply = Reply.model_validate_json(payload[:MAX_MESSAGE])
         except ValidationError:
@@ -102,6 +103,7 @@ class Audit:
             self._archive, self._unsettled, self._settled = reply.archive, {}, {}
             self._marks[self._data_dir / ARCHIVE_MET] = True
         self.expected, self._heard_at = True, now
+        self._unanswered &= reply.round is None
         if reply.round is None:
             self._greeted(now)
         elif reply.round == self._round and self._asked_at is not None:
@@ -109,7 +111,7 @@ class Audit:
             for claimed in page:
                 if verdict := reply.verdicts.get(claimed.claim.volume):
                     self._follow(claimed, verdict, now)
-        return True
+        return not self._unanswered
 
     def connection_lost(self) -> None:
         self.shipping.cancel()
@@ -124,7 +126,7 @@ class Audit:
         return Claims(round=self._round, claims=[each.claim for each in self._page]).payload()
 
     def take(self, now: float) -> None:
-        self._asked_at = now
+        self._asked_at, self._unanswered = now, True
         self._shipped = {each.folder: self.shipping.progress(each.folder) for each in self._page}
 
     def chore(self, now: float, page_bytes: int) -> Chore | None:

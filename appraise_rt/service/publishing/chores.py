@@ -10,13 +10,13 @@ Chore = Callable[[], Callable[[], None]]
 
 
 def chore(work: Callable[[], T], done: Callable[[T], None], failed: Callable[[str], None]) -> Chore:
-    """`failed` is given the reason for which the disk refused."""
+    """`failed` is given the reason. A bug counts too, or it would stop all publishing unsaid."""
 
     def run() -> Callable[[], None]:
         try:
             outcome = work()
-        except OSError as error:
-            reason = error.strerror or type(error).__name__
+        except Exception as error:
+            reason = getattr(error, "strerror", None) or type(error).__name__
             return lambda: failed(reason)
         return lambda: done(outcome)
 

@@ -113,7 +113,7 @@ class Post:
         if self.audit.expected and self._silence_s > ARCHIVE_SILENCE_S:
             active[PostCode.ARCHIVE_SILENT] = (
                 "the archive does not answer, so events stay unconfirmed on this laptop; "
-                "start the archive, and check the broker's access list"
+                "start the archive, read its log, and check the broker's access list"
             )
         return active
 

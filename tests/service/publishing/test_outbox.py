@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import pytest
 
 from tests.service.bench import Bench, journal_of, of_type
@@ -54,3 +56,12 @@ def test_a_cursor_as_0_1_0_wrote_it_still_counts(tmp_path):
     bench.start().feed([b""])
     assert of_type(events[:1], "case_started")
     assert of_cases(bench) == events[1:]
+
+
+def test_a_bug_in_reading_a_journal_is_named_and_tried_again(tmp_path):
+    bench, case, events = left_unsent(tmp_path)
+    with patch("appraise_rt.service.publishing.outbox.find_notifications", side_effect=MemoryError):
+        bench.start().feed([b""] * 2)
+    assert case.name in bench.unit.status().conditions["journal_unreadable"]
+    bench.feed([b""] * 5)
+    assert of_cases(bench) == events
