@@ -262,7 +262,8 @@ class _Daemon:
 
     async def _wind_down(self) -> None:
         if self._fleeing and self._place.spare is not None:  # no waiting: the port is closed
-            await asyncio.to_thread(self._unsynced.save, self._place.spare)
+            spare, case = self._place.spare, self._unit.case
+            await asyncio.to_thread(self._unsynced.save, spare, case, clock.now())
             return
         self._unit.stop(clock.now())
         await self._synced()

@@ -167,6 +167,8 @@ class Unit:
             self.recorder.end_case(held.payload.decode(), held.moment)
         elif held.kind == Kind.ABSENT:
             self.recorder.back_from(held.payload.decode(), held.moment)
+        elif held.kind == Kind.FOLLOWS:
+            self.recorder.follow(held.payload.decode(), held.moment)
 
     def _route(self, entry: Entry, blinded: bool, arrived: Moment | None) -> None:
         if fields := for_the_log(entry.event):

@@ -27,11 +27,13 @@ class Unsynced:
         while self._held and (self._held[0][0] <= self._disk.synced or self._bytes > MAX_BYTES):
             self._bytes -= len(self._held.popleft()[1].payload)
 
-    def save(self, folder: Path) -> None:
-        """It writes to the disk, so call it in a thread."""
+    def save(self, folder: Path, case: str | None, now: Moment) -> None:
+        """`case` is the one being cut short. It writes to the disk, so call it in a thread."""
         disk = Disk()
         inbox = Inbox(folder, disk)
-        for ticket, held in self._held:
-            if ticket > self._disk.synced:
-                inbox.hold(held)
+        unsynced = [held for ticket, held in self._held if ticket > self._disk.synced]
+        if case is not None:
+            inbox.hold(Held(Kind.FOLLOWS, case.encode(), unsynced[0].moment if unsynced else now))
+        for held in unsynced:
+            inbox.hold(held)
         disk.flush()

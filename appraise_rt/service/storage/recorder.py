@@ -7,6 +7,7 @@ import secrets
 from collections.abc import Mapping
 from pathlib import Path
 
+from appraise_rt.analysis.memory import Previous
 from appraise_rt.analysis.pipeline import Opening
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.session import Handover, Session
@@ -111,6 +112,13 @@ class Recorder:
         self._book.play(Kind.ABSENT, absence.encode())
         if self.case != case:
             self._go_idle()
+
+    def follow(self, case: str, now: Moment) -> None:
+        """The next case may go on from this one, which is in another data folder."""
+        self._advance(now)
+        pipeline = self.session.pipeline
+        previous = Previous(case, Reason.INTERRUPTED.value, self._book.timeline.last)
+        pipeline.memory = pipeline.memory._replace(previous=previous)
 
     def report(self, conditions: Mapping[str, str], now: Moment) -> None:
         """Journal how the service's own conditions differ from those last reported."""

@@ -85,6 +85,7 @@ def test_a_disk_that_dies_in_a_case_costs_none_of_the_input(rig):
     rig.start(config=SPARE, faulty=True)
     rig.cable.send(SECONDS[:10])
     rig.wait_for_second(9)
+    cut_short = rig.status()["case"]
     rig.process.send_signal(signal.SIGSTOP)  # so that it cannot make the folder anew
     disk.pull()
     rig.process.send_signal(signal.SIGCONT)
@@ -93,6 +94,7 @@ def test_a_disk_that_dies_in_a_case_costs_none_of_the_input(rig):
     rig.wait_for_condition("data_disk_missing")
     rig.stop()
     assert analysis(journal_of(case_folders(spare)[0])) == replayed(SECONDS[10:30])
+    assert journal_of(case_folders(spare)[0])[0]["follows"] == cut_short
     assert_sound(spare)
 
 
