@@ -47,6 +47,13 @@ def parts(before: Levels, after: Sequence[Numerics], gap_s: int) -> bool:
     return False
 
 
+def stands_still(before: Levels, first: Numerics, gap_s: int) -> bool:
+    """Whether a far cuff reading would be taken for the same patient's, after a dropout."""
+    doubt = Doubt(dict(before), since=0, grave=True, dropout=True)
+    doubt.judge(replace(first, t=gap_s))
+    return doubt.still
+
+
 def share(answers: Sequence[bool]) -> str:
     return f"{100 * sum(answers) / len(answers):.1f}% of {len(answers)}"
 
@@ -57,6 +64,7 @@ def measure(folder: Path) -> None:
         same: list[bool] = []
         other: list[bool] = []
         far: list[bool] = []
+        still: dict[bool, list[bool]] = {True: [], False: []}  # by whether it is the same patient
         for patient in patients:
             for second in range(40, min(map(len, patients)) - gap_s - 40, 20):
                 before, rate = levels_at(patient, second), patient[second - 1].hr
@@ -64,12 +72,14 @@ def measure(folder: Path) -> None:
                     after = following[second + gap_s :]
                     parted = parts(before, after, gap_s)
                     (same if following is patient else other).append(parted)
+                    still[following is patient].append(stands_still(before, after[0], gap_s))
                     apart = abs(rate - after[0].hr) if rate and after[0].hr else 0
                     if following is not patient and apart >= FAR_APART:
                         far.append(parted)
         print(
             f"{folder.name}, {gap_s} s: one patient split {share(same)}; two parted {share(other)},"
-            f" and with heart rates {FAR_APART} apart {share(far)}"
+            f" and with heart rates {FAR_APART} apart {share(far)};"
+            f" stood still: one patient {share(still[True])}, two {share(still[False])}"
         )
 
 

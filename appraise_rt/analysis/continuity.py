@@ -5,7 +5,7 @@ if it is further away than its tolerance, which widens with the time that has pa
 heart rate or the pressure parts two patients. The other vitals are noisier, so it takes two.
 
 A cuff reads only every few minutes, so one patient's next reading may be far from the last. Where
-the break may be a mere dropout, it is not held against a patient whose other numbers stood still.
+the break may be a brief dropout, it is not held against a patient whose other numbers stood still.
 
 The monitor's own numbers are compared, because the gate needs some seconds to judge new waves.
 """
@@ -17,6 +17,7 @@ from statistics import median
 from typing import Literal, NamedTuple
 
 from appraise_rt.analysis.signals import line_pulses, shows_patient
+from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.readings import Cuff, Numerics
 
 Levels = dict[str, tuple[float, float]]  # by vital, the lowest and highest that it stood at
@@ -101,7 +102,7 @@ class Doubt:
     since: float  # the stream time of the last signal before the break
     grave: bool
     dropout: bool = False  # one monitor and a poor cable would have looked the same
-    still: bool = False  # after a dropout, the heart rate and all else were where they had been
+    still: bool = False  # it was brief, and the heart rate and all else were where they had been
     cuff: Cuff | None = None  # held back until the first verdict
     first: float | None = None  # the stream time of the first signal after the break
     settled: bool = False  # the first verdict was "same", and only late vitals are awaited
@@ -115,9 +116,10 @@ class Doubt:
                 return "wait" if self.grave else "same"
             self.first = numerics.t
         shown = _shown(numerics)
-        leeway = 1 + max(0, numerics.t - self.since) / DOUBLES_S
-        leeway *= 1 if self.grave else MILD_LEEWAY
-        self.still = self.dropout and not self.jumped and self._stands(shown, leeway)
+        gap_s = max(0, numerics.t - self.since)
+        leeway = (1 + gap_s / DOUBLES_S) * (1 if self.grave else MILD_LEEWAY)
+        brief = self.dropout and gap_s <= RECENT_S
+        self.still = brief and not self.jumped and self._stands(shown, leeway)
         if self.cuff is not None and self.cuff.sbp and not self.still:
             shown.setdefault("pressure", []).append(self.cuff.sbp)
         self._compare(shown, leeway)

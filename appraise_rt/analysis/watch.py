@@ -24,7 +24,6 @@ from appraise_rt.analysis.conditions import CLOCK_JUMP, PATIENT_CHANGE
 from appraise_rt.analysis.continuity import Doubt, Recent
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.signals import shows_patient
-from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.events import Event, Technical, Vitals
 from appraise_rt.readings import (
     ClockJump,
@@ -148,7 +147,9 @@ class Watch:
                 return self._pass_on(Numerics(numerics.t, flags=numerics.flags))
             cuff, doubt.cuff = doubt.cuff, None
             if cuff is not None:
-                fresh = cuff.fresh or self._appeared_in(doubt, cuff)
+                # If it took the place of this patient's last reading, it did so in the dropout.
+                watched = not self._numbered and self.recent.systolic is not None
+                fresh = cuff.fresh or (watched and doubt.still)
                 self._take_cuff(replace(cuff, t=numerics.t, fresh=fresh))
             if not doubt.before:
                 self.doubt = None
@@ -159,11 +160,6 @@ class Watch:
             if isinstance(event, Vitals) and (sbp := event.sbp) and sbp.reliable and not sbp.source:
                 self.recent.systolic = sbp.value
         return events
-
-    def _appeared_in(self, doubt: Doubt, cuff: Cuff) -> bool:
-        """Whether it took the place of this patient's last reading during a short dropout."""
-        watched = not self._numbered and self.recent.systolic is not None
-        return watched and doubt.still and cuff.t - doubt.since <= RECENT_S
 
     def _pass_on(self, reading: Numerics | Cuff | WaveBlock) -> list[Event]:
         if self._origin:

@@ -117,6 +117,25 @@ def test_a_cable_moved_to_another_patients_monitor(tmp_path, profile, moving_s):
 
 
 @pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("out_s", [3, 20])
+def test_a_dropout_over_the_reading_that_shows_a_collapse(tmp_path, profile, out_s):
+    fast = (130, 30)
+    seconds = sent(profile, (range(40), (*fast, 150, 80)), (range(40, 100), (*fast, 70, 50)))
+    seconds[45 : 45 + out_s] = [b""] * out_s
+    (journal,) = outcome(begun(tmp_path, profile, seconds))
+    pressures = [vitals["sbp"] for vitals in of_type(journal, "vitals") if "sbp" in vitals]
+    assert [(each["value"], each["reliable"]) for each in pressures] == [(150, True), (70, True)]
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+def test_a_collapse_during_a_dropout_that_the_counter_explains(tmp_path, profile):
+    seconds = sent(profile, (range(40), WELL), (range(40, 200), SHOCK))
+    seconds[35:55] = [b""] * 20
+    (journal,) = outcome(begun(tmp_path, profile, seconds))
+    assert len(of_type(journal, "notification")) == 1
+
+
+@pytest.mark.parametrize("profile", EVERY)
 @pytest.mark.parametrize("restarted", [False, True])
 def test_a_cable_out_for_six_minutes_gives_two_linked_cases(tmp_path, profile, restarted):
     seconds = sent(profile, (range(400), WELL))
