@@ -72,9 +72,9 @@ def is_closed(folder: Path) -> bool:
     return seal is not None and seal.closed
 
 
-def published_bytes(folder: Path) -> int:
+def published_bytes(folder: Path, cursor: str = PUBLISHED) -> int:
     try:
-        return max(0, int((folder / PUBLISHED).read_text()))
+        return max(0, int((folder / cursor).read_text()))
     except (OSError, ValueError):
         return 0  # sending twice is allowed; skipping is not
 

@@ -11,13 +11,6 @@ ARCHIVED_EVENTS = "archived-events"  # the archive holds every research event
 ARCHIVED = "archived"  # the archive holds a verified copy of the files
 
 
-def read_cursor(path: Path) -> int:
-    try:
-        return max(0, int(path.read_text()))
-    except (OSError, ValueError):
-        return 0  # sending twice is allowed; skipping is not
-
-
 def set_mark(path: Path, present: bool) -> None:
     """Unlike the service's other writes, it never makes a folder that retention has deleted."""
     if not present:

@@ -20,11 +20,10 @@ from appraise_rt.service.publishing.feed import (
     find_notifications,
     read_events,
 )
-from appraise_rt.service.publishing.marks import read_cursor
 from appraise_rt.service.storage.disk import PATIENCE_S, Disk
 from appraise_rt.service.storage.volume import Entry
 from appraise_rt.store import journal
-from appraise_rt.store.layout import IDLE, size_of, volumes
+from appraise_rt.store.layout import IDLE, published_bytes, size_of, volumes
 
 MEMORY_EVENTS = 200  # beyond these, an event that is on the disk is left there
 MAX_URGENT = 20  # the newest notifications; older ones wait for their turn
@@ -102,7 +101,7 @@ class Outbox:
         for folder in folders:
             try:
                 size = size_of(folder / journal.FILE_NAME)
-                found.journals[folder] = read_cursor(folder / self._cursor_name), size
+                found.journals[folder] = published_bytes(folder, self._cursor_name), size
             except OSError as error:
                 found.unreadable[folder] = str(error.strerror)
         return found
@@ -125,7 +124,7 @@ class Outbox:
         feed = self._newest
         if feed is None or feed.folder != entry.folder:
             start = entry.end - len(entry.line)
-            feed = self._feeds.pop(entry.folder, None) or Feed(entry.folder, start, 0, saved=start)
+            feed = self._feeds.pop(entry.folder, None) or self._new_feed(entry.folder, start)
             self._feeds[entry.folder] = self._newest = feed
             self._sort()
         held = Held(entry.event.type, entry.line.rstrip(), entry.end, entry.ticket, now)
@@ -232,6 +231,12 @@ class Outbox:
                 del self._feeds[feed.folder]
         if len(self._feeds) != len(self._order):
             self._sort()
+
+    def _new_feed(self, folder: Path, size: int) -> Feed:
+        """Its first `size` bytes have been sent, unless the survey could not tell."""
+        unknown = folder in self._unsurveyed or self._data_dir in self._unsurveyed
+        cursor = 0 if unknown else size
+        return Feed(folder, cursor, size, saved=cursor)
 
     def _sort(self) -> None:
         feeds = reversed(self._feeds.values())

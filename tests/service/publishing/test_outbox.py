@@ -65,3 +65,14 @@ def test_a_bug_in_reading_a_journal_is_named_and_tried_again(tmp_path):
     assert case.name in bench.unit.status().conditions["journal_unreadable"]
     bench.feed([b""] * 5)
     assert of_cases(bench) == events
+
+
+@pytest.mark.parametrize("read", ["volumes", "size_of"])
+def test_one_failed_look_at_a_case_that_resumes_skips_nothing(tmp_path, read):
+    bench, seconds = Bench(tmp_path, model=QUICK_MODEL).start(), stream("hemorrhage", 40)
+    bench.feed(seconds[:20], publish=False)
+    with patch(f"appraise_rt.service.publishing.outbox.{read}", side_effect=OSError(5, "I/O")):
+        bench.start()
+    bench.feed(seconds[20:])
+    (case,) = bench.cases()
+    assert of_cases(bench) == [event for event in journal_of(case) if event["type"] != "vitals"]
