@@ -1,8 +1,9 @@
 """What a release stored opens whole in every later one.
 
 Each numbered folder holds a simulated data folder, with one closed and one open case, and the
-config, profile and model that made it, as that format version wrote them. Never change these files;
-a new version gets a new folder, from `python -m tests.formats.test_released NUMBER`.
+config, profile and model that made it, as a release wrote them: `1` is from 0.1.0, and `2`, which
+has an archive too, from 0.2.0. Never change these files; a release that stores something new gets a
+new folder, from `python -m tests.formats.test_released NUMBER`.
 """
 
 import shutil
@@ -12,11 +13,13 @@ from pathlib import Path
 import pytest
 
 from appraise_rt import read_events, replay
+from appraise_rt.archive.listing import list_archive
 from appraise_rt.events import VITALS
 from appraise_rt.service.config import load_config
 from appraise_rt.simulator.stream import simulate
 from appraise_rt.store.capture import read_header
 from appraise_rt.store.layout import is_closed
+from tests.archive.network import SENDING_CASES, Network, differences
 from tests.helpers import cli
 from tests.service.bench import QUICK_MODEL, Bench, case_folders
 
@@ -30,9 +33,15 @@ unit = "kept"
 port = "/dev/ttyUSB0"
 profile = "profile.toml"
 model = "model.json"
+fallback_dir = "fallback"
+
+[mqtt]
+url = "mqtt://127.0.0.1"
+send_cases = true
 
 [analysis]
 case_gap_s = 240
+monitor_time_zone = "Europe/Oslo"
 """
 
 
@@ -66,21 +75,45 @@ def test_a_service_started_on_it_closes_the_open_case_and_sends_its_events(store
     bench.reboot(86400)
     bench.start().feed([b""])
     assert all(map(is_closed, bench.cases()))
-    assert [event["type"] for event in bench.research].count("case_ended") == 2
+    unsent = 1 if (stored / "archive").exists() else 2  # the closed case is in that archive
+    assert [event["type"] for event in bench.research].count("case_ended") == unsent
+
+
+@pytest.mark.parametrize(
+    "archive", sorted(HERE.glob("*/archive")), ids=lambda path: path.parent.name
+)
+def test_its_archive_is_whole_and_goes_on_collecting(archive, tmp_path):
+    copy = shutil.copytree(archive.parent, tmp_path / "copy")
+    (unit,) = list_archive(copy / "archive").units
+    assert [case.events for case in unit.cases] == ["whole", "open"]
+    assert cli("verify", copy / "archive" / "bench").stdout.count("intact: yes") == 1
+
+    bench = Bench(copy / "data", mqtt=SENDING_CASES)
+    bench.reboot(86400)
+    network = Network(bench.start(), copy / "archive")
+    network.rest(120)
+    assert differences(bench.data_dir, network.unit_dir, files=True) == []
+    assert list_archive(copy / "archive").problems == 0
 
 
 def store(folder):
     folder.mkdir()
     origin = QUICK_MODEL.origin.model_copy(update={"fingerprints": ""})  # to keep the files small
     (folder / "model.json").write_text(QUICK_MODEL.model_copy(update={"origin": origin}).to_text())
-    (folder / "profile.toml").write_text('version = 1\nextends = "propaq-style"\nsilence_s = 4\n')
+    profile = 'version = 1\nextends = "propaq-style"\nsilence_s = 4\narterial_labels = ["P1"]\n'
+    (folder / "profile.toml").write_text(profile)
     (folder / "config.toml").write_text(CONFIG)
     setup = load_config(folder / "config.toml", {}).setup()
-    bench = Bench(folder / "data", setup.profile, setup.model, analysis=setup.settings).start()
-    seconds = list(simulate("hemorrhage", setup.profile, 40))
-    bench.feed(seconds[:30], publish=False)
+    settings = {"analysis": setup.settings, "mqtt": SENDING_CASES}
+    bench = Bench(folder / "data", setup.profile, setup.model, **settings).start()
+    Network(bench, folder / "archive")
+    seconds = list(simulate("arterial-shock", setup.profile, 70))
+    bench.feed(seconds[:20])
+    bench.reboot(4, wall_error=-20)  # a power cut
+    bench.start().feed(seconds[24:40])
     bench.unit.end_case(bench.now)
-    bench.feed(seconds[30:], publish=False)
+    bench.feed(seconds[40:55])
+    bench.feed(seconds[55:], publish=False)
 
 
 if __name__ == "__main__":
