@@ -19,8 +19,9 @@ Folder = Annotated[
     Path,
     typer.Argument(
         metavar="COHORT",
-        help="A folder with labels.csv, and vitals.csv or one recording a case; "
-        "or the service's data folder, or a folder that has one for each unit.",
+        help="A folder that holds labels.csv and the patients' data, as vitals.csv or as one "
+        "recording for each case. You can also give a unit's data folder, or an "
+        "archive.",
     ),
 ]
 

@@ -27,8 +27,9 @@ def evaluate(
         list[Path],
         typer.Argument(
             metavar="COHORT...",
-            help="A folder with labels.csv, and vitals.csv or one recording a case; or the "
-            "units' data folders, or an archive of them.",
+            help="A folder that holds labels.csv and the patients' data, as vitals.csv or as one "
+            "recording for each case. You can also give the units' data folders, or an "
+            "archive.",
         ),
     ],
     out: Annotated[

@@ -55,7 +55,7 @@ class FileOptions:
             "--column",
             "THEIRS=OURS",
             "Say what a column or signal holds, by its name ('Puls=hr') or its number "
-            "('1=time [min]'). May be repeated.",
+            "('1=time'). May be repeated.",
         ),
     ] = None
     encoding: Annotated[
