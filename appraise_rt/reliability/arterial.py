@@ -5,10 +5,11 @@ it is given. So the line is judged every second, but takes its turn only this of
 
 | when | the next pressure stands |
 |---|---|
-| at first, and in each row of a sparse table | at once |
-| with no cuff | after a minute |
+| at first | at once |
+| with no cuff | after a minute, or in each row of a sparse table |
 | beside a cuff that is cycling | after the cuff's own interval, of 1 to 5 min |
 | it has moved by 15% and stayed there for 5 s | at once, and again after 30 s |
+| beside a cuff, it has fallen to 90 and stayed there for 5 s | likewise |
 
 A rejected pressure stands too, to show why there is none, but the turn stays open.
 """
@@ -31,6 +32,7 @@ TURN_S = 60
 LONGEST_TURN_S = 300
 FOLLOW_UP_S = 30
 MOVED = 0.15  # share of the last pressure that stood
+LOW_MMHG = 90  # a fall to this cannot wait for a cuff's interval, however small it is
 SETTLES_S = 5  # a monitor averages over a few beats, so an artifact lingers in its numbers
 STEADY = 0.15  # share of the level, within which it must have stayed for that long
 STEADY_MMHG = 8  # or this, if it is more
@@ -39,7 +41,7 @@ NARROWEST_MMHG = 5
 # Damping closes the systolic and diastolic on an unchanged mean. Shock lowers the mean, or comes
 # with a faster heart, or narrows the pulse over minutes.
 DAMPED_TO = 0.5  # of the usual pulse pressure
-MEAN_HOLDS = 0.85  # of the usual mean
+MEAN_HOLDS = 0.92  # of the usual mean
 HEART_QUICKENS = 1.2  # times the usual heart rate
 USUAL_FOLLOWS_S = 60
 USUAL_HOLDS_S = 900
@@ -100,7 +102,7 @@ class Line:
             self._note_usual(t, pressures, heart_rate)
         else:
             verdict = verdicts.ARTERIAL_UNSTEADY
-        if not self._turns.take(t, level, verdict.reliable, alone, taken):
+        if not self._turns.take(t, level, verdict, alone, taken):
             return {}
         return {name: verdict.on(value, derived, "arterial") for name, value in pressures.items()}
 
@@ -169,15 +171,19 @@ class _Turns:
         self._cuff_interval = min(max(t - self._cuff_at, TURN_S), LONGEST_TURN_S)
         self._cuff_at = t
 
-    def take(self, t: float, level: float, reliable: bool, alone: bool, taken: bool) -> bool:
-        moved = reliable and self._level > 0 and abs(level - self._level) > MOVED * self._level
-        self._moved_at = min(self._moved_at, t) if moved else inf
+    def take(self, t: float, level: float, verdict: Verdict, alone: bool, taken: bool) -> bool:
+        cycling = t - self._cuff_at <= 1.5 * self._cuff_interval
+        moved = self._level > 0 and abs(level - self._level) > MOVED * self._level
+        moved = moved or (cycling and level <= LOW_MMHG < self._level)
+        if moved and verdict.reliable:
+            self._moved_at = min(self._moved_at, t)
+        elif not moved or verdict != verdicts.ARTERIAL_UNSTEADY:  # shock swings with each breath
+            self._moved_at = inf
         if taken:
             return False
-        cycling = t - self._cuff_at <= 1.5 * self._cuff_interval
         turn_s = FOLLOW_UP_S if self._follow_up else self._cuff_interval if cycling else TURN_S
-        due = alone or t - self._stood_at >= turn_s
-        if not reliable:
+        due = (alone and (moved or not cycling)) or t - self._stood_at >= turn_s
+        if not verdict.reliable:
             if shown := alone or (due and t - self._refused_at >= turn_s):
                 self._refused_at = t
             return shown

@@ -66,6 +66,8 @@ class Channel(ABC):
                 self._flat_s = self._flat_s + 1 if high - low <= self._still else 0
                 self.levels.append((low, high))
                 self._heard_at = self._seconds.given_until
+            elif self.levels:  # old levels say nothing of the numbers shown now
+                self.levels.popleft()
             if hole_s > self._bridged_s:
                 self._note_hole(self._age_s - 1, self._age_s)
             self.latest.append(samples)

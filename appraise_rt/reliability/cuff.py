@@ -50,9 +50,13 @@ def judge_cuff(
         return verdicts.CUFF_SPACING
     if not cuff.pulse or heart_rate is None:
         return verdicts.CUFF_IN_MOTION if moving else verdicts.CUFF_PLAUSIBLE
-    if abs(cuff.pulse - heart_rate) > PULSE_TOLERANCE * heart_rate:
+    if not pulse_agrees(cuff, heart_rate):
         return verdicts.CUFF_PULSE_DISAGREES
     return verdicts.CUFF_CONFIRMED
+
+
+def pulse_agrees(cuff: Cuff, heart_rate: float) -> bool:
+    return cuff.pulse is not None and abs(cuff.pulse - heart_rate) <= PULSE_TOLERANCE * heart_rate
 
 
 def _well_spaced(pressures: dict[str, float]) -> bool:

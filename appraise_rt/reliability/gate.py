@@ -10,7 +10,7 @@ from appraise_rt.events import Checked
 from appraise_rt.readings import Cuff, Flag, Numerics, WaveBlock
 from appraise_rt.reliability import verdicts
 from appraise_rt.reliability.arterial import Line
-from appraise_rt.reliability.cuff import RANGES, Motion, judge_cuff
+from appraise_rt.reliability.cuff import RANGES, Motion, judge_cuff, pulse_agrees
 from appraise_rt.reliability.forest import Forests, shipped_forests
 from appraise_rt.reliability.plausibility import LIMITS, Trend
 from appraise_rt.reliability.verdicts import Verdict
@@ -69,7 +69,7 @@ class Gate:
             hr_kept = "hr" in checked and checked["hr"].reliable
             self._motion.note(t, not hr_kept and view.heart.shows_motion())
         if cuff is not None:
-            checked |= self._judge_cuff(cuff, numerics)
+            checked |= self._judge_cuff(cuff, numerics, checked.get("hr"))
         if numerics.arterial or numerics.flags or (view and view.arterial):
             checked |= self._line.judge(
                 numerics,
@@ -99,7 +99,7 @@ class Gate:
         change = trend.judge(numerics.t, value)
         return verdict if change.reliable else change
 
-    def _judge_cuff(self, cuff: Cuff, numerics: Numerics) -> dict[str, Checked]:
+    def _judge_cuff(self, cuff: Cuff, numerics: Numerics, hr: Checked | None) -> dict[str, Checked]:
         shown = {name: getattr(cuff, name) for name in RANGES}
         pressures = {n: v for n, v in shown.items() if v is not None and isfinite(v)}
         if Flag.CUFF_FAILED in numerics.flags:
@@ -108,6 +108,9 @@ class Gate:
             verdict = verdicts.COMPRESSIONS
         else:
             heart_rate = self._heart_rate(numerics.t)
+            jumped = hr and hr.reason == verdicts.IMPLAUSIBLE_CHANGE.reason
+            if hr and jumped and pulse_agrees(cuff, hr.value):
+                heart_rate = None  # both have left the trusted rate, as in a sudden collapse
             verdict = judge_cuff(pressures, cuff, heart_rate, self._motion.spoilt(numerics.t))
         if pressures and verdict.reliable:
             self._line.note_cuff(numerics.t)

@@ -32,6 +32,8 @@ class Waves:
         usable = LOWEST_RATE_HZ[block.wave] <= block.rate <= HIGHEST_RATE_HZ
         if not (usable and isfinite(block.t)):
             return
+        if not (len(block.samples) or block.gap):  # it must not pass for a wave that is coming
+            return
         if block.wave not in self._channels:
             self._channels[block.wave] = make_channel(block.wave, self._forests)
         self._channels[block.wave].add(block)

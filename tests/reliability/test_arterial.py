@@ -45,6 +45,28 @@ def test_a_collapse_is_seen_within_seconds_and_again_soon_after():
     assert second == first + 30
 
 
+def test_a_collapse_that_swings_with_each_breath_does_not_wait_for_the_cuff():
+    def line(t):
+        swing = 1 + 0.11 * np.sin(2 * np.pi * t / 4.3)
+        return WELL if t < 320 else Arterial(76 * swing, 52 * swing, 60 * swing)
+
+    found = trusted(stood(line, cuff_every=300))
+    assert min(t for t, sbp in found.items() if sbp < 90) <= 340
+
+
+def test_a_small_fall_to_a_low_pressure_does_not_wait_for_the_cuff():
+    before, low = Arterial(100, 64, 76), Arterial(86, 58, 67)
+    found = trusted(stood(lambda t: before if t < 320 else low, cuff_every=300))
+    assert [t for t, sbp in found.items() if sbp == 86] == [329, 359]
+
+
+@pytest.mark.parametrize("spacing", [15, 60])
+def test_a_sparse_line_keeps_a_cuffs_pace_until_it_moves(spacing):
+    found = trusted(stood(lambda t: WELL if t < 1320 else SHOCK, 1400, spacing, cuff_every=300))
+    assert list(found.values()).count(120) == 5
+    assert found[1320] == 68
+
+
 @pytest.mark.parametrize("spacing", [15, 30, 60, 3600])
 def test_a_sparse_table_keeps_each_row(spacing):
     found = stood(lambda t: SHOCK if t // spacing % 2 else WELL, 8 * spacing, spacing)
@@ -86,6 +108,19 @@ def test_a_pulse_that_narrows_with_a_racing_heart_is_kept():
         lambda t: WELL if t < 100 else Arterial(98, 80, 86), hr=lambda t: 80 if t < 90 else 135
     )
     assert list(trusted(found).values()).count(98) >= 8
+
+
+def test_a_pulse_that_narrows_as_the_mean_falls_is_kept_though_the_heart_was_already_fast():
+    before, low = Arterial(110, 60, 77), Arterial(82, 60, 67)
+    found = trusted(stood(lambda t: before if t < 100 else low, 120, hr=lambda t: 130))
+    assert 82 in found.values()
+
+
+def test_a_wave_that_has_gone_blank_neither_confirms_nor_hides_a_collapse():
+    wave = np.where(times() > 40, np.nan, arterial(steady(80), 120, 78))
+    found = stood(lambda t: WELL if t < 65 else SHOCK, 80, wave=wave)
+    assert found[60].reason == "no_waveform_range_and_change_only"
+    assert 68 in trusted(found).values()
 
 
 @pytest.mark.parametrize(("line", "rate"), [(WELL, 40), (WELL, 80), (Arterial(70, 58, 62), 150)])

@@ -47,6 +47,15 @@ def test_only_a_trusted_and_recent_heart_rate_checks_the_pulse():
     assert reason(cuff, gate, t=600) == "cuff_plausible"
 
 
+@pytest.mark.parametrize(
+    ("pulse", "expected"), [(150, "cuff_plausible"), (105, "cuff_pulse_disagrees")]
+)
+def test_a_pulse_may_jump_with_a_heart_rate_that_is_not_yet_trusted(pulse, expected):
+    gate = Gate()
+    gate.judge(Numerics(0, hr=75), None)
+    assert reason(Cuff(3, 70, 48, 55, pulse), gate, t=3, hr=150) == expected
+
+
 def test_shock_with_a_weak_pleth_is_kept():
     gate, beats = Gate(), steady(150)
     play({"ecg": ecg(beats), "pleth": pleth(beats, size=0.003)}, gate=gate, hr=150)

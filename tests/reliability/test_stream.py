@@ -125,6 +125,14 @@ def test_a_wave_that_stops_leaves_the_fallback_until_it_returns(how, given_up):
     assert reasons(verdicts, "hr", start=132) == {"waveform_confirms"}
 
 
+@pytest.mark.parametrize("until", [0, 40])
+def test_empty_blocks_are_the_same_as_none(until):
+    waves = patient(times())
+    empty = {name: samples[: until * RATE] for name, samples in waves.items()}
+    none = run(lambda t: blocks_of(waves, t) if t <= until else [])
+    assert run(lambda t: blocks_of(empty, t)) == none
+
+
 def test_a_pickled_gate_carries_on_the_same():
     waves, gate = disturbed(), Gate()
     run(lambda t: blocks_of(waves, t), gate, range(1, 41))
