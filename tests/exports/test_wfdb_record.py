@@ -13,7 +13,7 @@ from tests.recordings.samples import START, blocks_of, dump, run, samples_of, sa
 
 pytestmark = pytest.mark.slow
 
-NAMES = {"case", "id", "profile", "reason"}  # of the input, and of why its case ended
+NAMES = {"case", "id", "profile", "reason", "follows"}  # of the input, and of its cases' edges
 
 
 def analysed(path):

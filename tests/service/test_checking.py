@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -16,10 +18,9 @@ as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as ano
 
 
 @pytest.fixture
-def installed(tmp_path_factory, monkeypatch):
+def installed(monkeypatch):
     """A config that names a password file, on a machine whose service runs as `nobody`."""
-    folder = tmp_path_factory.getbasetemp().parents[1] / f"appraise-settings-{os.getpid()}"
-    folder.mkdir(mode=0o755)
+    folder = Path(tempfile.mkdtemp(prefix="appraise-settings-"))  # pytest's own folder is private
     monkeypatch.setattr(account, "NAME", "nobody")
     monkeypatch.setattr(account, "SETTINGS", folder)
     monkeypatch.setattr(account, "HIDDEN", ())

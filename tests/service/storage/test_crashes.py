@@ -33,10 +33,11 @@ def test_a_killed_service_resumes_its_case(rig, mosquitto, torn):
     subscriber = mosquitto.subscribe("appraise/+/research/#")
     rig.start("--mqtt", mosquitto.url)
     rig.cable.send(seconds[: notified + 1])
-    wait_for(lambda: subscriber.payloads("notification"))
+    in_place = "/research/notification"  # an early copy may come too, on a topic of its own
+    wait_for(lambda: subscriber.payloads(in_place))
     rig.kill()
     (folder,) = case_folders(rig.data_dir)
-    assert of_type(journal_of(folder), "notification") == subscriber.payloads("notification")
+    assert of_type(journal_of(folder), "notification") == subscriber.payloads(in_place)
     if torn:
         (folder / torn).write_bytes((folder / torn).read_bytes()[:-700] + bytes(300))
     assert "Problems: 0" in cli("verify", rig.data_dir).stdout
@@ -84,7 +85,7 @@ def crashed(data_dir, seconds, **options):
 @pytest.mark.parametrize("zeros", [False, True])
 def test_a_lost_tail_is_made_good_from_the_other_file(tmp_path, name, zeros):
     seconds = stream("hemorrhage", 200)
-    notified = of_type(replayed(seconds[:40], model=QUICK_MODEL), "notification")[0]["t"]
+    notified = of_type(replayed(seconds[:80], model=QUICK_MODEL), "notification")[0]["t"]
     before = crashed(tmp_path / "before", seconds[: notified + 1])
     (original,) = before.cases()
     journal, whole = journal_of(original), (original / name).read_bytes()
