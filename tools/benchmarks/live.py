@@ -73,7 +73,7 @@ def cpu_and_disk(folder: Path) -> Iterator[Figure]:
             time.sleep(max(0, began + number + 1 - time.monotonic()))
         uses.append(used())
     (cpu_before, disk_before), (cpu, disk) = uses
-    yield Figure("live CPU, three waves", 100 * (cpu - cpu_before) / CPU_S, "% core", 1, 0.3)
+    yield Figure("live CPU, three waves", 100 * (cpu - cpu_before) / CPU_S, "% core", 0.6, 0.3)
     yield Figure("disk used", (disk - disk_before) / CPU_S * 3600 / MB, "MB/h")
 
 
@@ -86,8 +86,8 @@ def memory(folder: Path) -> Iterator[Figure]:
                 rig.cable.send([data])
             _wait_for_second(rig, (sent := until) - 1)
             peaks.append(rig.peak_memory() / MB)
-    yield Figure("peak memory after 2.4 h of stream", peaks[0], "MB", 90, 60)
-    yield Figure("peak memory after 24 h of stream", peaks[1], "MB", 90, 60)
+    yield Figure("peak memory after 2.4 h of stream", peaks[0], "MB", 70, 60)
+    yield Figure("peak memory after 24 h of stream", peaks[1], "MB", 70, 60)
 
 
 def _up_to_each_notification() -> Iterator[list[bytes]]:

@@ -54,7 +54,7 @@ def beside_neurokit(folder: Path) -> Iterator[Figure]:
     ours, theirs = _cpu("replay", *headers, "--out", folder), _neurokit_cpu(headers)
     yield Figure(f"replay of the {len(headers)} bedside records", ours, "s CPU")
     yield Figure("NeuroKit2 on the same", theirs, "s CPU")
-    yield Figure("times faster than NeuroKit2", theirs / ours, "x", 4, 20, higher_is_better=True)
+    yield Figure("times faster than NeuroKit2", theirs / ours, "x", 7, 20, higher_is_better=True)
 
 
 def scaling(folder: Path) -> Iterator[Figure]:
