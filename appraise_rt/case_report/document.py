@@ -13,7 +13,7 @@ from appraise_rt.case_report.tiles import lay_tiles
 from appraise_rt.detection.model import Model, shipped_name
 from appraise_rt.events import Notification
 from appraise_rt.pages import colours, page
-from appraise_rt.recordings.summary import LABELS, describe_ending, describe_test, elapsed
+from appraise_rt.recordings.summary import LABELS, describe_ending, describe_test, elapsed, repeats
 
 MAX_ROWS = 60  # in any table
 MAX_REASONS = 8  # for one vital
@@ -75,6 +75,7 @@ def render(material: Material) -> str:
         describe_test=describe_test,
         labels=LABELS,
         elapsed=elapsed,
+        repeats=repeats,
         max_rows=MAX_ROWS,
     )
 

@@ -59,6 +59,8 @@ def lay_tiles(material: Material) -> Tiles | None:
 
     rows = {name: row(each.t, each.state.tolist()) for name, each in _others(material).items()}
     own = METHODS[model.strategy] if model else "Decision"
+    if model and any(each.test == "collapse" for each in history.notifications):
+        own += " + collapse"
     rows[own] = row(t, [decision.state for decision in history.decisions])
     return Tiles(first, width, width > interval, rows)
 

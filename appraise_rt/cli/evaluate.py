@@ -26,7 +26,7 @@ def evaluate(
     cohort: Annotated[
         list[Path],
         typer.Argument(
-            metavar="COHORT...",
+            metavar="COHORT",
             help="A folder that holds labels.csv and the patients' data, as vitals.csv or as one "
             "recording for each case. You can also give the units' data folders, or an "
             "archive.",

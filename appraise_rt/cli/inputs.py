@@ -27,7 +27,7 @@ def _option(panel: str, flag: str, metavar: str | None, text: str) -> object:
 Inputs = Annotated[
     list[Path],
     typer.Argument(
-        metavar="INPUT...",
+        metavar="INPUT",
         readable=False,  # one unreadable input must not stop the others
         help="Case folders, serial dumps, tables, WFDB headers (.hea), or ZOLL, LIFEPAK, .vital or "
         "EDF files. Any of them may be compressed.",

@@ -21,7 +21,7 @@ _SHOWN = 6  # of the columns, in a terminal
 Sources = Annotated[
     list[Path],
     typer.Argument(
-        metavar="DATA_DIR...",
+        metavar="DATA_DIR",
         help="The service's data folders, an archive, folders of recordings, or recordings.",
     ),
 ]

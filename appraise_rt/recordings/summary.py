@@ -45,6 +45,11 @@ def elapsed(t: int) -> str:
     return f"{t // HOUR_S}:{t // 60 % 60:02}:{t % 60:02}"
 
 
+def repeats(count: int) -> str:
+    """What follows the first time of something that happened `count` times."""
+    return "" if count < 2 else " and once more" if count == 2 else f" and {count - 1} more times"
+
+
 def printable(text: str) -> str:
     """Text from a file, with nothing in it that a terminal would obey."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
@@ -206,5 +211,5 @@ def _alarm(event: Alarm) -> str:
 
 
 def _condition(count: int, first: Technical) -> str:
-    when = elapsed(first.t or 0) + (f" and {count - 1} more times" if count > 1 else "")
+    when = elapsed(first.t or 0) + repeats(count)
     return f"{first.code} at {when}" + (f": {first.detail}" if first.detail else "")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from appraise_rt.analysis.conditions import PATIENT_CHANGE
 from appraise_rt.analysis.settings import Settings
 from appraise_rt.case_report.document import render
 from appraise_rt.case_report.history import History
@@ -185,6 +186,24 @@ def test_a_silence_leaves_a_hole_and_a_shared_tile_shows_the_gravest():
     assert lay_tiles(material(made)).rows["SPRT"].tolist() == [1, 0, NO_TILE, NO_TILE, 3]
     long = lay_tiles(material([*made, scored(Decision, 100_000, state="low_risk")]))
     assert STATES[long.rows["SPRT"][0]] == "high_risk"
+
+
+@pytest.mark.parametrize(("test", "name"), [("sprt", "SPRT"), ("collapse", "SPRT + collapse")])
+def test_the_cases_own_row_names_the_collapse_test_if_it_fired(test, name):
+    notification = scored(Notification, 120, id="1", contributions={}, test=test)
+    made = material([scored(Decision, 120, state="high_risk"), notification])
+    assert list(lay_tiles(made).rows) == [name]
+
+
+@pytest.mark.parametrize(
+    ("count", "rest"), [(1, "."), (2, " and once more."), (3, " and 2 more times.")]
+)
+def test_possible_changes_of_patient_are_counted_in_words(count, rest):
+    doubts = [
+        Technical(**CLOCK.at(10 * (step + 1)), code=PATIENT_CHANGE, active=step % 2 == 0)
+        for step in range(2 * count)
+    ]
+    assert f"may have changed at 0:00:10{rest}" in render(material(doubts))
 
 
 def test_thinning_keeps_extremes_holes_and_shares():

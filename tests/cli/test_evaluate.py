@@ -54,3 +54,14 @@ def test_the_terminal_gives_the_figures_of_the_model_that_was_named(tmp_path):
     words = ["evaluate", tmp_path, "--out", tmp_path / "out", "--model", tmp_path / "never.json"]
     result = CliRunner().invoke(build_app(), list(map(str, words)))
     assert re.search(r"Sensitivity 0% .*: 0 of 1", result.stdout) and "SPRT" not in result.stdout
+
+
+def test_a_control_with_no_usable_data_is_not_said_to_have_been_notified(tmp_path):
+    write(tmp_path / "in/a.csv", *table(SHOCKED))
+    write(tmp_path / "in/b.csv", *table(WELL, 60))  # it ends before the first decision
+    write(tmp_path / "in/labels.csv", "case,outcome", "a,1", "b,0")
+    words = ["evaluate", str(tmp_path / "in"), "--out", str(tmp_path / "out")]
+    result = CliRunner().invoke(build_app(), words)
+    page = Page((tmp_path / "out/report.html").read_text(encoding="utf-8"))
+    for text in (result.stdout, page.text):
+        assert "0 of 1 controls had data and were not notified" in text

@@ -28,6 +28,8 @@ from appraise_rt.study.cohorts.patient import Patient
 
 Job = tuple[str, Path | Recording]
 
+_NOTHING_LOST = ", 0 bad, 0 bytes dropped"
+
 
 class Use(Enum):
     """What is wanted of a case that the service recorded."""
@@ -178,7 +180,7 @@ class _Reader:
             model=model,
             columns=self._formats.columns,
             hints=self._formats.hints,
-            on_note=self._gathered.notes.append,
+            on_note=self._note,
             on_recording=files.append,
         )
         if model is None:
@@ -187,6 +189,10 @@ class _Reader:
             _from_file(case, files[-1]) if files else _changed(self._serial(case), recorded=None)
             for case in collect(_without_results(events))
         ]
+
+    def _note(self, text: str) -> None:
+        if not text.endswith(_NOTHING_LOST):  # one for each recording would bury the other notes
+            self._gathered.notes.append(text)
 
     def _wanted(self, events: Iterable[Event]) -> Iterable[Event]:
         return events if self._use is Use.RECORDED else _without_results(events)

@@ -93,6 +93,6 @@ def _about_the_result(metrics: Section) -> Iterator[str]:
         yield "A notification is not shown to be more likely in a bleeding patient than a control."
     if (unresolved := wang["unresolved"].value) > MANY:
         yield (
-            f"{unresolved:.0%} of the patients were never notified, yet the model did not call "
-            "them low risk at the end. They were undecided, say, or had no data."
+            f"For {unresolved:.0%} of the patients the model gave no notification, and did not "
+            "end at low risk either. They were undecided, say, or had no data."
         )

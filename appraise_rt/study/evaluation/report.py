@@ -83,7 +83,8 @@ def summary(metrics: Section) -> str:
         f"  Sensitivity {wording.plain(primary['sensitivity'], 0, '%')}: "
         f"{counts['notified']['bleeding']} of {cohort['bleeding']} bleeding patients notified.",
         f"  Specificity {wording.plain(primary['specificity'], 0, '%')}: "
-        f"{counts['not_notified']['control']} of {cohort['controls']} controls not notified.",
+        f"{counts['not_notified']['control']} of {cohort['controls']} controls "
+        f"{'had data and were ' if counts['no_result']['control'] else ''}not notified.",
     ]
     if silent := sum(counts["no_result"].values()):
         lines.append(f"  With no reliable data to score: {silent}. They count as wrong.")
