@@ -124,7 +124,7 @@ class ClockJump:
 class StreamBreak:
     """The frames broke off and went on in a way that the counter and the clock cannot explain.
 
-    The cable may have been moved to another patient's monitor. It comes first in its frame.
+    The cable may have been moved to another patient's monitor. It precedes all later readings.
     """
 
     t: float

@@ -115,9 +115,9 @@ class Pipeline:
                 return
             watch, started, frame = self._start(signal, frame, host)
             yield started
-        elif frame and isinstance(frame[0], StreamBreak):
-            watch.time_the_break(frame[0], host - self.signal_host, self.setup.profile.silence_s)
         for reading in frame:
+            if isinstance(reading, StreamBreak):
+                watch.time_the_break(reading, host - self.signal_host, self.setup.profile.silence_s)
             yield from watch.take(reading)
             if watch.over is not None:
                 yield from self._end(watch, watch.over, self._cuff_of_the_next(watch, frame))

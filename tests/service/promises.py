@@ -77,9 +77,11 @@ def seconds_in(events):
 
 
 def missed_the_restart(shift):
-    """A restarted Philips monitor tells the time once. Here nobody can ask it again."""
+    """A Philips monitor tells the time once after each start. Here nobody can ask it again, and
+    it takes both tellings to measure a restart.
+    """
     journey = shift.journey
-    return journey.protocol == PHILIPS and journey.restarts and RESTART.stop not in shift.owed
+    return journey.protocol == PHILIPS and journey.restarts and not {0, RESTART.stop} <= shift.owed
 
 
 def check_nothing_lost(shift, cases):

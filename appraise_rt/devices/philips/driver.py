@@ -1,7 +1,7 @@
 """Reads an IntelliVue's results, whether we asked for them or join another host's part-way.
 
 The numerics keep the time. An update of them may come in parts: it closes once all have come or,
-if one is lost, when the next begins.
+if one is lost, when the next begins. One that a long silence cut in two is dropped.
 """
 
 from dataclasses import dataclass, field
@@ -21,6 +21,7 @@ from appraise_rt.devices.timer import Now
 from appraise_rt.readings import Flag, Reading, Wave
 
 STANDBY_HOLDS_S = 30.0  # after which a listener, who cannot ask again, believes valid numbers
+UPDATE_WAITS_S = 20.0  # for its missing parts; later, the next patient may be on the monitor
 AMBIGUOUS = (parameters.AIRWAY_RATE, parameters.LINE_PULSE)  # without their labels
 MAX_LABELS = 64
 
@@ -28,6 +29,7 @@ MAX_LABELS = 64
 @dataclass(slots=True)
 class PhilipsState(Timeline):
     update: Update | None = None  # while it is open
+    update_host: float | None = None  # when that began
     usual_parts: int = 0  # of the last update
     labels: dict[int, int] = field(default_factory=dict)  # by handle, those that matter
     demo: bool = False  # by the monitor's mode
@@ -71,6 +73,9 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
     def read(self, frame: bytes, host: float) -> list[Reading]:
         data = wire.unframe(frame)
         self._conversation.heard(data, host)
+        began = self.state.update_host
+        if began is not None and host - began > UPDATE_WAITS_S:
+            self.state.update = None
         if data[0] == Kind.DATA:
             return self._read_message(wire.unpack_message(data), host)
         if data[0] != Kind.ACCEPT:
@@ -136,7 +141,7 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
             if state.pending is not None:
                 state.update, state.wave_reader.held = None, []
             readings = self._close_update() + state.advance(self._pace, result.ticks, host)
-            state.update = Update()
+            state.update, state.update_host = Update(), host
         if place == Place.NOWHERE or state.update is None:
             return readings
         for observation, label in seen:

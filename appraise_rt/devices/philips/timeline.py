@@ -67,7 +67,7 @@ class Timeline(Stream):
     clocks: Clocks | None = None
     identity: int | None = None
     rejoined: bool = False  # an association has begun, and the monitor has not told its clocks
-    told: bool = False  # it has told them since the last update
+    told: bool = False  # it has told them again since the last update, so they could be compared
     pending: Break | None = None  # to be given with the next update
     stray: int | None = None  # the last stamp, if it was too early to believe
 
@@ -81,6 +81,7 @@ class Timeline(Stream):
         elif clocks is not None and self.clocks is not None:
             known = identity is not None and identity == self.identity
             detail = self._contradiction(self.clocks, clocks, known, host)
+        self.told |= clocks is not None and self.clocks is not None
         if detail is not None:
             if self.ticks is not None and not (self.pending and self.pending.other_monitor):
                 last = self.pending.since if self.pending else _time_of_day(self.ticks, self.clocks)
@@ -89,7 +90,6 @@ class Timeline(Stream):
         self.identity = self.identity if identity is None else identity
         self.clocks = clocks or self.clocks
         self.rejoined &= clocks is None
-        self.told |= clocks is not None
         return detail is not None
 
     def _contradiction(self, before: Clocks, now: Clocks, known: bool, host: float) -> str | None:
@@ -103,10 +103,10 @@ class Timeline(Stream):
             return "the monitor was restarted"
         return None if known and ran > 0 else "the monitor's clocks do not follow from its last"
 
-    def _host_agrees(self, ran: float, host: float) -> bool | None:
+    def _host_agrees(self, ran: float, host: float, silence_s: float = SAME_TIME_S) -> bool | None:
         """Whether it waited that long; None if it did not wait, as for a dump or a backlog."""
         waited = 0.0 if self.clock.host is None else host - self.clock.host
-        if waited <= SAME_TIME_S:
+        if waited <= min(SAME_TIME_S, silence_s):
             return None
         return abs(waited - ran) <= max(SAME_TIME_S, SAME_TIME_SHARE * waited)
 
@@ -141,7 +141,7 @@ class Timeline(Stream):
             moved = wall - found.since
             moved = pace.step_s if -SAME_TIME_S < moved < pace.step_s else moved
         unvouched = found is None and not self.told and moved > pace.silence_s
-        if unvouched and self._host_agrees(moved, host) is False:
+        if unvouched and self._host_agrees(moved, host, pace.silence_s) is False:
             found = Break("the monitor's running time does not fit the length of the silence")
         self.ticks, self.pending, self.told = ticks, None, False
         self.clocks = None if wall is None else (ticks, wall)
