@@ -28,6 +28,7 @@ def whole(name):
     return data, events_of(name, [(data, 0.0)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", profile_names())
 @settings(max_examples=8)
 @given(

@@ -20,6 +20,7 @@ def test_the_commands_are_grouped_by_who_uses_them():
     assert [heading or name for heading, name in listed] == ["Options", *wanted]
 
 
+@pytest.mark.slow
 def test_no_help_shows_a_python_type():
     calculators = typer.main.get_command(build_app()).commands["calculate"].commands
     pages = [(), *((name,) for name in MODULES), *(("calculate", name) for name in calculators)]

@@ -65,6 +65,7 @@ def test_the_fallback_credential_is_no_password(tmp_path, monkeypatch):
     assert BrokerSettings(url="mqtt://127.0.0.1", username=UNIT).password() is None
 
 
+@pytest.mark.slow
 def test_a_working_service_stays_inside_the_sandbox(broker, secrets, laptop, tmp_path, monkeypatch):
     (tmp_path / CREDENTIAL).write_text(password(UNIT))
     archive, trace = broker.listen("archive"), tmp_path / "trace"

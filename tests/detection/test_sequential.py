@@ -73,6 +73,7 @@ def test_a_score_on_the_threshold_is_low(strategy, limit):
     assert states == ["low", "high", "low"]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     strategy=st.sampled_from(["sprt", "sprt_unequal", "cusum", "threshold"]),

@@ -87,6 +87,7 @@ def test_sensors_off_give_empty_numerics(name):
     assert all(np.isnan(block.samples).all() for block in only(WaveBlock, readings))
 
 
+@pytest.mark.slow
 @every
 @settings(max_examples=12)
 @given(st.lists(st.integers(1, 3000), min_size=1), st.sampled_from([0, 0.001, 0.3, 1]))
@@ -210,6 +211,7 @@ def test_garbage_between_seconds_costs_no_frame(name):
     assert reader.counts.dropped_bytes > 19 * 1000
 
 
+@pytest.mark.slow
 @every
 @settings(max_examples=15)
 @given(st.integers(0, 120), st.sets(st.integers(0, 120), max_size=8))

@@ -80,6 +80,7 @@ def test_a_damaged_stream(name, wounds):
     assert_orderly(Reader(name).feed(data))
 
 
+@pytest.mark.slow
 @every
 @settings(max_examples=100)
 @given(st.lists(st.tuples(st.integers(0, 40), places, patches, hosts), min_size=1, max_size=20))

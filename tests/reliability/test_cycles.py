@@ -68,6 +68,7 @@ def test_a_number_that_outlives_breathing_is_dropped():
     assert kept(verdicts, "rr", start=84) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("smoothing", [1, 40, 400])
 def test_noise_on_every_wave_supports_next_to_nothing(smoothing):
     t, window = times(150), np.hanning(smoothing + 2)

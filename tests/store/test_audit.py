@@ -161,6 +161,7 @@ def test_an_archived_case_whose_files_have_yet_to_arrive_is_no_problem(tmp_path)
         assert cli("verify", given).stdout.startswith("waiting cases/awaited: only its research")
 
 
+@pytest.mark.slow
 def test_copy_takes_finished_cases_once_and_overwrites_nothing(data, tmp_path):
     drive, (closed, still_open) = tmp_path / "drive", data.cases()
     command = ("copy", drive, "--data-dir", data.data_dir)

@@ -88,6 +88,7 @@ def test_well_formed_records_of_nonsense_replay_or_are_refused(path, recorded, n
     assert [event.t for event in events if event.type == "vitals"] == [0, 1, 2, 3]
 
 
+@pytest.mark.slow
 @given(st.lists(st.text(max_size=20), min_size=1, max_size=5))
 def test_a_journal_gives_back_any_text(path, details):
     events = [Technical(**CaseClock("c").at(0), code="x", active=True, detail=d) for d in details]

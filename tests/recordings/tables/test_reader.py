@@ -121,6 +121,7 @@ def test_waves_and_numbers_in_one_table(tmp_path):
     assert np.isfinite(samples_of(recording.readings, Wave.PLETH)).all()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "BLOCK_ROWS", 256)
     monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1)
@@ -139,6 +140,7 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     assert peak(20000) < short + 8 * 18000  # less than one number for each further row
 
 
+@pytest.mark.slow
 def test_a_table_needs_nothing_of_the_study_extra(tmp_path):
     script = (
         "import sys, appraise_rt; assert 'numpy' not in sys.modules;"

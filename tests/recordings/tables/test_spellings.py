@@ -215,6 +215,7 @@ CELLS = st.sampled_from(
 LABELS = st.sampled_from(["hr", "bp", "resp", "II", "temp", "case", "date", "t [d]", "abp", "x"])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.lists(LABELS, min_size=2, max_size=2), st.lists(st.tuples(CELLS, CELLS, CELLS), max_size=4)

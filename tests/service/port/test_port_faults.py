@@ -144,6 +144,7 @@ def test_damaged_frames_among_good_ones_are_reported(bench):
     assert [e["active"] for e in technical if e["code"] == "link_noisy"] == [True, False]
 
 
+@pytest.mark.slow
 def test_a_transport_under_the_wrong_profile_can_be_replayed_under_the_right_one(bench):
     seconds = stream("hemorrhage", 200, "ge-s5")
     bench.start().feed(seconds)

@@ -77,6 +77,7 @@ def test_a_monitor_that_talks_is_found_without_a_byte_written():
     assert not written
 
 
+@pytest.mark.slow
 def test_an_unusual_speed_is_found_with_the_profile_to_use():
     with cable(simulated("ivy-450c"), 2400) as (port, written):
         result = patiently(port, "--profile", "ivy-450c", until="line:     2400 baud")

@@ -4,6 +4,8 @@ import json
 import re
 from itertools import groupby
 
+import pytest
+
 from appraise_rt.events import Result
 from tests.helpers import cli, wait_for
 from tests.mosquitto import Mosquitto
@@ -54,6 +56,7 @@ def clinician_channels(folder, model):
     }
 
 
+@pytest.mark.slow
 def test_opposite_models_look_the_same_to_clinicians_through_a_crash(tmp_path):
     journal, seen = clinician_channels(tmp_path / "a", MODEL)
     other_journal, other_seen = clinician_channels(tmp_path / "b", opposite(MODEL))

@@ -26,6 +26,7 @@ def test_855_patients_have_the_papers_group_sizes(study):
     assert all(each.outcome == (each.prbc_units > 0) for each in study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "controls", "massive"),
     [

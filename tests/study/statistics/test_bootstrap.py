@@ -81,6 +81,7 @@ def median(generator, bootstrap):
     return bootstrap.median(generator.exponential(size=200)), math.log(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [sensitivity, clustered_rate, auc, median])
 def test_intervals_cover_the_truth_in_simulated_studies(study):
     generator, bootstrap = np.random.default_rng(3), Bootstrap(200, resamples=500)

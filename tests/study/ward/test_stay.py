@@ -35,6 +35,7 @@ def both_paths(patient, ward):
     return alarms, Stay(patient, ward).alarms(ward)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 1000),

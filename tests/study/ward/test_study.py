@@ -186,6 +186,7 @@ def test_a_misspelled_abnormality_is_explained(tmp_path):
         read_plan(path)
 
 
+@pytest.mark.slow
 def test_alarms_that_everyone_gets_are_no_better_than_chance():
     sick = {"fast": [20], "events": [("ileus", 30, 40, None)]}
 
