@@ -47,7 +47,7 @@ def check_case(shift, events):
     assert len(of_type(events, "notification")) <= 1, "a notification has a second id"
     seconds = [each["t"] for each in vitals]
     heard = set(seconds)
-    unnumbered = shift.bug or shift.journey.demonstrates
+    unnumbered = shift.bug or shift.journey.demonstrates or not numbered(events)
     # With sensors off, frames go on.
     for last in [0, *seconds] if unnumbered else (numbered(events)[-1]["t"], seconds[-1]):
         heard |= set(range(last, last + GAP_S + 1))
