@@ -5,6 +5,8 @@ A mean of linear functions is linear, so each pattern of available inputs has on
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 from typing import TYPE_CHECKING, TypeVar
 
 from appraise_rt.detection.model import Input, Member
@@ -39,11 +41,8 @@ class Ensemble:
         if pattern not in self._lines:
             usable = [each for each in self._members if set(each.weights) <= set(pattern)]
             self._lines[pattern] = Line(
-                sum(each.intercept for each in usable) / len(usable),
-                {
-                    name: sum(each.weights.get(name, 0.0) for each in usable) / len(usable)
-                    for name in pattern
-                },
+                _mean([each.intercept for each in usable]),
+                {name: _mean([each.weights.get(name, 0.0) for each in usable]) for name in pattern},
             )
         return self._lines[pattern]
 
@@ -64,3 +63,8 @@ class Ensemble:
                 share = weight * (means[name] - typical[name]) / len(seconds)
                 added[name] = added.get(name, 0.0) + share
         return added
+
+
+def _mean(values: list[float]) -> float:
+    """Not by sum(), whose rounding differs between Python versions: `verify` would see that."""
+    return reduce(add, values, 0.0) / len(values)

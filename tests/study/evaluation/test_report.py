@@ -112,7 +112,10 @@ def test_in_a_browser_every_part_shows_and_text_from_files_stays_text(tmp_path):
     [
         ([patient("a", 0, WELL)], "no bleeding patients"),
         ([patient("a", 1, SHOCKED, seconds=0)], "no controls"),
-        ([patient("a", 1, {}), patient("b", 0, {}, arrival=-5)], "100% of the patients were"),
+        (
+            [patient("a", 1, {}), patient("b", 0, {}, arrival=-5)],
+            "For 100% of the patients the model gave no",
+        ),
     ],
 )
 def test_a_degenerate_cohort_still_gets_a_report(patients, warning, tmp_path):
