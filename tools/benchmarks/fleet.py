@@ -86,4 +86,6 @@ def fleet(folder: Path) -> Iterator[Figure]:
         for event in JournalReader(volume / journal.FILE_NAME)
     ]
     yield Figure(f"events of {UNITS} units, {SECONDS} s at real speed", len(journaled), "events")
-    yield Figure("of those, lost", sum(key not in arrived for key in journaled), "events", must=0)
+    lost = [kind for case, kind, t in journaled if (case, kind, t) not in arrived]
+    yield Figure("of those, lost", len(lost), "events", must=0)
+    yield Figure("  live vitals among the lost", lost.count("vitals"), "events")
