@@ -50,6 +50,12 @@ class Mosquitto:
         self._process.wait()
 
     def reload(self):
+        def caught():
+            """Mosquitto listens before it sets its handlers, and until then SIGHUP kills it."""
+            status = Path(f"/proc/{self._process.pid}/status").read_text()
+            return int(status.partition("SigCgt:")[2].split()[0], 16) >> (signal.SIGHUP - 1) & 1
+
+        wait_for(caught, "Mosquitto to be ready for a reload")
         self._process.send_signal(signal.SIGHUP)
 
     def send_lines(self, topic, lines):
