@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from appraise_rt.analysis import pipeline
 from appraise_rt.analysis.settings import Settings
 from appraise_rt.detection.model import load_model
-from appraise_rt.errors import InputError, explain, need_study_extra
+from appraise_rt.errors import InputError, explain, need_extra
 from appraise_rt.events import EVENT, Event
 from appraise_rt.exports.flat import flatten
 from appraise_rt.readings import Cuff, Numerics, Recording, Wave, WaveBlock
@@ -209,7 +209,7 @@ def evaluate(
 
     With no `model`, the service's cases are judged by the results that they recorded.
     """
-    need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
+    need_extra("study", "evaluate", "jinja2", "matplotlib", "scipy")
     from appraise_rt.recordings.outputs import staged
     from appraise_rt.recordings.tables.rows import column_name
     from appraise_rt.study.evaluation import report, study

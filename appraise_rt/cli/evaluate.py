@@ -8,7 +8,7 @@ import typer
 from appraise_rt.cli import cohorts
 from appraise_rt.cli.calculate import amount, fraction
 from appraise_rt.cli.inputs import with_options
-from appraise_rt.errors import need_study_extra
+from appraise_rt.errors import need_extra
 
 app = typer.Typer()
 
@@ -127,7 +127,7 @@ def evaluate(
     files: cohorts.CohortOptions,
 ) -> None:
     """Judge a study: who was notified before arrival, beside the usual rules, and how early."""
-    need_study_extra("evaluate", "jinja2", "matplotlib", "scipy")
+    need_extra("study", "evaluate", "jinja2", "matplotlib", "scipy")
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
     from appraise_rt.recordings.tables.rows import column_name

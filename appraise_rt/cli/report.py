@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from appraise_rt.cli.inputs import ReplayOptions, with_options
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 
 app = typer.Typer()
 
@@ -35,7 +35,7 @@ def report(
     options: ReplayOptions,
 ) -> None:
     """Write one case as a self-contained HTML page. For investigators: it is not blinded."""
-    need_study_extra("A report", "jinja2", "matplotlib")
+    need_extra("study", "A report", "jinja2", "matplotlib")
     from appraise_rt.case_report.document import render
     from appraise_rt.case_report.sources import gather
     from appraise_rt.recordings.batch import Watch, for_each, remark

@@ -9,7 +9,7 @@ import typer
 from appraise_rt.cli import cohorts
 from appraise_rt.cli.calculate import amount, amount_option, fraction_option
 from appraise_rt.cli.inputs import with_options
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 
 if TYPE_CHECKING:
     from appraise_rt.study.cohorts.cohort import Cohort
@@ -174,7 +174,7 @@ def sweep(
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
 
-    need_study_extra("sweep", "jinja2", "matplotlib")
+    need_extra("study", "sweep", "jinja2", "matplotlib")
     from appraise_rt.study.fitting import sweep_findings, sweep_report
 
     scorer = load_model(model)

@@ -8,7 +8,7 @@ import typer
 from appraise_rt.cli import cohorts
 from appraise_rt.cli.calculate import fraction_option
 from appraise_rt.cli.inputs import with_options
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 
 if TYPE_CHECKING:
     from appraise_rt.detection.ward.settings import WardSettings
@@ -69,7 +69,7 @@ def evaluate_ward(
     files: cohorts.CohortOptions,
 ) -> None:
     """Evaluate every ward alarm strategy and combination against a cohort's events.csv."""
-    need_study_extra("evaluate-ward", "jinja2", "matplotlib", "scipy")
+    need_extra("study", "evaluate-ward", "jinja2", "matplotlib", "scipy")
     from appraise_rt.study.ward import report, wording
     from appraise_rt.study.ward.metrics import ward_metrics
     from appraise_rt.study.ward.plan import Plan, read_plan

@@ -83,7 +83,7 @@ def load_profile(name_or_path: str) -> Profile:
     try:
         return Profile.model_validate(_extended(table, path))
     except ValidationError as error:
-        raise explain(error, str(path)) from None
+        raise explain(error, str(path), Profile) from None
 
 
 def _find(name_or_path: str) -> Path:

@@ -41,7 +41,7 @@ def read_settings(config: Path) -> Settings:
     try:
         return _Config.model_validate(tables).analysis
     except ValidationError as error:
-        raise explain(error, str(config)) from None
+        raise explain(error, str(config), _Config) from None
 
 
 def parse_columns(pairs: Iterable[str]) -> dict[str, str]:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 from appraise_rt.readings import Recording, Samples, Wave, WaveBlock
 from appraise_rt.recordings import numerics
 from appraise_rt.recordings.hints import Hints, OnNote
@@ -44,7 +44,7 @@ class _Run(NamedTuple):
 def read_edf(
     path: Path, columns: Mapping[str, str] | None, hints: Hints, on_note: OnNote
 ) -> list[Recording]:
-    need_study_extra("Reading EDF and BDF", "edfio")
+    need_extra("study", "Reading EDF and BDF", "edfio")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what matters of them is said in our own words
         file = _open(path, on_note)

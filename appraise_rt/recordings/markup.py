@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 from appraise_rt.files import TOO_DEEP
 from appraise_rt.recordings.unpacking import export_encoding, opened
 
@@ -14,7 +14,7 @@ MAX_DEPTH = 100
 
 def elements(path: Path, *wanted: str) -> Iterator[Element]:
     """Each whole element with one of these names, in any namespace. It is emptied afterwards."""
-    need_study_extra("Reading XML", "defusedxml")
+    need_extra("study", "Reading XML", "defusedxml")
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 

@@ -106,7 +106,7 @@ def load_config(path: Path | None, flags: dict[str, Any]) -> Config:
     except ValidationError as error:
         if [problem["loc"] for problem in error.errors()] == [("port",)]:
             raise InputError("name the serial port: --port PORT, or port in the config.") from None
-        raise explain(error, str(path or "options")) from None
+        raise explain(error, str(path or "options"), Config) from None
     if "profile" not in table and "STATE_DIRECTORY" in os.environ:  # systemd started us
         raise InputError(
             f"an installed service must name its profile: one of {', '.join(profile_names())}."

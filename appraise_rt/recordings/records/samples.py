@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 from appraise_rt.readings import Samples
 from appraise_rt.recordings.records.header import Header, SignalLine, not_whole
 
@@ -99,7 +99,7 @@ def _integers(data: bytes, form: int) -> NDArray[np.int32]:
 def _through_library(
     header: Header, channels: tuple[int, ...], first: int, stop: int
 ) -> list[Samples]:
-    need_study_extra("Reading this kind of WFDB record", "wfdb")
+    need_extra("study", "Reading this kind of WFDB record", "wfdb")
     import wfdb
 
     end = stop if header.frames else None  # with no stated length, it only reads to the end

@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from appraise_rt.errors import InputError, need_study_extra
+from appraise_rt.errors import InputError, need_extra
 from appraise_rt.recordings.unpacking import MAX_UNPACKED, head_of, is_workbook, too_large
 
 PARQUET, OLD_EXCEL = b"PAR1", b"\xd0\xcf\x11\xe0"
@@ -24,8 +24,9 @@ def is_typed_table(path: Path) -> bool:
 def as_csv(path: Path, folder: Path, shown: Path) -> dict[str, Path]:
     """A file in `folder` for each visible worksheet, by its name. A Parquet table has none."""
     parquet = head_of(path).startswith(PARQUET)
-    need_study_extra(
-        *(("Reading Parquet", "pyarrow") if parquet else ("Reading a workbook", "python_calamine"))
+    need_extra(
+        "study",
+        *(("Reading Parquet", "pyarrow") if parquet else ("Reading a workbook", "python_calamine")),
     )
     files: dict[str, Path] = {}
     try:

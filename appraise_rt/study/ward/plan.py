@@ -121,7 +121,7 @@ def read_plan(path: Path) -> Plan:
     try:
         return Plan.model_validate(read_toml(path))
     except ValidationError as error:
-        raise explain(error, str(path)) from None
+        raise explain(error, str(path), Plan) from None
 
 
 def _plain(kind: str) -> str:
