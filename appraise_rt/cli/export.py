@@ -108,7 +108,7 @@ def export(
             add_rows = stack.enter_context(
                 tables(stack.enter_context(staged(out, overwrite=False)) / ALL)
             )
-        good = for_each(_cases_in(inputs), work, progress=sys.stderr.isatty())
+        good = for_each(request.each_once(_cases_in(inputs)), work, progress=sys.stderr.isatty())
     for part in ("vitals", "events") if one_table else ():
         print(printable(str(out / f"{ALL}.{part}.csv")))
     if not good:
@@ -127,7 +127,7 @@ def _cases_in(inputs: list[Path]) -> list[Path]:
         for case in filter(is_awaited, cases):
             remark(case, f"left out: {NOT_ARRIVED}")
         paths += [case for case in cases if not is_awaited(case)] if cases else [path]
-    return list(dict.fromkeys(paths))
+    return paths
 
 
 @app.command()

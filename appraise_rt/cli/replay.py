@@ -38,7 +38,7 @@ def replay(
     if as_json and out is not None:
         raise InputError("--json and --out each say where the events go. Give one of them.")
     request = options.request()
-    paths = list(dict.fromkeys(inputs))
+    paths = request.each_once(inputs)
     stems = dict(zip(paths, output_stems(paths), strict=True))
 
     def work(path: Path, watch: Watch) -> None:

@@ -22,6 +22,7 @@ from appraise_rt.recordings.formats import Kind, locate, unpacked
 from appraise_rt.recordings.hints import NO_HINTS, Hints
 from appraise_rt.recordings.names import Glossary
 from appraise_rt.recordings.replay import replay
+from appraise_rt.recordings.siblings import by_recording
 from appraise_rt.recordings.summary import elapsed, printable
 from appraise_rt.store.playing import kept_setup
 
@@ -88,6 +89,15 @@ class Request:
             on_recording=on_recording,
             on_note=lambda text: remark(path, text),
         )
+
+    def each_once(self, inputs: Iterable[Path]) -> list[Path]:
+        """One input for each recording, however many of its files were given."""
+        found = by_recording(inputs, serial=self.profile is not None)
+        for path, others in found.items():
+            if others:
+                more = f" and {len(others) - 1} more" if len(others) > 1 else ""
+                remark(path, f"it is one recording with {others[0]}{more}, and is read once.")
+        return list(found)
 
     def kept(self, path: Path) -> Setup | None:
         """What a capture kept; None for any other input."""

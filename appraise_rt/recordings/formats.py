@@ -1,5 +1,6 @@
 """Tells what an input holds, by its content."""
 
+import os
 import re
 import zlib
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,8 @@ from pathlib import Path
 from appraise_rt.devices.identify import identify
 from appraise_rt.errors import InputError
 from appraise_rt.recordings import edf, lifepak_files, vital
+from appraise_rt.recordings.records.exported import TIMING_SUFFIX
+from appraise_rt.recordings.records.reader import NUMERICS_ENDINGS
 from appraise_rt.recordings.tables import is_table
 from appraise_rt.recordings.tables.workbooks import is_typed_table
 from appraise_rt.recordings.unpacking import (
@@ -26,6 +29,7 @@ from appraise_rt.store.capture import is_capture
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".psv", ".xls", ".xlsx", ".ods", ".parquet")
 SNIFF_BYTES = 1 << 16
+_HEADER_BYTES = 1 << 20
 
 
 class Kind(Enum):
@@ -102,10 +106,7 @@ def locate(
     """What an `unpacked` input holds, and the file to read. `serial`: a profile was named."""
     if path.is_dir():
         return _in_folder(path)
-    suffix = path.suffix.lower()
-    # A WFDB record also goes by its bare name, or by its signal file.
-    header = path.parent / f"{path.stem if suffix in ('.hea', '.dat', '.mat') else path.name}.hea"
-    if header.is_file() and (suffix == ".hea" or not (serial and path.exists())):
+    if header := header_of(path, serial):
         return Kind.RECORD, header
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
@@ -113,10 +114,33 @@ def locate(
         raise InputError(f"{path} is not a plain file. Save the recording to one, and give that.")
     if is_capture(path):
         return Kind.CAPTURE, path
-    if suffix == ".jsonl":
+    if path.suffix.lower() == ".jsonl":
         raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
     kind = _kind(path, serial, columns)
     return kind, lifepak_files.main_file(path) if kind is Kind.LIFEPAK else path
+
+
+def header_of(path: Path, serial: bool = False) -> Path | None:
+    """The header of a WFDB record, which also goes by its bare name or by its signal file."""
+    suffix = path.suffix.lower()
+    header = path.parent / f"{path.stem if suffix in ('.hea', '.dat', '.mat') else path.name}.hea"
+    meant = suffix == ".hea" or not (serial and path.exists())
+    return header if meant and header.is_file() else None
+
+
+def record_parts(header: Path) -> list[Path]:
+    """The files that are read with a WFDB header: its signals, segments, numerics and timing."""
+    try:
+        text = head_of(header, _HEADER_BYTES).decode(errors="replace")
+    except OSError:
+        text = ""  # replaying it will say why
+    words = re.findall(r"^[ \t]*([^\s#]\S*)", text, re.M)
+    segmented = bool(words) and "/" in words[0]
+    listed = [f"{word}.hea" if segmented else word for word in words[1:]]
+    numerics = [f"{header.stem}n{ending}" for ending in (".hea", *NUMERICS_ENDINGS)]
+    names = dict.fromkeys([*listed, *numerics, header.stem + TIMING_SUFFIX])
+    parts = (header.parent / name for name in names if name != header.name)
+    return [part for part in parts if os.path.isfile(part)]  # noqa: PTH113 - it never raises
 
 
 def export_kind(path: Path) -> Kind | None:
@@ -210,9 +234,8 @@ def _only_recording(folder: Path, archive: Path) -> Path:
     files = sorted(file for file in folder.rglob("*") if file.is_file())
     found = [file.parent for file in files if file.name == CAPTURE_NAME]
     headers = [file for file in files if file.suffix == ".hea"]
-    listed = {word for each in headers for word in re.findall(rb"\n(\S+)", head_of(each, 1 << 20))}
-    parts = {f"{each.stem}n" for each in headers} | {word.decode("latin-1") for word in listed}
-    found += [header for header in headers if header.stem not in parts]
+    parts = {part for header in headers for part in record_parts(header)}
+    found += [header for header in headers if header not in parts]
     exports = {file.with_name(recording_name(file)): file for file in files if export_kind(file)}
     found += exports.values()
     found = found or [file for file in files if file.suffix.lower() in (*TABLE_SUFFIXES, ".raw")]

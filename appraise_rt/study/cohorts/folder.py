@@ -7,7 +7,14 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from appraise_rt.errors import InputError
-from appraise_rt.recordings.formats import Kind, locate, needs_unpacking, recording_name
+from appraise_rt.recordings.formats import (
+    Kind,
+    locate,
+    needs_unpacking,
+    record_parts,
+    recording_name,
+)
+from appraise_rt.recordings.siblings import main_file
 from appraise_rt.store.layout import CASES
 from appraise_rt.study.cohorts.stored import is_case_folder
 
@@ -18,7 +25,6 @@ _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 _PACKED = (".gz", ".bz2", ".zip")
 _OWN_TABLES = re.compile(r"(labels|events)\.(?!hea$|dat$|raw$).*|.*\.(unlinked\.csv|old)", re.I)
 _PAPERWORK = re.compile(r"(\.|~\$).*|(readme|licen[cs]e|records).*|.*\.(md|pdf|html|toml)", re.I)
-_HEADER_BYTES = 1 << 20
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -56,7 +62,9 @@ def find_recordings(folders: Iterable[Path], cases: Collection[str]) -> dict[str
 
 def _named(folder: Path, cases: Collection[str], service: bool) -> list[tuple[str, Path]]:
     entries = sorted(folder.iterdir())
-    parts = {name for entry in entries if entry.suffix == ".hea" for name in _parts_of(entry)}
+    headers = [entry for entry in entries if entry.suffix == ".hea"]
+    parts = {part.stem for each in headers for part in record_parts(each) if part.stem != each.stem}
+    parts |= {f"{each.stem}n" for each in headers}
     named = []
     for entry in entries:
         name = entry.name if same_id(entry.name) in cases else recording_name(entry)
@@ -78,27 +86,12 @@ def holder(case: str, recordings: Collection[str]) -> str:
     return case if case in recordings else re.sub(r"-\d+$", "", case)
 
 
-def _parts_of(header: Path) -> set[str]:
-    """The names of a WFDB record's signal files, segments and numerics record."""
-    try:
-        with header.open(encoding="ascii", errors="replace") as file:
-            lines = file.read(_HEADER_BYTES).splitlines()
-    except OSError:
-        lines = []  # replaying it will say why
-    named = {Path(line.split()[0]).stem for line in lines if line.strip()}
-    return {*named, f"{header.stem}n"} - {header.stem}
-
-
-def _located(path: Path) -> tuple[Kind, Path] | None:
-    try:
-        return locate(path)
-    except (InputError, OSError):
-        return None
-
-
 def _is_recognised(path: Path) -> bool:
     """Any file at all may be a raw dump, so that counts for nothing."""
-    return (located := _located(path)) is not None and located[0] is not Kind.DUMP
+    try:
+        return locate(path)[0] is not Kind.DUMP
+    except (InputError, OSError):
+        return False
 
 
 def distinct(paths: Iterable[Path]) -> list[Path]:
@@ -106,7 +99,7 @@ def distinct(paths: Iterable[Path]) -> list[Path]:
     paths = list(paths)
     if len(paths) == 1:
         return paths
-    leads = {((_located(path) or (None, path))[1]).resolve(): path for path in paths}
+    leads = {main_file(path): path for path in paths}
     return [file if file in map(Path.resolve, paths) else path for file, path in leads.items()]
 
 
