@@ -61,10 +61,6 @@ def _shown(numerics: Numerics) -> dict[str, list[float]]:
     return {vital: values for vital, values in found.items() if values}
 
 
-def levels_of(numerics: Numerics) -> Levels:
-    return {vital: (min(values), max(values)) for vital, values in _shown(numerics).items()}
-
-
 class Recent:
     """A patient's last numbers. They are only kept, and looked at when the stream breaks."""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from appraise_rt.analysis.continuity import Levels, runs_on
+from appraise_rt.analysis.drain import Drain
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.readings import ClockTime, Cuff, Numerics, Reading
 
@@ -23,8 +24,6 @@ class Previous:
     t: float | None = None  # the same in stream time; None if the stream has begun again
     levels: Levels | None = None
     cuff: Cuff | None = None  # the next patient's
-    # After a stall, the host time until which its frames may still come out of a buffer.
-    draining_until: float | None = None
 
     def may_be(self, signal: Reading, host: float, case_gap_s: float) -> bool:
         """Whether the patient whose first signal this is may be the same."""
@@ -45,3 +44,4 @@ class Memory(NamedTuple):
     last_numerics_host: float | None = None
     backlog_until: float | None = None  # host time until which frames may have been held up
     previous: Previous | None = None
+    drain: Drain | None = None  # from a long stall until the first live update

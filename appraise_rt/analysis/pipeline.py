@@ -7,8 +7,8 @@ a case never starts the next, so each frame belongs to one case at most.
 Two things that look like a patient start no case:
 
 - A cuff reading that was not seen to appear. With every other sensor off, it was left there.
-- The frames that waited in a buffer while the laptop stalled for longer than the case gap. They
-  come at once as it wakes, and go on from the case that the stall ended.
+- The frames that waited in a buffer while the laptop stalled for longer than the case gap: see
+  `drain`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from appraise_rt.analysis.case import Case, Source, whole_second
-from appraise_rt.analysis.continuity import levels_of, runs_on
+from appraise_rt.analysis.drain import Drain
 from appraise_rt.analysis.memory import Memory, Previous
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Settings, Setup
@@ -26,6 +26,7 @@ from appraise_rt.analysis.watch import OnReading as OnReading
 from appraise_rt.analysis.watch import Watch
 from appraise_rt.analysis.zones import read_zone, true_time
 from appraise_rt.detection.model import Model
+from appraise_rt.devices.clock import DRAINS_S
 from appraise_rt.events import CaseClock, Event
 from appraise_rt.readings import (
     ClockTime,
@@ -42,7 +43,6 @@ from appraise_rt.readings import (
 # shares. With any other protocol, a moved cable shows only as a pause and a jump in the vitals.
 NUMBERED = ("propaq-style", "ge-s5", "philips-intellivue")
 PAUSE_S = 1.5  # beyond the usual time between numerics: the least in which a cable can be moved
-DRAINS_S = 2.0  # the longest that a buffer takes to empty
 
 _MEASURED = (Numerics, Cuff, WaveBlock)
 
@@ -54,6 +54,13 @@ class Opening(NamedTuple):
     start: datetime | None = None  # for a monitor with no clock
     unit: str | None = None
     host_time: datetime | None = None
+
+
+class _Stall(NamedTuple):
+    """In the host's time."""
+
+    last_signal: float  # before it
+    drained: float
 
 
 def analyse(
@@ -84,6 +91,7 @@ class Pipeline:
         self.on_reading: OnReading | None = None
         self.signal_host = 0.0  # the host's time at the last reading that showed a patient
         self._reading_host = 0.0  # and at the last of any kind
+        self._stall: _Stall | None = None  # the last in the open case
         self._watch: Watch | None = None
         self._prefix = prefix
         self._cases = 0
@@ -110,14 +118,15 @@ class Pipeline:
             elif isinstance(reading, ClockTime):
                 self._note_time(reading)
         if (watch := self._watch) is None:
-            frame = self._less_leftovers(frame, watched_until, host)
+            if self.memory.drain is not None:
+                frame = self._less_leftovers(self.memory.drain, frame, watched_until, host)
             if (signal := self._first_signal(frame, watched_until)) is None:
                 return
             watch, started, frame = self._start(signal, frame, host)
             yield started
         for reading in frame:
             if isinstance(reading, StreamBreak):
-                watch.time_the_break(reading, host - self.signal_host, self.setup.profile.silence_s)
+                watch.time_the_break(reading, self._unheard_s(host), self.setup.profile.silence_s)
             yield from watch.take(reading)
             if watch.over is not None:
                 yield from self._end(watch, watch.over, self._cuff_of_the_next(watch, frame))
@@ -140,19 +149,32 @@ class Pipeline:
 
     def back_from(self, absence: str, host: float) -> list[Event]:
         """The service was not listening until `host`. `absence` is the reason, if that ends it."""
-        stalled = absence == Reason.HOST_PAUSED  # otherwise the port was closed, and kept nothing
-        if stalled:
-            self.memory = self.memory._replace(backlog_until=self._backlog_ends(host))
-        if self._watch is None:
-            return []
-        if self.overdue(host) is None:
-            if absence == Reason.HOST_RESTARTED:
-                self._watch.host_restarted()
-            return []
-        return self._end(self._watch, absence, draining_until=host + DRAINS_S if stalled else None)
+        events: list[Event] = []
+        if self._watch is not None and self.overdue(host) is not None:
+            events = self._end(self._watch, absence)
+        if absence == Reason.HOST_PAUSED:  # otherwise the port was closed, and kept nothing
+            self._note_stall(host, ended_a_case=bool(events))
+        elif absence == Reason.HOST_RESTARTED and self._watch is not None:
+            self._watch.host_restarted()
+        return events
+
+    def _note_stall(self, host: float, ended_a_case: bool) -> None:
+        self.memory = memory = self.memory._replace(backlog_until=self._backlog_ends(host))
+        if self._watch is not None:
+            self._stall = _Stall(self.signal_host, host + DRAINS_S)
+            return
+        heard = memory.last_numerics_host
+        may_be_old = heard is None or host - heard > self.setup.settings.case_gap_s
+        if ended_a_case or may_be_old or memory.drain is not None:
+            self.memory = memory._replace(drain=Drain(host + DRAINS_S))
+
+    def _unheard_s(self, host: float) -> float:
+        """How long the host saw no signal. A break among frames that waited lies in the stall."""
+        stall = self._stall
+        return host - (stall.last_signal if stall and host <= stall.drained else self.signal_host)
 
     def _note_numerics(self, numerics: Numerics, host: float) -> None:
-        monitor_time, last, last_host, backlog_until, previous = self.memory
+        monitor_time, last, last_host, backlog_until, previous, drain = self.memory
         if not self._numbered and last is not None and last_host is not None:
             profile = self.setup.profile
             if host - last_host > profile.silence_s:
@@ -163,7 +185,7 @@ class Pipeline:
             paused = extra_s > max(PAUSE_S, profile.interval_s / 2)
             if self._watch is not None and (paused or backlog_until is not None):
                 self._watch.suspect(grave=False)
-        self.memory = Memory(monitor_time, numerics.t, host, backlog_until, previous)
+        self.memory = Memory(monitor_time, numerics.t, host, backlog_until, previous, drain)
 
     def _backlog_ends(self, host: float) -> float:
         """What was held up comes at once, so a hole in it shows as no pause at all."""
@@ -175,33 +197,15 @@ class Pipeline:
         self.memory = self.memory._replace(monitor_time=tie)
 
     def _less_leftovers(
-        self, frame: Sequence[Reading], watched_until: float | None, host: float
+        self, drain: Drain, frame: Sequence[Reading], watched_until: float | None, host: float
     ) -> Sequence[Reading]:
-        """`frame`, less what may be the last patient's and have waited out a stall."""
-        previous = self.memory.previous
-        if previous is None or previous.draining_until is None:
-            return frame
-        signal = next((r for r in frame if isinstance(r, Numerics) and shows_patient(r)), None)
-        alike = signal is not None and runs_on(previous.levels or {}, signal, gap_s=0)
-        if self.keeps_time:
-            latest = max(
-                (watched_until or 0) + self.setup.profile.silence_s,
-                (previous.t or 0) + self.setup.settings.case_gap_s,
-            )
-            broken = any(isinstance(r, StreamBreak) for r in frame)
-            left = all(r.t <= latest for r in frame) and (alike or not broken)
-        else:
-            left = signal is None or alike
-        if left and host <= previous.draining_until:
-            if signal is not None:
-                levels = (previous.levels or {}) | levels_of(signal)
-                self.memory = self.memory._replace(previous=replace(previous, levels=levels))
-            return ()
-        self.memory = self.memory._replace(previous=replace(previous, draining_until=None))
-        if self.keeps_time:
-            return frame
-        # The driver saw no gap just here, so it takes a reading from during the stall for new.
-        return [replace(r, fresh=False) if isinstance(r, Cuff) else r for r in frame]
+        """`frame`, less what may have waited out a stall."""
+        drain = drain.after(frame, (watched_until or 0) + self.setup.profile.silence_s)
+        if host > drain.until and any(isinstance(reading, Numerics) for reading in frame):
+            self.memory = self.memory._replace(drain=None)
+            return drain.first_live(frame, self.keeps_time)
+        self.memory = self.memory._replace(drain=drain)
+        return ()
 
     def _first_signal(
         self, frame: Sequence[Reading], watched_until: float | None
@@ -254,14 +258,8 @@ class Pipeline:
         held = watch.doubt.cuff if watch.doubt else None
         return next((reading for reading in frame if isinstance(reading, Cuff)), held)
 
-    def _end(
-        self,
-        watch: Watch,
-        reason: str,
-        cuff: Cuff | None = None,
-        draining_until: float | None = None,
-    ) -> list[Event]:
-        case, self._watch = watch.case, None
+    def _end(self, watch: Watch, reason: str, cuff: Cuff | None = None) -> list[Event]:
+        case, self._watch, self._stall = watch.case, None, None
         previous = Previous(
             case.clock.case,
             str(reason),
@@ -269,7 +267,6 @@ class Pipeline:
             None if watch.clock_misleads else watch.last_signal,
             watch.recent.levels(),
             cuff,
-            draining_until,
         )
         self.memory = self.memory._replace(previous=previous)
         return [case.ended(str(reason))]

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from appraise_rt.analysis.conditions import ANALYSIS_FAULT
+from appraise_rt.analysis.drain import Drain
 from appraise_rt.analysis.memory import Memory, Previous
 from appraise_rt.analysis.pipeline import Pipeline
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Setup
 from appraise_rt.devices.framing import Framer, Piece
 from appraise_rt.devices.registry import make_driver
@@ -31,6 +33,7 @@ class Handover(BaseModel):
     last_numerics_host: float | None = None
     backlog_until: float | None = None
     previous: Previous | None = None
+    drain: Drain | None = None
 
 
 class Step(NamedTuple):
@@ -85,6 +88,13 @@ class Session:
         absorbed = case.absorb(events)
         self.pipeline.signal_host += case.conditions.last_signal - before
         return absorbed
+
+    def back_from(self, absence: str, host: float) -> list[Event]:
+        """See `Pipeline.back_from`."""
+        if absence == Reason.HOST_PAUSED:
+            self.driver.host_woke(host)
+            self._trail = None  # its frames alone no longer give the driver
+        return self.pipeline.back_from(absence, host)
 
     def feed(self, chunk: bytes, host: float) -> Iterator[Step]:
         """Take the bytes that arrived at `host`, a frame at a time."""

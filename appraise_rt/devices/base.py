@@ -78,6 +78,9 @@ class FrameDriver(Driver, Generic[State]):
     def farewell(self) -> bytes:
         return b"" if self.profile.listen_only else self.stop
 
+    def host_woke(self, host: float) -> None:
+        self.state.clock.wake(host)
+
     def snapshot(self) -> dict[str, Any]:
         return dict(_adapter(self._kind).dump_python(self.state, mode="json"))
 

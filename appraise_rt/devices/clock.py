@@ -15,6 +15,9 @@ a raw dump, live at any speed, and in a burst after the host has stalled.
 | went back  | as far, briefly |                 | max(usual step, host) | broken   |       |
 | broken     | went back       |                 | max(usual step, host) | broken   | yes   |
 
+Frames that come as the host wakes from a stall may have waited in a buffer. Its silence is then
+only the longest that their gap can have been, and a clock that went forward by less is believed.
+
 A monitor without a clock has its frames counted, and the host's time is added only once the count
 has fallen behind it by the profile's `silence_s`. Time never runs backwards.
 
@@ -35,6 +38,7 @@ SAME_TIME_SHARE = 0.05  # and so do those of a long span that differ by this sha
 LONGEST_STEP_S = 60.0  # the slowest that a monitor can be set to send its numbers
 UNCOUNTED_S = 600.0  # a host that lost power counts less of a silence than there was
 LONGEST_REPEAT_S = 60.0  # a faulty adapter can deliver a stretch of frames twice
+DRAINS_S = 2.0  # the longest that a buffer takes to empty
 LAST_WALL_S = 2.0**33  # the year 2242: a clock beyond it, or before 1970, tells no time of day
 
 
@@ -80,6 +84,19 @@ class StreamClock:
     slip: float = 0.0  # jitter not passed on: the monitor's clock less the stream's
     lag: float = 0.0  # how far a count of frames has fallen behind the host
     tie: float | None = None  # the time of day at t = 0, as last announced
+    woke: float | None = None  # the host's time at the end of its last stall
+    due: float = 0.0  # the stream time of a frame that was sent just then
+
+    def wake(self, host: float) -> None:
+        """The host has stalled or slept until `host`."""
+        if self.host is not None:
+            self.woke, self.due = host, self.t + host - self.host
+
+    def held_up_s(self, host: float) -> float | None:
+        """As the host wakes, how far the stream has yet to go to catch up with it; else None."""
+        if self.woke is None or host > self.woke + DRAINS_S:
+            return None
+        return self.due + host - self.woke - self.t
 
     def count(self, pace: Pace, host: float, frames: int = 1) -> list[Reading]:
         """Advance by `frames` of a monitor that has no clock."""
@@ -107,7 +124,7 @@ class StreamClock:
         if tick.steps == 1 and moved == self.moved == 0:
             self._advance(self.step or pace.step_s)
             return []
-        verdict = self._judge(pace, moved, tick.steps, waited)
+        verdict = self._judge(pace, moved, tick.steps, waited, host)
         if tick.steps != 0:
             self.moved = moved
         self._advance(verdict.advance)
@@ -138,7 +155,9 @@ class StreamClock:
             detail = f"{moved:.0f} s are missing, and the frames do not say who sends them"
         return StreamBreak(self.t, detail)
 
-    def _judge(self, pace: Pace, moved: float, steps: int | None, waited: float) -> _Verdict:
+    def _judge(
+        self, pace: Pace, moved: float, steps: int | None, waited: float, host: float
+    ) -> _Verdict:
         step = self.step or pace.step_s
         if self._agrees(pace, moved, steps):
             smooth = steps == 1 and abs(self.slip + moved - step) <= JITTER_S
@@ -148,6 +167,7 @@ class StreamClock:
         if steps == 1 and self._changed_step(pace, moved):
             return _Verdict(moved, agreed=True)
         borne_out = abs(moved - waited) <= max(SAME_TIME_S, SAME_TIME_SHARE * waited)
+        borne_out |= 0 < moved < waited and self.held_up_s(host) is not None
         if steps == 1:
             if waited <= pace.silence_s:
                 return _Verdict(step, unbroken=True)

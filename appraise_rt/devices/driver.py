@@ -44,6 +44,9 @@ class Driver(ABC):
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Take up from a `snapshot`, of this release or an earlier one."""
 
+    def host_woke(self, host: float) -> None:  # noqa: B027
+        """The host has stalled or slept until now, so the next frames may have waited for it."""
+
     def port_opened(self) -> None:  # noqa: B027 (a monitor that only talks needs none)
         """Start the conversation afresh."""
 

@@ -41,7 +41,7 @@ def play(session: Session, record: Record) -> list[Event]:
         case Kind.RECOVERED:
             return session.absorb(_events_in(record))
         case Kind.ABSENT:
-            return session.pipeline.back_from(record.payload.decode(errors="replace"), record.host)
+            return session.back_from(record.payload.decode(errors="replace"), record.host)
         case Kind.UPGRADED:
             upgrade, case = Upgrade.decode(record.payload), session.pipeline.case
             return case.retrace(upgrade.events()) if case and upgrade.journal else []

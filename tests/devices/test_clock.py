@@ -126,3 +126,21 @@ def test_a_count_never_falls_far_behind_the_host():
     assert all(
         0 <= host - t <= STEADY.silence_s for host, t in zip(hosts, counted(hosts), strict=True)
     )
+
+
+@pytest.mark.parametrize(
+    ("moved", "steps", "late_s", "advance"),
+    [
+        pytest.param(7, 77, 0, 7, id="another counter"),
+        pytest.param(7, None, 0, 7, id="no counter"),
+        pytest.param(7, 1, 0, 7, id="the monitor had paused"),
+        pytest.param(-50, 77, 0, 200, id="a clock that went back says nothing"),
+        pytest.param(7, 77, 3, 203, id="too late to have waited"),
+    ],
+)
+def test_a_frame_that_may_have_waited_out_a_stall(moved, steps, late_s, advance):
+    clock = StreamClock()
+    clock.tick(STEADY, Tick(NOON, 1, NOON), 50)
+    clock.wake(250)
+    clock.tick(STEADY, Tick(NOON + moved, steps, NOON + moved), 250 + late_s)
+    assert clock.t == advance

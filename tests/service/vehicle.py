@@ -14,7 +14,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
-from appraise_rt.analysis.pipeline import DRAINS_S
+from appraise_rt.devices.clock import DRAINS_S
 from appraise_rt.events import Vitals
 from appraise_rt.reliability.gate import Gate
 from appraise_rt.service.oversight import Oversight

@@ -1,7 +1,6 @@
 """The laptop is off, stalled or unplugged for a while: one patient stays one, and two stay two."""
 
 import json
-from itertools import product
 
 import pytest
 
@@ -21,10 +20,11 @@ YEAR_2000 = -8.5e8
 SHOCK, WELL = (140, 36, 70, 50), (70, 14, 150, 80)
 
 
-def sent(profile, *stays, serial=0):
+def sent(profile, *stays, serial=0, clock_error=0):
     """One monitor's bytes, an item a second. A stay is its seconds and the patient's numbers."""
     monitor, seconds = make_monitor(load_profile(profile), START), {}
     monitor.serial = serial
+    monitor.epoch += clock_error
     monitor.assume_asked()
     for span, (hr, rr, sbp, dbp) in stays:
         for t in span:
@@ -48,6 +48,20 @@ def outcome(bench):
         unchained = [{k: e[k] for k in e.keys() - {"seq", "hash", "journal"}} for e in journal]
         assert replayed[: len(journal)] == unchained
     return journals
+
+
+def wake(bench, stall_s, buffered, ticks_first=True):
+    bench.wait(stall_s)
+    if ticks_first:
+        bench.unit.tick(bench.now)
+    for data in filter(None, buffered):
+        bench.wait(0.001)
+        bench.unit.receive(data, bench.now)
+
+
+def pressures(journal):
+    cuffs = [vitals["sbp"] for vitals in of_type(journal, "vitals") if "sbp" in vitals]
+    return [cuff["value"] for cuff in cuffs if cuff["reliable"]]
 
 
 def heart_rates(journal):
@@ -123,8 +137,8 @@ def test_a_dropout_over_the_reading_that_shows_a_collapse(tmp_path, profile, out
     seconds = sent(profile, (range(40), (*fast, 150, 80)), (range(40, 100), (*fast, 70, 50)))
     seconds[45 : 45 + out_s] = [b""] * out_s
     (journal,) = outcome(begun(tmp_path, profile, seconds))
-    pressures = [vitals["sbp"] for vitals in of_type(journal, "vitals") if "sbp" in vitals]
-    assert [(each["value"], each["reliable"]) for each in pressures] == [(150, True), (70, True)]
+    cuffs = [vitals["sbp"] for vitals in of_type(journal, "vitals") if "sbp" in vitals]
+    assert [(each["value"], each["reliable"]) for each in cuffs] == [(150, True), (70, True)]
 
 
 @pytest.mark.parametrize("profile", WITH_CLOCKS)
@@ -147,29 +161,92 @@ def test_a_cable_out_for_six_minutes_gives_two_linked_cases(tmp_path, profile, r
     assert (first[-1]["reason"], second[0]["follows"]) == ("no_signal", first[0]["case"])
 
 
-@pytest.mark.parametrize(
-    ("profile", "ticks_first", "lost"),
-    [
-        *product(EVERY, [False, True], [0]),
-        # With no counter, the Philips driver takes frames after a hole for live ones.
-        *product(["propaq-style", "ge-s5", "ivy-450c"], [True], [8]),
-    ],
-)
+@pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("ticks_first", [False, True])
+@pytest.mark.parametrize("lost", [0, 8])
 def test_what_waited_out_a_stall_stays_out_of_the_next_case(tmp_path, profile, ticks_first, lost):
     seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
     bench = begun(tmp_path, profile, seconds[:40])
-    bench.wait(400)
-    if ticks_first:
-        bench.unit.tick(bench.now)
-    for buffered in seconds[40 + lost : 58]:
-        bench.wait(0.001)
-        bench.unit.receive(buffered, bench.now)
+    wake(bench, 400, seconds[40 + lost : 58], ticks_first)
     bench.feed(seconds[440:])
     first, second = outcome(bench)
     assert (first[-1]["reason"], heart_rates(second)) == ("host_paused", {70})
     assert of_type(second, "notification") == []
     idle = b"".join(path.read_bytes() for path in tmp_path.glob("idle/*/capture.bin"))
     assert seconds[50] in idle
+
+
+@pytest.mark.parametrize("profile", EVERY)
+@pytest.mark.parametrize("clock_error", [0, -3600])
+def test_nor_does_what_another_monitor_sent_as_the_stall_began(tmp_path, profile, clock_error):
+    stays = (range(48, 60), (105, 22, 110, 70)), (range(400, 470), WELL)
+    other = sent(profile, *stays, serial=1, clock_error=clock_error)
+    bench = begun(tmp_path, profile, sent(profile, (range(40), SHOCK)))
+    wake(bench, 400, other[48:58])
+    bench.feed(other[440:])
+    journals = outcome(bench)
+    assert list(map(heart_rates, journals)) == [{140}, {70}]
+    assert 110 not in pressures(journals[1])
+
+
+@pytest.mark.parametrize("profile", EVERY)
+def test_nor_a_patient_who_came_and_went_in_a_stall_between_cases(tmp_path, profile):
+    seconds = sent(profile, (range(20), (75, 15, 90, 60)), (range(400, 470), WELL))
+    bench = begun(tmp_path, profile, [b""])
+    wake(bench, 440, seconds[:15])
+    bench.feed(seconds[440:])
+    (journal,) = outcome(bench)
+    assert heart_rates(journal) == {70} and 90 not in pressures(journal)
+
+
+@pytest.mark.parametrize("profile", EVERY)
+def test_nor_what_is_left_in_the_buffer_through_a_second_stall(tmp_path, profile):
+    seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 380, seconds[40:45])
+    wake(bench, 20, seconds[45:58])
+    bench.feed(seconds[440:])
+    assert list(map(heart_rates, outcome(bench))) == [{140}, {70}]
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+def test_the_cuff_reading_that_is_showing_as_the_laptop_wakes_is_scored(tmp_path, profile):
+    seconds = sent(profile, (range(60), WELL), (range(430, 470), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 400, seconds[40:58])
+    bench.feed(seconds[440:])
+    assert list(map(pressures, outcome(bench))) == [[150], [70]]
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+def test_a_hole_before_a_shorter_stall_does_not_count_the_stall_twice(tmp_path, profile):
+    seconds = sent(profile, (range(260), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 200, seconds[48:58])
+    bench.feed(seconds[240:])
+    (journal,) = outcome(bench)
+    assert 255 <= of_type(journal, "vitals")[-1]["t"] <= 260
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+def test_a_cable_moved_in_a_stall_to_a_monitor_whose_clock_is_ahead(tmp_path, profile):
+    seconds = sent(profile, (range(50), SHOCK))
+    other = sent(profile, (range(55, 90), WELL), serial=1, clock_error=3600)
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 20, seconds[40:46] + other[55:60])
+    bench.feed(other[60:])
+    first, second = outcome(bench)
+    assert first[-1]["reason"] == ("monitor_changed" if "philips" in profile else "clock_jump")
+    assert (heart_rates(second), second[0]["follows"]) == ({70}, first[0]["case"])
+
+
+@pytest.mark.parametrize("profile", WITH_CLOCKS)
+def test_an_old_cuff_reading_in_a_buffer_that_lost_nothing_is_not_scored(tmp_path, profile):
+    seconds = sent(profile, (range(40), WELL), (range(40, 450), SHOCK))
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 400, seconds[40:440])
+    bench.feed(seconds[440:])
+    assert list(map(pressures, outcome(bench))) == [[150], []]
 
 
 def test_a_short_stall_is_noticed_if_the_case_gap_is_shorter_still(tmp_path):
