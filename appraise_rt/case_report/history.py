@@ -22,6 +22,7 @@ from appraise_rt.events import (
     Technical,
     Vitals,
 )
+from appraise_rt.recordings.hindsight import without_advice
 
 
 class Series:
@@ -72,7 +73,7 @@ class Series:
 @dataclass(slots=True)
 class Condition:
     code: str
-    detail: str | None
+    detail: str
     start: int
     end: int | None = None  # None if it never cleared
 
@@ -125,7 +126,9 @@ class History:
         if not event.active and event.code in self._active:
             self._active.pop(event.code).end = t
         elif event.active and event.code not in self._active:
-            self._active[event.code] = Condition(event.code, event.detail, t)
+            self._active[event.code] = Condition(
+                event.code, without_advice(event.code, event.detail), t
+            )
             self.conditions.append(self._active[event.code])
 
     @cached_property

@@ -15,6 +15,7 @@ from appraise_rt.events import (
     Technical,
     Vitals,
 )
+from appraise_rt.recordings.hindsight import without_advice
 
 MAX_LISTED = 8  # of a case's notifications, and of its alarms
 LABELS = {
@@ -212,4 +213,5 @@ def _alarm(event: Alarm) -> str:
 
 def _condition(count: int, first: Technical) -> str:
     when = elapsed(first.t or 0) + repeats(count)
-    return f"{first.code} at {when}" + (f": {first.detail}" if first.detail else "")
+    detail = without_advice(first.code, first.detail)
+    return f"{first.code} at {when}" + (f": {detail}" if detail else "")
