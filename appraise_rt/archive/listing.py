@@ -1,6 +1,6 @@
 """What an archive holds of each unit, read from its folder. It shows no result, count or size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Literal
 
@@ -9,10 +9,11 @@ from pydantic import BaseModel
 from appraise_rt.archive import shelf
 from appraise_rt.archive.case_events import matches
 from appraise_rt.archive.parcel import has_files
-from appraise_rt.archive.protocol import is_name
+from appraise_rt.archive.protocol import Research, is_name
 from appraise_rt.archive.receipts import Receipt, read_receipt
 from appraise_rt.archive.shelf import DISPUTED, HEARD, INCOMING, RECEIPTS
 from appraise_rt.errors import InputError
+from appraise_rt.files import parse_json
 from appraise_rt.store.layout import CASES, RESEARCH
 
 Events = Literal["whole", "open", "behind", "unconfirmed", "incomplete", "altered"]
@@ -41,6 +42,7 @@ class CaseEntry(BaseModel):
     files: Files
     rewritten: bool  # the unit had another version after this one was archived
     disputed: bool  # events that contradict those held are kept beside them
+    recorded_as: str | None = None  # the unit that the case names, if that is not its sender
 
     @property
     def well(self) -> bool:
@@ -54,6 +56,8 @@ class CaseEntry(BaseModel):
             notes.append("REWRITTEN on the unit since it was archived")
         elif self.disputed:
             notes.append(f"contradicting events, as from a rewritten journal, are in {DISPUTED}")
+        if self.recorded_as is not None:
+            notes.append(f"recorded under the unit name {self.recorded_as}")
         return f"{self.case}  {'; '.join(notes)}"
 
 
@@ -105,17 +109,26 @@ def _case(unit_dir: Path, name: str) -> CaseEntry:
     files: Files = "arriving" if (unit_dir / INCOMING / volume).exists() else "none"
     if receipt.files != "none" and receipt.closed is not None:
         files = receipt.files if has_files(folder, receipt.closed) else "altered"
+    events = {event.seq: event for event in filter(None, shelf.read_events(folder / RESEARCH))}
     return CaseEntry(
         case=name,
-        events=_events(folder, receipt),
+        events=_events(events, receipt),
         files=files,
         rewritten=receipt.rewritten,
         disputed=(folder / DISPUTED).exists(),
+        recorded_as=_other_unit(events.values(), unit_dir.name),
     )
 
 
-def _events(folder: Path, receipt: Receipt) -> Events:
-    events = {event.seq: event for event in filter(None, shelf.read_events(folder / RESEARCH))}
+def _other_unit(events: Iterable[Research], sender: str) -> str | None:
+    start = next((event for event in events if event.type == "case_started"), None)
+    named = start and parse_json(start.line.decode()).get("unit")
+    if named in (None, sender):
+        return None
+    return str(named) if is_name(named) else "(not a valid name)"
+
+
+def _events(events: dict[int, Research], receipt: Receipt) -> Events:
     if receipt.closed is not None and matches(events, receipt.closed):
         return "whole"
     if receipt.events == "whole":

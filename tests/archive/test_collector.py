@@ -163,3 +163,19 @@ def test_a_case_and_a_unit_are_bounded_and_other_units_go_on(desk, monkeypatch):
     assert len(list(desk.folder.glob("u1/cases/*"))) < 8
     desk.send("research/decision", event(1), unit="u2")
     assert "archive/u2/cases/c1/research.jsonl" in desk.files()
+
+
+@pytest.mark.parametrize(
+    ("named", "shown"),
+    [("u1", None), (None, None), ("u2", "u2"), ("\x1b[2J", "(not a valid name)")],
+)
+def test_a_case_that_names_another_unit_is_kept_as_its_senders(desk, named, shown):
+    desk.send("research/case_started", event(1, "case_started"), unit="u2")
+    before = desk.files()
+    desk.send("research/case_started", started := event(1, "case_started", unit=named))
+    assert desk.held() == [started]
+    assert {name for name in desk.files() if "/u2/" in name} == before
+    listing = list_archive(desk.folder)
+    assert [unit.cases[0].recorded_as for unit in listing.units] == [shown, None]
+    assert (f"under the unit name {shown}" in "".join(listing.lines())) == bool(shown)
+    assert listing.problems == 0

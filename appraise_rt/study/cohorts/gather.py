@@ -25,6 +25,7 @@ from appraise_rt.store.layout import RESEARCH
 from appraise_rt.study.cohorts import stored
 from appraise_rt.study.cohorts.collecting import Case, collect
 from appraise_rt.study.cohorts.patient import Patient
+from appraise_rt.study.cohorts.senders import other_sender
 
 Job = tuple[str, Path | Recording]
 
@@ -58,6 +59,7 @@ class Gathered:
     cautions: list[str] = field(default_factory=list)
     problem: str | None = None  # why it could not be read
     unit: str | None = None  # as the capture's header names it
+    sent_by: str | None = None  # to an archive, if that is not the unit that the case names
     setup: Setup | None = None  # as the capture kept it
 
     def named(self) -> dict[str, Case]:
@@ -118,6 +120,12 @@ class _Reader:
         self._kept = stored.provenance(file)
         if (header := self._kept.header) is not None:
             self._gathered.unit, self._gathered.setup = header.unit, header.setup
+        if sender := other_sender(file.parent):
+            self._gathered.sent_by = sender
+            self._gathered.cautions.append(
+                f"it names another unit than {sender}, which sent it to the archive. "
+                "Check which unit recorded it."
+            )
         cases = self._by_capture(file) if self._use is Use.REPLAY else self._by_journal(file)
         return [
             _changed(

@@ -43,6 +43,7 @@ class Listed:
     length_known: bool = True  # not so for an open case of which the archive has only results
     remarks: tuple[str, ...] = ()
     folder: str = ""  # the name of the one that holds it
+    sent_by: str | None = None  # to an archive, if that is not `unit`
 
     @property
     def start(self) -> datetime | None:
@@ -162,6 +163,7 @@ def _read(job: tuple[str, Path], formats: Formats) -> Listing:
                 length_known=patient.has_vitals or case.ended_by is not None,
                 remarks=tuple(remarks),
                 folder=holder.name,
+                sent_by=gathered.sent_by,
             )
         )
     return listing

@@ -206,6 +206,10 @@ def _doubt(
         return "the missions overlap in time"
     if len({case.unit for case in cases}) > 1:
         return "several units recorded at that time"
+    units = {unit_key(mission.unit) for mission in missions if mission.unit}
+    for case in cases:
+        if case.sent_by and units - {unit_key(case.sent_by)}:
+            return f"{case.name} names the unit {case.unit}, but {case.sent_by} sent it"
     for earlier, later in pairwise(_in_time(cases, placed)):
         if set(graph[earlier]) & set(graph[later]):
             if pause(earlier, later) is None:
