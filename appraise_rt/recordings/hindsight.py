@@ -13,4 +13,6 @@ _ONLY_ADVICE = frozenset({"battery_low"})
 def without_advice(code: str, detail: str | None) -> str:
     if not detail or code in _ONLY_ADVICE:
         return ""
+    if code == "broker_disconnected":  # its advice stands between two facts
+        return detail.partition("; ")[0]
     return detail if code in _NO_ADVICE else detail.rsplit("; ", 1)[0]
