@@ -17,25 +17,41 @@ app = typer.Typer()
 def archive(
     credentials: Credentials,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The archive's folder; made if it is not there.")
+        Path,
+        typer.Option(
+            metavar="DIR", help="The archive's folder. Collecting makes it if it is not there."
+        ),
     ],
     mqtt: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="The broker: mqtt://HOST:PORT or mqtts://HOST:PORT."),
+        typer.Option(
+            metavar="URL",
+            help="The MQTT broker that the units publish to: mqtt://HOST:PORT, or "
+            "mqtts://HOST:PORT with TLS.",
+        ),
     ] = None,
     limit_gb: Annotated[
-        float, typer.Option(metavar="GB", help="The most that any one unit may store.")
+        float,
+        typer.Option(
+            metavar="GB", help="The most disk space that any one unit may use, in gigabytes."
+        ),
     ] = 100.0,
     show: Annotated[
         bool,
         typer.Option(
             "--list",
-            help="Do not collect: say when each unit was last heard and which cases are whole.",
+            help="Instead of collecting, show when each unit was last heard and which of its "
+            "cases have arrived complete. Exits with 1 if a case has a problem.",
         ),
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="With --list: print JSON.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="With --list, print the list as JSON.")
+    ] = False,
 ) -> None:
-    """Collect a fleet's research events and cases, and fetch again whatever is missing."""
+    """Collect all the units' results and cases from the broker into one folder.
+
+    It runs until it is stopped, and asks the units again for whatever is missing.
+    """
     if show:
         _list(out, as_json)
         return

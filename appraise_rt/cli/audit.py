@@ -27,9 +27,14 @@ def _volumes(data_dir: Path) -> list[Path]:
 
 @app.command()
 def verify(
-    data_dir: Annotated[Path, typer.Argument(help="A data folder, a copy of one, or one case.")],
+    data_dir: Annotated[
+        Path, typer.Argument(help="A unit's data folder, a copy of one, or one case's folder.")
+    ],
 ) -> None:
-    """Check that each case is intact, and that its capture still gives its vitals and results."""
+    """Check that recorded cases are unchanged, and that replaying them gives the same results.
+
+    It shows no result. Exits with 1 if a case fails either check.
+    """
     from appraise_rt.store.layout import IDLE, awaited, is_awaited
     from appraise_rt.store.verify import check_intact, check_reproduced
 
@@ -54,10 +59,16 @@ def verify(
 
 @app.command()
 def copy(
-    destination: Annotated[Path, typer.Argument(help="A folder that exists, as on a drive.")],
+    destination: Annotated[
+        Path,
+        typer.Argument(help="The folder to copy to, on a USB drive for example. It must exist."),
+    ],
     data_dir: DataDir = None,
 ) -> None:
-    """Copy the finished cases, and what came between them, and verify the copy."""
+    """Copy the finished cases to another drive, and verify the copy.
+
+    What was recorded between the cases is copied too. Exits with 1 if anything fails.
+    """
     from appraise_rt.store.copy import CopyError, copy_volume
     from appraise_rt.store.layout import default_data_dir, is_closed
     from appraise_rt.store.verify import check_intact

@@ -41,7 +41,7 @@ def amount_option(meaning: str) -> Any:
     return typer.Option(parser=amount, metavar="NUMBER", help=meaning)
 
 
-Specificity = Annotated[float, fraction_option("As 0.95 or 95%.")]
+Specificity = Annotated[float, fraction_option("The test's specificity, as 0.95 or 95%.")]
 Alpha = Annotated[
     float, fraction_option("The two-sided significance level. Each goal is tested at half of it.")
 ]
@@ -50,9 +50,12 @@ Power = Annotated[float, fraction_option("The chance of showing that the goal is
 
 @calculate.command()
 def ppv(
-    sensitivity: Annotated[float, fraction_option("As 0.95 or 95%.")],
+    sensitivity: Annotated[float, fraction_option("The test's sensitivity, as 0.95 or 95%.")],
     specificity: Specificity,
-    prevalence: Annotated[list[float], fraction_option("As 0.01 or 1%. May be repeated.")],
+    prevalence: Annotated[
+        list[float],
+        fraction_option("The share of patients who have the condition, as 0.01 or 1%. Repeatable."),
+    ],
 ) -> None:
     """The positive and negative predictive values at a prevalence."""
     from appraise_rt.study.statistics import calculators
@@ -85,12 +88,12 @@ def false_positives(
 
 @calculate.command()
 def chance_tpf(
-    fpr: Annotated[float, amount_option("The false notifications (marks) in each recording.")],
+    fpr: Annotated[float, amount_option("The number of false notifications in each recording.")],
     window: Annotated[
         float,
         amount_option("The minutes around an event in which a notification counts as finding it."),
     ],
-    length: Annotated[float, amount_option("Minutes in a recording.")],
+    length: Annotated[float, amount_option("The length of a recording, in minutes.")],
 ) -> None:
     """The share of events that notifications placed at random would find."""
     from appraise_rt.study.statistics import calculators
@@ -104,7 +107,11 @@ def sample_size(
     sensitivity: Annotated[float | None, fraction_option("The expected sensitivity.")] = None,
     specificity: Annotated[float | None, fraction_option("The expected specificity.")] = None,
     margin: Annotated[
-        float, fraction_option("How far the 95% interval may reach to either side.")
+        float,
+        fraction_option(
+            "How far the 95% confidence interval may reach to either side: 0.1 is 10 "
+            "percentage points."
+        ),
     ] = 0.1,
     goal_sensitivity: Annotated[
         float | None,
@@ -143,11 +150,16 @@ def sample_size(
 @calculate.command()
 def sample_size_tpf(
     goal: Annotated[
-        float, fraction_option("The share of events found (TPF) that the study must beat.")
+        float,
+        fraction_option(
+            "The true-positive fraction (TPF, the share of events found) that the study must beat."
+        ),
     ],
     expected: Annotated[float, fraction_option("The TPF that you expect.")],
     mean_events: Annotated[float, amount_option("The mean number of events for each subject.")],
-    mean_square_events: Annotated[float, amount_option("The mean of that number's square.")],
+    mean_square_events: Annotated[
+        float, amount_option("The mean, over subjects, of the square of their number of events.")
+    ],
     correlation: Annotated[
         float,
         fraction_option(

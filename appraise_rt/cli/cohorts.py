@@ -19,9 +19,9 @@ Folder = Annotated[
     Path,
     typer.Argument(
         metavar="COHORT",
-        help="A folder that holds labels.csv and the patients' data, as vitals.csv or as one "
-        "recording for each case. You can also give a unit's data folder, or an "
-        "archive.",
+        help="A folder with the patients' outcomes in labels.csv, and their data in "
+        "vitals.csv or in one recording for each case. It can also be a unit's data "
+        "folder or an archive; --labels then says where the labels are.",
     ),
 ]
 

@@ -16,15 +16,20 @@ def _option(meaning: str, metavar: str = "FILE") -> object:
 
 @dataclass(frozen=True)
 class Credentials:
-    username: Annotated[str | None, _option("The account on the broker.", "NAME")] = None
-    password_file: Annotated[Path | None, _option("A file that holds its password.")] = None
+    username: Annotated[str | None, _option("The name of the account on the broker.", "NAME")] = (
+        None
+    )
+    password_file: Annotated[Path | None, _option("A file that holds the account's password.")] = (
+        None
+    )
     ca_file: Annotated[
-        Path | None, _option("The authority that signed the broker's certificate.")
+        Path | None,
+        _option("The certificate of the authority that signed the broker's certificate."),
     ] = None
     cert_file: Annotated[
         Path | None, _option("The account's own certificate, if the broker asks for one.")
     ] = None
-    key_file: Annotated[Path | None, _option("The key of that certificate.")] = None
+    key_file: Annotated[Path | None, _option("The private key that goes with --cert-file.")] = None
 
     def broker(self, url: str) -> "BrokerSettings":
         from pydantic import ValidationError

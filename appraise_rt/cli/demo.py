@@ -13,17 +13,30 @@ app = typer.Typer()
 def demo(
     address: Annotated[
         str | None,
-        typer.Argument(metavar="PORT", help="With --web, the board's port; else any that is free."),
+        typer.Argument(
+            metavar="PORT",
+            help="With --web, the port on which to serve the board. Default: any free port.",
+        ),
     ] = None,
     speed: Annotated[
         float | None,
-        typer.Option(min=1, help="Times real time.", show_default="40, or 10 with --web"),
+        typer.Option(
+            min=1,
+            help="How many times faster than real time to run.",
+            show_default="40, or 10 with --web",
+        ),
     ] = None,
     web: Annotated[
-        bool, typer.Option("--web", help="Show three simulated units on the board, in a browser.")
+        bool,
+        typer.Option(
+            "--web", help="Show three simulated units on the board, the live view for a browser."
+        ),
     ] = False,
 ) -> None:
-    """Run a simulated bleeding patient through the real service, and show who is told what."""
+    """Run a simulated bleeding patient through the real service.
+
+    It shows what the clinicians are told, and what the investigators are told.
+    """
     if web:
         need_extra("web", "The board", "aiohttp")
         from appraise_rt.cli.demo_board import run_board_demo

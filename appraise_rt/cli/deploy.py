@@ -17,7 +17,10 @@ def deploy_files(
         ),
     ],
 ) -> None:
-    """Write out the installer, systemd unit, udev rule, example config and broker settings."""
+    """Write the files that set up a laptop and a broker.
+
+    They include the installer, a systemd unit, a udev rule and example settings.
+    """
     from appraise_rt.errors import InputError
     from appraise_rt.files import shipped
 

@@ -27,9 +27,9 @@ def evaluate(
         list[Path],
         typer.Argument(
             metavar="COHORT",
-            help="A folder that holds labels.csv and the patients' data, as vitals.csv or as one "
-            "recording for each case. You can also give the units' data folders, or an "
-            "archive.",
+            help="A folder with the patients' outcomes in labels.csv, and their data in "
+            "vitals.csv or in one recording for each case. It can also be the units' data "
+            "folders or an archive; --labels then says where the labels are.",
         ),
     ],
     out: Annotated[
@@ -46,23 +46,39 @@ def evaluate(
         ),
     ] = None,
     compare: Annotated[
-        str | None, _option(None, "MODEL", "Also replay this model, and give paired differences.")
+        str | None,
+        _option(
+            None,
+            "MODEL",
+            "Also replay the recordings under this second model, and report how the two "
+            "differ on the same patients.",
+        ),
     ] = None,
     minutes: Annotated[
         float | None,
         _option(
-            None, "M", "Use only each recording's first M minutes. Chen used 16.", parser=amount
+            None,
+            "M",
+            "Use only the first M minutes of each recording. Chen's study used 16.",
+            parser=amount,
         ),
     ] = None,
     held_out: Annotated[
-        bool, typer.Option("--held-out", help="Leave out the patients the model was trained on.")
+        bool,
+        typer.Option("--held-out", help="Leave out the patients on whom the model was trained."),
     ] = False,
     group_by: Annotated[
         str,
         _option(None, "COLUMN", "The column of the labels by which the report's tables are split."),
     ] = "site",
     seed: Annotated[
-        int, _option(None, "K", "Seeds the resampling behind the confidence intervals.", min=0)
+        int,
+        _option(
+            None,
+            "K",
+            "The random seed of the resampling that gives the confidence intervals.",
+            min=0,
+        ),
     ] = 0,
     prevalence: Annotated[
         list[float] | None,
@@ -79,7 +95,8 @@ def evaluate(
         _option(
             _UNIT,
             "N",
-            "The number of monitored beds, for a ward's false notifications a day.",
+            "The number of monitored beds, from which a ward's false notifications per day "
+            "are worked out.",
             min=1,
             max=10**6,
         ),
@@ -89,7 +106,8 @@ def evaluate(
         _option(
             _EVENTS,
             "MIN",
-            "How long before an event in events.csv a notification still finds it.",
+            "A notification up to this many minutes before an event in events.csv counts as "
+            "finding it.",
             parser=amount,
         ),
     ] = 60,
@@ -98,7 +116,7 @@ def evaluate(
         _option(
             _EVENTS,
             "MIN",
-            "How long after an event's end a notification still finds it.",
+            "A notification up to this many minutes after an event's end counts as finding it.",
             parser=amount,
         ),
     ] = 0,
@@ -126,7 +144,10 @@ def evaluate(
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Judge a study: who was notified before arrival, beside the usual rules, and how early."""
+    """Write a study's report: which patients got a notification before arrival, and how early.
+
+    The report compares the model with the usual rules on blood pressure and shock index.
+    """
     need_extra("study", "evaluate", "jinja2", "matplotlib", "scipy")
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged

@@ -30,7 +30,7 @@ class Format(StrEnum):
 @with_options
 def export(
     inputs: Inputs,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for each case's files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the files to.")],
     formats: Annotated[
         list[Format] | None,
         typer.Option(
@@ -42,22 +42,34 @@ def export(
     ] = None,
     shift_days: Annotated[
         int | None,
-        typer.Option(metavar="DAYS", help="For sharing: move every date, and rename the cases."),
+        typer.Option(
+            metavar="DAYS",
+            help="Hide the true dates before you share the files: move every date by this many "
+            "days, and give the cases random names.",
+        ),
     ] = None,
     start: Annotated[
-        str | None, typer.Option(metavar="TIME", help="When a case with no clock began (ISO 8601).")
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="The start to give a case whose recording has no date, as in "
+            "2024-03-01T14:05:00Z.",
+        ),
     ] = None,
     every: Annotated[
         int,
         typer.Option(
-            min=1, metavar="SECONDS", help="For FHIR: the time between two observations of a vital."
+            min=1,
+            metavar="SECONDS",
+            help="For FHIR, the seconds between two observations of a vital sign.",
         ),
     ] = 60,
     one_table: Annotated[
         bool,
         typer.Option(
             "--one-table",
-            help="CSV: put all the cases in cases.vitals.csv and cases.events.csv, with no waves.",
+            help="For CSV, put all the cases in two files, cases.vitals.csv and "
+            "cases.events.csv. Waveforms are left out.",
         ),
     ] = False,
     *,

@@ -29,8 +29,9 @@ Inputs = Annotated[
     typer.Argument(
         metavar="INPUT",
         readable=False,  # one unreadable input must not stop the others
-        help="Case folders, serial dumps, tables, WFDB headers (.hea), or ZOLL, LIFEPAK, .vital or "
-        "EDF files. Any of them may be compressed.",
+        help="The recordings: case folders, files of raw serial bytes, tables of vital "
+        "signs, WFDB headers (.hea), or ZOLL, LIFEPAK, .vital or EDF files. Any of them "
+        "may be compressed.",
     ),
 ]
 
@@ -45,7 +46,8 @@ class FileOptions:
             _FILES,
             "--profile",
             "NAME",
-            "The profile of the monitor that sent a serial dump, if it is not recognised.",
+            "The kind of monitor that sent a file of raw serial bytes, if it is not "
+            "recognised: a profile's name, such as ge-s5, or a profile file.",
         ),
     ] = None
     column: Annotated[
@@ -54,13 +56,18 @@ class FileOptions:
             _FILES,
             "--column",
             "THEIRS=OURS",
-            "Say what a column or signal holds, by its name ('Puls=hr') or its number "
-            "('1=time'). May be repeated.",
+            "Say what a column or signal holds when its name is not recognised. Give its "
+            "name ('Puls=hr') or its number ('1=time'). Repeatable.",
         ),
     ] = None
     encoding: Annotated[
         str | None,
-        _option(_FILES, "--encoding", "NAME", "The text encoding, if not Unicode or cp1252."),
+        _option(
+            _FILES,
+            "--encoding",
+            "NAME",
+            "A table's text encoding, such as cp1251, if it is neither Unicode nor cp1252.",
+        ),
     ] = None
     dates: Annotated[
         Literal["dmy", "mdy"] | None,
@@ -78,7 +85,11 @@ class FileOptions:
     timezone: Annotated[
         str | None,
         _option(
-            _FILES, "--timezone", "ZONE", "The time zone of times that name none. Default: UTC."
+            _FILES,
+            "--timezone",
+            "ZONE",
+            "The time zone, such as Europe/Oslo, of a monitor's clock and of times that are "
+            "written without one. Default: UTC.",
         ),
     ] = None
 
@@ -105,7 +116,8 @@ class ReplayOptions(FileOptions):
             _ANALYSIS,
             "--model",
             "MODEL",
-            "default, chen2013, reifman, a numbered one such as default-2, or a model file.",
+            "The model that scores the risk: default, chen2013, reifman, a numbered version "
+            "such as default-2, or a file written by `appraise-rt train`.",
         ),
     ] = None
     ward: Annotated[
@@ -114,12 +126,18 @@ class ReplayOptions(FileOptions):
             _ANALYSIS,
             "--ward",
             "STRATEGIES",
-            "The ward alarms to raise: classical, VI, off, or any of I to V joined by commas.",
+            "Which alarms for ward patients to raise: off, classical (fixed limits), any of "
+            "I to V joined by commas (adapted limits), or VI (trends).",
         ),
     ] = None
     config: Annotated[
         Path | None,
-        _option(_ANALYSIS, "--config", "FILE", "Take the analysis table of this service config."),
+        _option(
+            _ANALYSIS,
+            "--config",
+            "FILE",
+            "Take the analysis settings from this config file of the service.",
+        ),
     ] = None
     gate: Annotated[
         bool | None,
@@ -127,7 +145,8 @@ class ReplayOptions(FileOptions):
             _ANALYSIS,
             "--gate/--no-gate",
             None,
-            "Check each number against the waveforms. --no-gate trusts them all.",
+            "Whether to use the gate, the check that decides which of the monitor's numbers "
+            "are reliable. --no-gate trusts them all.",
         ),
     ] = None
 

@@ -22,7 +22,8 @@ Sources = Annotated[
     list[Path],
     typer.Argument(
         metavar="DATA_DIR",
-        help="The service's data folders, an archive, folders of recordings, or recordings.",
+        help="The units' data folders, the archive's folder, folders of recordings, or "
+        "single recordings.",
     ),
 ]
 
@@ -32,7 +33,11 @@ Sources = Annotated[
 def cases(
     sources: Sources,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Write the list, with more columns.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv",
+            help="Write the list to this CSV file, with more columns than the terminal shows.",
+        ),
     ] = None,
     *,
     files: FileOptions,
@@ -65,26 +70,41 @@ def link(
         Path,
         typer.Option(
             metavar="FILE",
-            help="A table with a row for each mission: mission, start, arrival, outcome, perhaps "
-            "unit, and any other label. --column gives its own names for them: 'Run no=mission'.",
+            help="Your table of missions, one in each row. It needs the columns mission, start, "
+            "arrival and outcome, and may have unit and others. If it calls them something "
+            "else, say so with --column, as in --column 'Run no=mission'.",
         ),
     ],
-    out: Annotated[Path, typer.Option(metavar="LABELS_FILE", help="The labels.csv to write.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="LABELS_FILE",
+            help="The file to write, usually labels.csv. `evaluate` and `train` read it.",
+        ),
+    ],
     unit: Annotated[
         list[str] | None,
-        typer.Option(metavar="THEIRS=OURS", help="The registry's name for a unit. Repeatable."),
+        typer.Option(
+            metavar="THEIRS=OURS",
+            help="Say which unit the registry means by a name, as in 'Lifeguard 2=medic-2'. "
+            "Repeatable.",
+        ),
     ] = None,
     offset: Annotated[
         list[str] | None,
         typer.Option(
             metavar="UNIT=MINUTES",
-            help="How far a unit's clock is ahead of the registry's, if you know. Repeatable.",
+            help="How many minutes a unit's clock is ahead of the registry's, as in medic-2=-7. "
+            "Without it, the difference is estimated. Repeatable.",
         ),
     ] = None,
     *,
     files: FileOptions,
 ) -> None:
-    """Match a registry's missions to recordings, and write the labels. It shows no result."""
+    """Match your registry of missions to the recordings, and write each case's outcome.
+
+    It goes by unit and time, and shows no result. Here --column is for the registry's columns.
+    """
     from appraise_rt.recordings.summary import printable
     from appraise_rt.study.linking import listing, matching, output
     from appraise_rt.study.linking.registry import parse_pairs, read_registry

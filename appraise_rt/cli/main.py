@@ -25,7 +25,10 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Record a monitor and test for major bleeding. Investigational; not a medical device."""
+    """Record a patient monitor, and score the risk of major bleeding from its vital signs.
+
+    Investigational; not a medical device. To see it work, run `appraise-rt demo`.
+    """
 
 
 def build_app(command: str = "") -> typer.Typer:

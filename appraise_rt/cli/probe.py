@@ -17,25 +17,35 @@ app = typer.Typer()
 @app.command()
 def probe(
     port: Annotated[
-        str, typer.Argument(metavar="PORT", help="A port, as `run` takes it, or a raw dump.")
+        str,
+        typer.Argument(
+            metavar="PORT",
+            help="The monitor's port, such as /dev/ttyUSB0 (anything that `run --port` takes), "
+            "or a file of its raw bytes.",
+        ),
     ],
     ask: Annotated[
         bool,
         typer.Option(
-            "--ask", help="If listening finds nothing, send each monitor's request for data."
+            "--ask",
+            help="If listening finds nothing, send the data request of each kind of monitor in "
+            "turn. Some monitors send nothing until they are asked.",
         ),
     ] = False,
     profile: Annotated[
-        list[str] | None, typer.Option(help="Try only this profile or TOML file. Repeatable.")
+        list[str] | None,
+        typer.Option(help="Try only this profile, given by name or as a TOML file. Repeatable."),
     ] = None,
     seconds: Annotated[
-        float, typer.Option(min=0.1, max=600, help="How long to try each line setting.")
+        float,
+        typer.Option(min=0.1, max=600, help="How many seconds to listen at each serial setting."),
     ] = 2.5,
 ) -> None:
-    """Find a monitor's profile and line settings. Writes to the port only with --ask.
+    """Find out which monitor is on a port: its profile and serial settings.
 
-    Exits with 1 if no profile fits, or if the monitor would give the service no numbers to
-    analyse: it refuses us, sends none, or is in its demonstration mode.
+    Nothing is written to the port unless you give --ask.
+
+    Exits with 1 if no profile fits, or the monitor refuses us, sends no numbers or is in demo mode.
     """
     from appraise_rt.devices.identify import shipped_profiles
     from appraise_rt.devices.profiles import load_profile

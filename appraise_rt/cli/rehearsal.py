@@ -23,9 +23,14 @@ def simulate_study(
     model: Annotated[
         str, typer.Option("--model", metavar="MODEL", help="The model that the units run.")
     ] = "default",
-    seed: Annotated[int, typer.Option(metavar="K", min=0, help="Chooses the patients.")] = 0,
+    seed: Annotated[
+        int,
+        typer.Option(
+            metavar="K", min=0, help="The random seed. The same seed gives the same patients."
+        ),
+    ] = 0,
 ) -> None:
-    """Record a simulated day of three units, and write its registry, to rehearse a study."""
+    """Write a simulated day of three units and its registry, on which to rehearse a study."""
     from appraise_rt.analysis.settings import Setup
     from appraise_rt.detection.model import load_model
     from appraise_rt.devices.profiles import load_profile

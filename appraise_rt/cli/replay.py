@@ -21,15 +21,24 @@ app = typer.Typer()
 def replay(
     inputs: Inputs,
     as_json: Annotated[
-        bool, typer.Option("--json", help="Print the events as JSON Lines.")
+        bool,
+        typer.Option("--json", help="Print every event as a line of JSON, instead of a summary."),
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the events to DIR/<stem>.jsonl.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="Write each input's events to a .jsonl file of its name in this folder, instead "
+            "of printing a summary.",
+        ),
     ] = None,
     *,
     options: ReplayOptions,
 ) -> None:
-    """Analyse recordings and show the results. For investigators: nothing here is blinded."""
+    """Analyse recordings as the live service would, and show the results.
+
+    This is for investigators: nothing here is blinded.
+    """
     from appraise_rt.errors import InputError
     from appraise_rt.recordings.batch import Watch, for_each
     from appraise_rt.recordings.outputs import output_stems, staged

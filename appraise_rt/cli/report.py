@@ -16,7 +16,10 @@ app = typer.Typer()
 @with_options
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="CASE", help="A case's folder, or anything `replay` takes.")
+        Path,
+        typer.Argument(
+            metavar="CASE", help="A case's folder, or any other recording that `replay` reads."
+        ),
     ],
     out: Annotated[
         Path | None,

@@ -13,7 +13,7 @@ app = typer.Typer()
 DataDir = Annotated[
     Path | None,
     typer.Option(
-        help="The service's data folder.",
+        help="The folder in which the service keeps its recordings.",
         readable=False,  # a technician asks for the status without the right to look inside
         show_default="the installed service's, else ./appraise-data",
     ),
@@ -23,19 +23,25 @@ DataDir = Annotated[
 @app.command()
 def run(
     config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A TOML file; flags override it.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The service's settings, as a TOML file. An option given here overrides the file.",
+        ),
     ] = None,
     port: Annotated[
         str | None,
         typer.Option(
-            help="Where the monitor is: a serial device, socket://HOST:PORT, rfc2217://HOST:PORT "
-            "or udp://HOST."
+            help="Where the monitor is connected: a serial device such as /dev/ttyUSB0, a serial "
+            "server (socket://HOST:PORT or rfc2217://HOST:PORT), or a Philips monitor on "
+            "the network (udp://HOST)."
         ),
     ] = None,
     profile: Annotated[
         str | None,
         typer.Option(
-            help="The monitor's profile, such as ge-s5, or a profile file. `probe` finds it."
+            help="The kind of monitor: the name of a profile, such as ge-s5, or a profile file. "
+            "`appraise-rt probe` finds the right one. Default: propaq-style."
         ),
     ] = None,
     data_dir: DataDir = None,
@@ -43,32 +49,56 @@ def run(
         str | None,
         typer.Option(
             metavar="URL",
-            help="The broker: mqtt://HOST:PORT, mqtts://HOST:PORT, or embedded for a trial.",
+            help="The MQTT broker to publish to: mqtt://HOST:PORT, mqtts://HOST:PORT (with TLS), "
+            "or the word embedded, which starts one for a trial. With no broker, the "
+            "service only records to disk.",
         ),
     ] = None,
     unit: Annotated[
         str | None,
-        typer.Option(help="This laptop's name, such as medic-1. Default: its host name."),
+        typer.Option(
+            help="The name of this unit (the laptop with its monitor), such as medic-1. Default: "
+            "the laptop's host name."
+        ),
     ] = None,
     model: Annotated[
-        str | None, typer.Option(help="A shipped model, such as default-2, or a model file.")
+        str | None,
+        typer.Option(
+            help="The model that scores the risk: a shipped one, such as default-2, or a file "
+            "written by `appraise-rt train`."
+        ),
     ] = None,
     unblinded: Annotated[
-        bool, typer.Option("--unblinded", help="Show clinicians the results, from the next case.")
+        bool,
+        typer.Option(
+            "--unblinded",
+            help="Publish the results to clinicians too. A case that is already open stays "
+            "blinded.",
+        ),
     ] = False,
     listen_only: Annotated[
-        bool, typer.Option("--listen-only", help="Never write to the port.")
+        bool,
+        typer.Option(
+            "--listen-only", help="Only read from the port, and never send the monitor a request."
+        ),
     ] = False,
-    log_level: Annotated[str | None, typer.Option(help="debug, info, warning or error.")] = None,
+    log_level: Annotated[
+        str | None,
+        typer.Option(help="How much to log: debug, info (the default), warning or error."),
+    ] = None,
     check: Annotated[
         bool,
         typer.Option(
             "--check",
-            help="Check the settings, and that the service can read their files; then exit.",
+            help="Check the settings and that the service can read the files they name, then "
+            "exit without recording.",
         ),
     ] = False,
 ) -> None:
-    """Record and analyse a monitor until stopped. Clinicians see no result unless --unblinded."""
+    """Run the service, which records and analyses a monitor until it is stopped.
+
+    By default it is blinded: clinicians see the vital signs, but no result.
+    """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the service takes over
     from appraise_rt.service import checking, daemon
     from appraise_rt.service.config import load_config
@@ -94,7 +124,7 @@ def run(
 @app.command()
 def status(
     data_dir: DataDir = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the status as JSON.")] = False,
 ) -> None:
     """Say whether the monitor is being recorded and analysed, and if not, why.
 
@@ -126,7 +156,7 @@ def status(
 
 @app.command()
 def end_case(data_dir: DataDir = None) -> None:
-    """End the open case now, between two patients. The next signal starts a new one."""
+    """End the current patient's recording (a case) now. The next signal starts a new case."""
     from appraise_rt.errors import InputError
     from appraise_rt.service.host import control
     from appraise_rt.store.layout import default_data_dir

@@ -15,8 +15,9 @@ from appraise_rt.errors import InputError
 app = typer.Typer()
 
 SCENARIO_HELP = (
-    "stable, hemorrhage, late-bleed, collapse, noisy, arterial-line, arterial-shock, intubated, "
-    "two-patients, back-to-back or moved-cable."
+    "What happens to the patient: stable, hemorrhage, late-bleed, collapse, noisy, "
+    "arterial-line, arterial-shock, intubated, two-patients, back-to-back or "
+    "moved-cable."
 )
 
 
@@ -24,31 +25,59 @@ SCENARIO_HELP = (
 def simulate(
     scenario: Annotated[str, typer.Option(metavar="NAME", help=SCENARIO_HELP)],
     profile: Annotated[
-        str, typer.Option(metavar="NAME", help="The monitor: a profile's name or path.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="The kind of monitor to imitate: a profile's name, or a profile file.",
+        ),
     ] = "propaq-style",
     minutes: Annotated[
-        float | None, typer.Option(metavar="M", help="The length; each scenario has a default.")
+        float | None,
+        typer.Option(
+            metavar="M", help="How many minutes to simulate. Each scenario has its own default."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="K", min=0, help="Chooses the patient.")] = 0,
+    seed: Annotated[
+        int,
+        typer.Option(
+            metavar="K", min=0, help="The random seed. The same seed gives the same patient."
+        ),
+    ] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the monitor's raw bytes here.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the monitor's raw bytes to this file, which `replay` can read.",
+        ),
     ] = None,
     pty: Annotated[
-        Path | None, typer.Option(metavar="LINK", help="Play to a pseudo-terminal, linked here.")
+        Path | None,
+        typer.Option(
+            metavar="LINK",
+            help="Play to a virtual serial port, and make a link to it at this path for `run "
+            "--port`.",
+        ),
     ] = None,
     udp: Annotated[
         str | None,
         typer.Option(
             metavar="[HOST:]PORT",
-            help="Be a Philips monitor on the network, at this address (default host 127.0.0.1).",
+            help="Act as a Philips monitor on the network, at this address. The default host is "
+            "127.0.0.1.",
         ),
     ] = None,
     speed: Annotated[
         float | None,
-        typer.Option(metavar="X", help="With --pty or --udp: times real time (default 1)."),
+        typer.Option(
+            metavar="X",
+            help="With --pty or --udp, how many times faster than real time to play. Default: 1.",
+        ),
     ] = None,
 ) -> None:
-    """Play a simulated patient on a simulated monitor, to a file, a terminal or the network."""
+    """Imitate a monitor with a simulated patient, in a file, on a serial port or on the network.
+
+    Give one of --out, --pty and --udp.
+    """
     from appraise_rt.devices.profiles import load_profile
     from appraise_rt.simulator import lan, stream, terminal
 

@@ -33,19 +33,28 @@ def simulate_cohort(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same cohort.")] = 0,
     minutes: Annotated[
         float | None,
-        _minutes("The length of every record. Default: lengths vary, as real transports do.", 1440),
+        _minutes(
+            "The length of every recording, in minutes. Default: lengths vary, as real "
+            "transports do.",
+            1440,
+        ),
     ] = None,
-    spacing: Annotated[int, typer.Option(min=1, max=3600, help="Seconds between rows.")] = 5,
+    spacing: Annotated[
+        int, typer.Option(min=1, max=3600, help="The seconds between two rows of vital signs.")
+    ] = 5,
     prevalence: Annotated[
         float | None,
-        fraction_option("The share of patients who bleed. Default: 0.124, as in the paper."),
+        fraction_option("The share of patients who bleed. Default: 0.124, as in Reifman's study."),
     ] = None,
     worsening: Annotated[
         float | None,
         fraction_option("The share of bleeding patients who worsen on the way. Default: a third."),
     ] = None,
 ) -> None:
-    """Write a cohort of simulated trauma patients, after Reifman's Tables 1 and 2."""
+    """Write a cohort of simulated trauma patients, on which to try `train` and `evaluate`.
+
+    Their vital signs follow Tables 1 and 2 of Reifman's study.
+    """
     from appraise_rt.study.cohorts import simulated
     from appraise_rt.study.parallel import with_progress
 
@@ -61,51 +70,66 @@ def simulate_cohort(
 @with_options
 def train(
     cohort: cohorts.Folder,
-    out: Annotated[Path, typer.Option(metavar="MODEL_FILE", help="The JSON file to write.")],
+    out: Annotated[
+        Path, typer.Option(metavar="MODEL_FILE", help="The model file (JSON) to write.")
+    ],
     like: Annotated[
         str,
         typer.Option(
             metavar="MODEL",
-            help="Copy this model's design: its inputs, timing, strategy and safeguards.",
+            help="The model whose design to copy: its inputs, timing, decision strategy and "
+            "safeguards.",
         ),
     ] = "default",
     strategy: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="moving_window, time_averaging, sprt, sprt_unequal, rasprt, cusum or threshold.",
+            help="How scores become a decision: moving_window, time_averaging, sprt, "
+            "sprt_unequal, rasprt, cusum or threshold. Default: as in the --like model.",
         ),
     ] = None,
     inputs: Annotated[
         str | None,
         typer.Option(
             metavar="LIST",
-            help="The vitals to score, joined by commas: any of hr, rr, spo2, sbp, dbp and pp "
-            "(pulse pressure).",
+            help="The vital signs to score, joined by commas: any of hr, rr, spo2, sbp, dbp and "
+            "pp (pulse pressure). Default: as in the --like model.",
         ),
     ] = None,
     minutes: Annotated[
         float | None,
-        _minutes("Train on each record's first M minutes. Default: as the --like model did.", 240),
+        _minutes(
+            "Train on the first M minutes of each recording. Default: as in the --like model.", 240
+        ),
     ] = None,
     specificity: Annotated[
         float | None,
         fraction_option(
-            "Set the limits so that this share of controls is never notified in a whole record, "
-            "by cross-validation. Without it, do as the --like model did."
+            "Set the decision limits, by cross-validation, so that this share of the "
+            "patients who did not bleed never get a notification. Default: as in the --like "
+            "model."
         ),
     ] = None,
     hold_out: Annotated[
-        float, fraction_option("Leave this share of the patients out, to evaluate the model on.")
+        float,
+        fraction_option(
+            "Keep this share of the patients (0.3 or 30%) out of training, so that "
+            "`evaluate --held-out` can test the model on them."
+        ),
     ] = 0,
     seed: Annotated[
         int,
-        typer.Option(min=0, help="Picks the held-out patients and the cross-validation's folds."),
+        typer.Option(
+            min=0,
+            help="The random seed that picks the held-out patients and the folds of the "
+            "cross-validation.",
+        ),
     ] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Fit a model's weights and decision limits to your own patients."""
+    """Train a model on your own patients: fit its weights and its decision limits."""
     from appraise_rt.detection.model import load_model
     from appraise_rt.study.fitting import training
     from appraise_rt.study.fitting.recipe import Recipe
@@ -158,7 +182,9 @@ def sweep(
             "A sensitivity at which to compare the strategies, as 0.85 or 85%. Repeatable."
         ),
     ] = None,
-    minutes: Annotated[float | None, _minutes("Use only this much of each record.", 10**6)] = None,
+    minutes: Annotated[
+        float | None, _minutes("Use only the first M minutes of each recording.", 10**6)
+    ] = None,
     hold_out: Annotated[
         float,
         fraction_option(
@@ -166,11 +192,16 @@ def sweep(
             "limits on them."
         ),
     ] = 0,
-    seed: Annotated[int, typer.Option(min=0, help="Picks the held-out patients, as in train.")] = 0,
+    seed: Annotated[
+        int,
+        typer.Option(
+            min=0, help="The random seed that picks the held-out patients, as in `train`."
+        ),
+    ] = 0,
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Show how other limits would change the sensitivity, specificity and time to notify."""
+    """Show how other decision limits would change sensitivity, specificity and time to notify."""
     from appraise_rt.detection.model import load_model
     from appraise_rt.recordings.outputs import staged
 

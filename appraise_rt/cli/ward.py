@@ -26,7 +26,8 @@ def evaluate_ward(
     config: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="A service config whose analysis.ward table gives the limits."
+            metavar="FILE",
+            help="A config file of the service, whose analysis.ward table gives the alarm limits.",
         ),
     ] = None,
     plan: Annotated[
@@ -50,13 +51,16 @@ def evaluate_ward(
         typer.Option(
             metavar="N",
             min=1,
-            help="How many normal ones in a row let it be raised again. Default: 5.",
+            help="How many normal measurements in a row must pass before the same alarm can be "
+            "raised again. Default: 5.",
         ),
     ] = None,
     seed: Annotated[
         int,
         typer.Option(
-            metavar="K", min=0, help="Seeds the resampling, and picks the held-out patients."
+            metavar="K",
+            min=0,
+            help="The random seed of the resampling, and of the choice of held-out patients.",
         ),
     ] = 0,
     hold_out: Annotated[
@@ -68,7 +72,10 @@ def evaluate_ward(
     *,
     files: cohorts.CohortOptions,
 ) -> None:
-    """Evaluate every ward alarm strategy and combination against a cohort's events.csv."""
+    """Compare the ward alarm strategies by how well they warn of a cohort's adverse events.
+
+    The events are read from the cohort's events.csv.
+    """
     need_extra("study", "evaluate-ward", "jinja2", "matplotlib", "scipy")
     from appraise_rt.study.ward import report, wording
     from appraise_rt.study.ward.metrics import ward_metrics
@@ -111,7 +118,10 @@ def simulate_ward(
         int, typer.Option(metavar="K", min=0, help="The same seed gives the same cohort.")
     ] = 0,
 ) -> None:
-    """Write a cohort of simulated ward stays, with a daily rhythm, gaps and adverse events."""
+    """Write a cohort of simulated ward stays, on which to try `evaluate-ward`.
+
+    The stays have a daily rhythm, gaps in the data and adverse events.
+    """
     from appraise_rt.simulator.ward import simulate_stays, write_cohort
     from appraise_rt.study.parallel import with_progress
 

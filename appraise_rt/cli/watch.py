@@ -17,24 +17,37 @@ app = typer.Typer()
 def watch(
     credentials: Credentials,
     mqtt: Annotated[
-        str, typer.Option(metavar="URL", help="The broker: mqtt://HOST:PORT or mqtts://HOST:PORT.")
+        str,
+        typer.Option(
+            metavar="URL",
+            help="The MQTT broker that the units publish to: mqtt://HOST:PORT, or "
+            "mqtts://HOST:PORT with TLS.",
+        ),
     ] = "mqtt://127.0.0.1:1883",
     unit: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Show only this unit. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="ID", help="Show only the unit of this name. Repeatable."),
     ] = None,
     web: Annotated[
         str | None,
         typer.Option(
             metavar="[HOST:]PORT",
-            help="Serve a board for a browser. With no host, only this machine can open it.",
+            help="Serve the view as a web page (the board) on this port. Unless you give a host, "
+            "only this machine can open it.",
         ),
     ] = None,
     allow_host: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A host name by which the board is opened. Repeatable."),
+        typer.Option(
+            metavar="NAME",
+            help="A host name that browsers may use in the board's address. Repeatable.",
+        ),
     ] = None,
 ) -> None:
-    """Show the units live, in the terminal or a browser. Results appear only where unblinded."""
+    """Show each unit's patient and faults live, in the terminal or a browser.
+
+    A unit is a laptop with its monitor. Its results are shown only if it runs unblinded.
+    """
     import asyncio
 
     from appraise_rt.watch import listening, live
