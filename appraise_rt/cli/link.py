@@ -105,9 +105,10 @@ def link(
 
     It goes by unit and time, and shows no result. Here --column is for the registry's columns.
     """
+    from appraise_rt.recordings.batch import parse_pairs
     from appraise_rt.recordings.summary import printable
     from appraise_rt.study.linking import listing, matching, output
-    from appraise_rt.study.linking.registry import parse_pairs, read_registry
+    from appraise_rt.study.linking.registry import read_registry
 
     _check_out(out, [registry, *sources])
     columns = parse_pairs(files.column or (), "--column", "Run no=mission")

@@ -34,13 +34,13 @@ def simulate_study(
     from appraise_rt.analysis.settings import Setup
     from appraise_rt.detection.model import load_model
     from appraise_rt.devices.profiles import load_profile
+    from appraise_rt.recordings.outputs import need_empty_folder
     from appraise_rt.service.host.log import configure_log
     from appraise_rt.simulator.monitors import make_monitor
     from appraise_rt.study.linking import output, rehearsal
     from appraise_rt.study.parallel import with_progress
 
-    if out.exists() and (not out.is_dir() or any(out.iterdir())):
-        raise InputError(f"{out} exists and is not an empty folder. Name a new one.")
+    need_empty_folder(out)
     setup = Setup(profile=load_profile("propaq-style"), model=load_model(model))
     configure_log("error")
     output.save(out / "registry.csv", output.as_csv(rehearsal.registry()))

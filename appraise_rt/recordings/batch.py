@@ -45,13 +45,18 @@ def read_settings(config: Path) -> Settings:
         raise explain(error, str(config), _Config) from None
 
 
-def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
-    columns = {}
+def parse_pairs(pairs: Iterable[str], option: str, example: str) -> dict[str, str]:
+    parsed = {}
     for pair in pairs:
-        theirs, _, ours = pair.rpartition("=")
-        if not (theirs.strip() and ours.strip()):
-            raise InputError(f"--column {pair!r} needs two names, as in --column 'Puls=hr'.")
-        columns[theirs] = ours
+        left, _, right = pair.rpartition("=")
+        if not (left.strip() and right.strip()):
+            raise InputError(f"{option} {pair!r} needs two parts, as in {option} '{example}'.")
+        parsed[left.strip()] = right.strip()
+    return parsed
+
+
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    columns = parse_pairs(pairs, "--column", "Puls=hr")
     Glossary(columns)  # refuses a name that is none of ours
     return columns
 

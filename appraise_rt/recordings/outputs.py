@@ -34,6 +34,12 @@ def staged(folder: Path, *, overwrite: bool) -> Iterator[Path]:
             file.replace(folder / file.name)
 
 
+def need_empty_folder(folder: Path) -> None:
+    """It need not exist yet."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
+
+
 class Stems:
     """Hands out file names that differ, even on a file system that ignores letter case."""
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from appraise_rt.errors import InputError
+from appraise_rt.recordings.outputs import need_empty_folder
 
 Floats = NDArray[np.float64]
 Row = list[object]
@@ -153,8 +153,7 @@ def _spells(rng: Generator, elapsed_h: Floats, per_day: float, mean_h: float) ->
 
 def write_cohort(stays: Iterable[WardStay], folder: Path) -> None:
     """Write `vitals.csv`, `labels.csv` and `events.csv`. The outcome is 1 for a hemorrhage."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
+    need_empty_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     labels: list[Row] = []
     events: list[Row] = []

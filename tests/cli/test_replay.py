@@ -112,7 +112,7 @@ def test_each_kind_of_bad_input_gets_one_message(tmp_path):
     [
         (("--json", "--out", "x"), "Give one"),
         (("--ward", "VII"), "not a ward strategy"),
-        (("--column", "Puls"), "needs two names"),
+        (("--column", "Puls"), "needs two parts"),
         (("--timezone", "Mars"), "unknown time zone"),
         (("--encoding", "latin-99"), "unknown encoding"),
     ],

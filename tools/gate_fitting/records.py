@@ -10,11 +10,11 @@ import wfdb
 from scipy.signal import resample_poly
 from wfdb.processing import xqrs_detect
 
+from appraise_rt.devices.units import MMHG_PER_KPA
 from appraise_rt.readings import Numerics, Samples, Wave, WaveBlock
 
 WAVES = {"II": Wave.ECG, "PLETH": Wave.PLETH, "RESP": Wave.RESP, "CO2": Wave.CO2}
 NUMBERS = {"HR": "hr", "RESP": "rr", "PULSE": "pulse", "awRR": "rr"}
-MMHG_PER_KPA = 7.50062
 RIGHT, WRONG = 1.0, 0.0
 XQRS_RATE = 250  # Hz; its wavelet has a fixed width in samples
 

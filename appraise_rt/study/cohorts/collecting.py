@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from appraise_rt.analysis.conditions import PATIENT_CHANGE
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.events import (
     VITALS,
     CaseEnded,
@@ -95,7 +96,7 @@ class _Collector:
 
     def _end(self, ended: CaseEnded | None) -> int:
         """Sensors come off before a live case closes. That wait is no part of the transport."""
-        if ended is not None and ended.reason == "end_of_input":
+        if ended is not None and ended.reason == Reason.END_OF_INPUT:
             return ended.t
         if self._has_vitals:
             return self._last_signal

@@ -10,7 +10,7 @@ from appraise_rt.study.cohorts.labels import as_number
 from appraise_rt.study.cohorts.patient import Patient
 
 ADULT_YEARS = 18  # Reifman, section 2.1.1
-MASSIVE_UNITS = 9  # Reifman's largest transfusions, which no control can have had
+MASSIVE_UNITS = 9  # of red cells in 24 h: Reifman's Figure 3, and more than any control had
 
 UNDER_AGE = f"under {ADULT_YEARS} years old"
 NO_SBP = "no systolic pressure above zero"

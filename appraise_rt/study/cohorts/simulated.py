@@ -16,7 +16,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from appraise_rt.detection.arrays.trace import Floats, Seconds
-from appraise_rt.errors import InputError
+from appraise_rt.recordings.outputs import need_empty_folder
 from appraise_rt.study.cohorts.patient import Patient
 
 Quartiles = tuple[float, float, float]  # the median, then the first and third
@@ -223,8 +223,7 @@ def _cuff(levels: dict[str, Floats], t: Seconds, random: Generator) -> dict[str,
 
 def write_cohort(patients: Iterable[Patient], folder: Path) -> None:
     """Write simulated patients as `vitals.csv` and `labels.csv`, never over another cohort."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder. Name a new one.")
+    need_empty_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     labels = []
     with (folder / "vitals.csv").open("w", newline="", encoding="utf-8") as file:

@@ -17,10 +17,10 @@ from appraise_rt.detection.arrays.trace import Flags, Floats
 from appraise_rt.detection.model import Bounds, Cusum, Model, Strategy
 from appraise_rt.durations import HOUR_S
 from appraise_rt.errors import InputError
+from appraise_rt.study.cohorts.exclusions import MASSIVE_UNITS
 from appraise_rt.study.cohorts.patient import Patient
 
 WINDOWS_MIN = (2, 15, 60)
-MASSIVE_UNITS = 9  # of red cells in 24 h: the group of the paper's Figure 3
 MOST_SCORES = 20_000_000  # in one window's table, which then takes about a gigabyte
 
 

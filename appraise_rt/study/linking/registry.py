@@ -1,7 +1,7 @@
 """A service's registry: a row for each mission, with its times and whatever labels it has."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -36,16 +36,6 @@ class Mission:
 class Registry:
     missions: list[Mission]
     untimed: dict[str, str]  # the missions whose times are of no use, each with the reason
-
-
-def parse_pairs(pairs: Sequence[str], option: str, example: str) -> dict[str, str]:
-    parsed = {}
-    for pair in pairs:
-        left, _, right = pair.rpartition("=")
-        if not (left.strip() and right.strip()):
-            raise InputError(f"{option} {pair!r} needs two parts, as in {option} '{example}'.")
-        parsed[left.strip()] = right.strip()
-    return parsed
 
 
 def read_registry(path: Path, columns: Mapping[str, str], hints: Hints, note: OnNote) -> Registry:
