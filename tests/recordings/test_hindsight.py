@@ -20,7 +20,11 @@ def test_an_old_case_is_shown_without_the_crews_advice_and_its_events_keep_it(tm
     ("code", "detail", "kept"),
     [
         (Code.BATTERY_LOW, "connect the laptop to power", ""),
-        ("broker_disconnected", "cannot connect; check the password; events wait", "cannot connect"),
+        (
+            "broker_disconnected",
+            "cannot connect; check the password; events wait",
+            "cannot connect",
+        ),
         (Code.SERVICE_STOPPED, None, ""),
         (Code.PORT_MISSING, went_away("/dev/x").detail, "/dev/x went away"),
         (
