@@ -120,6 +120,27 @@ def test_and_a_gap_that_is_not_as_long_as_the_silence(waited, breaks):
     assert len(only(StreamBreak, after)) == breaks and times(after) == [100]
 
 
+@pytest.mark.parametrize(("hole_s", "breaks"), [(30, 0), (100, 0), (200, 1)])
+def test_and_a_hole_in_what_waited_that_is_longer_than_the_stall(hole_s, breaks):
+    reader = Reader(NAME)
+    reader.feed(wire.frame(result(6, T0, HR_60)), 50)
+    reader.driver.host_woke(150)
+    waited = [result(6, T0 + s * 8000, HR_60) for s in (1, hole_s)]
+    assert len(only(StreamBreak, reader.feed(b"".join(map(wire.frame, waited)), 150))) == breaks
+
+
+@pytest.mark.parametrize("uptime", [HOURS, 9 * HOURS])
+@pytest.mark.parametrize(("waited", "t"), [(0, 1), (14, 14)])
+def test_with_no_time_of_day_the_host_times_the_move_to_another_monitor(uptime, waited, t):
+    reader = Reader(NAME)
+    # The listener misses the event of a restart, and so knows the monitor but not its clocks.
+    before = [*session(8 * HOURS), *updates(3, HR_60, ticks=2 * HOURS)]
+    last = times(reader.feed(b"".join(map(wire.frame, before)), 50))[-1]
+    other = session(uptime, 14, system_id=OTHER)
+    (found,) = only(StreamBreak, reader.feed(b"".join(map(wire.frame, other)), 50 + waited))
+    assert (round(found.t) - last, found.other_monitor) == (t, True)
+
+
 def test_a_snapshot_of_the_first_release_taken_within_an_update():
     ticks = T0 + 8192
     update = {"values": {"hr": 88.0, "rr": None}, "cuff_at": None, "demo": False}

@@ -6,7 +6,7 @@ pytestmark = pytest.mark.slow
 
 SHIFTS, GROUPS = 240, 8
 FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576, 11870)  # in longer runs
-FOUND_WITH_FURTHER_FAULTS = (294, 1449, 5227, 5240, 5446, 5660, 6114)
+FOUND_WITH_FURTHER_FAULTS = (294, 1449, 5227, 5240, 5446, 5660, 6114, 6609)
 
 
 @pytest.mark.parametrize("group", range(GROUPS))

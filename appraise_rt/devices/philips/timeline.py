@@ -1,7 +1,7 @@
 """Stream time from the monitor's relative clock, and the breaks in it.
 
 Nobody can set that clock, but it starts again from 0 with the monitor, and each monitor has its
-own. So across a break the time of day measures the gap.
+own. So across a break the time of day measures the gap, or the host does if that is not known.
 
 | the monitor                                                    | what that is             |
 |----------------------------------------------------------------|--------------------------|
@@ -13,6 +13,7 @@ own. So across a break the time of day measures the gap.
 | stamps a result up to `LATE_S` before the last                 | late or repeated: ignored|
 | stamps one still earlier, and the next runs on from that       | a break                  |
 | goes on after a silence of another length, and tells no clocks | a break                  |
+| does so as the host wakes from a stall, and gets ahead of it   | a break                  |
 """
 
 from dataclasses import dataclass
@@ -103,11 +104,15 @@ class Timeline(Stream):
             return "the monitor was restarted"
         return None if known and ran > 0 else "the monitor's clocks do not follow from its last"
 
+    def _waited_s(self, host: float) -> float:
+        return 0.0 if self.clock.host is None else host - self.clock.host
+
     def _host_agrees(self, ran: float, host: float, silence_s: float = SAME_TIME_S) -> bool | None:
-        """Whether it waited that long; None if it did not wait, as for a dump or a backlog."""
-        waited = 0.0 if self.clock.host is None else host - self.clock.host
+        """Whether it waited that long; None if it cannot say, as for a dump or a backlog."""
+        waited = self._waited_s(host)
         if waited <= min(SAME_TIME_S, silence_s):
-            return None
+            held_up_s = self.clock.held_up_s(host)
+            return False if held_up_s is not None and ran > held_up_s + LATE_S else None
         return abs(waited - ran) <= max(SAME_TIME_S, SAME_TIME_SHARE * waited)
 
     def place(self, ticks: int, has_values: bool) -> Place:
@@ -140,6 +145,8 @@ class Timeline(Stream):
         if found is not None and found.since is not None and wall is not None:
             moved = wall - found.since
             moved = pace.step_s if -SAME_TIME_S < moved < pace.step_s else moved
+        elif found is not None and found.other_monitor:  # two running times have nothing in common
+            moved = max(pace.step_s, round(self._waited_s(host)))
         unvouched = found is None and not self.told and moved > pace.silence_s
         if unvouched and self._host_agrees(moved, host, pace.silence_s) is False:
             found = Break("the monitor's running time does not fit the length of the silence")
