@@ -129,19 +129,30 @@ class Case:
                 self._absorbed_cuff = (event.sbp.value, event.dbp.value if event.dbp else None)
         return [*events, *owed]
 
-    def retrace(self, journal: Iterable[Event]) -> list[Event]:
+    def retrace(self, journal: Iterable[Event], later: Iterable[Vitals] = ()) -> list[Event]:
         """Go on from the case's whole journal, in place of what this analysis made of its input.
 
-        Another release wrote that journal, and its verdicts stand. Returns what is due after it.
+        Another release wrote that journal, and its verdicts stand. Returns what is due after it,
+        with the seconds of `later` that a crash cut off its end.
         """
         reached, last_signal = self.t, self.conditions.last_signal
         self._begin()
         owed = self._follow(journal)
+        for vitals in later:
+            if vitals.t > self.t:
+                owed += self._make_good(vitals)
         self.conditions.last_signal = max(self.conditions.last_signal, last_signal)
         if reached > self.t:
             owed += self._wait_until(reached)
             self.t = reached
         return owed
+
+    def _make_good(self, vitals: Vitals) -> list[Event]:
+        """Without the monitor's flags, the conditions stay as they are until the next second."""
+        active = dict(self.conditions.active)
+        events = self._close(vitals.t, vitals, frozenset(), showed_patient(vitals))
+        self.conditions.active = active
+        return [event for event in events if isinstance(event, Vitals | Result)]
 
     def _follow(self, events: Iterable[Event]) -> list[Event]:
         """Feed the tests with journaled vitals. Returns the last second's results, if cut off."""

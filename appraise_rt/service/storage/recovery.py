@@ -9,15 +9,15 @@ then the truth of what was decided, and the case goes on from it: see `_take_ove
 
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 from appraise_rt.analysis.conditions import follow
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.errors import InputError
-from appraise_rt.events import CaseEnded, CaseStarted, Event
+from appraise_rt.events import CaseEnded, CaseStarted, Event, Vitals
 from appraise_rt.service.codes import SERVICE_CODES
 from appraise_rt.service.host.clock import MOMENT, Moment, Timeline
 from appraise_rt.service.storage.checkpoint import Checkpoint, load_checkpoint
@@ -31,6 +31,7 @@ from appraise_rt.store.playing import play, session_of
 from appraise_rt.store.upgrade import Upgrade
 
 MAX_UNCAPTURED = 3600  # events: they must fit one record, and no crash loses more than a few
+MAX_UNJOURNALED = 120  # seconds given back to another build's journal; a crash takes only a few
 MAX_JOURNAL_LEAD_S = 10  # over the replay of another build's capture; a crash explains no more
 
 
@@ -101,11 +102,12 @@ def _replay(folder: Path) -> Resumable | None:
     point = load_checkpoint(folder)  # only this build's, and it has said so in the capture
     state = point or Checkpoint(session_of(header), _no_clock())
     builds = [build() if point else header.build]
-    replayed = _events(folder, state, builds)
+    latest: deque[Vitals] = deque(maxlen=MAX_UNJOURNALED)
+    replayed = _events(folder, state, builds, latest)
     found = _match(Resumable(folder, header, state), replayed)
     if found is None and header.case and set(builds) != {build()}:
         deque(replayed, maxlen=0)
-        return _take_over(Resumable(folder, header, state))
+        return _take_over(Resumable(folder, header, state), latest)
     if found is not None and header.case and builds[-1] != build():
         found.upgrade = Upgrade.to_this_build()
     return found
@@ -135,11 +137,14 @@ def _differ_in_version_only(made: Event, kept: Event) -> bool:
     return made.model_dump(exclude={"software"}) == kept.model_dump(exclude={"software"})
 
 
-def _take_over(found: Resumable) -> Resumable | None:
+def _take_over(found: Resumable, latest: Iterable[Vitals]) -> Resumable | None:
     """Give the replayed case the journal's verdicts, in place of its own.
 
     That is sound only if this build, too, finds one open case in the capture, keeps the same time,
     and comes from the journal's vitals to the journal's last decision.
+
+    Of the replay's `latest` vitals, those that a crash cut off the journal complete it. The
+    capture's copy of the journal includes them, since a replay goes on from that copy alone.
     """
     state, case = found.state, found.state.session.pipeline.case
     path = found.folder / journal.FILE_NAME
@@ -159,19 +164,36 @@ def _take_over(found: Resumable) -> Resumable | None:
     ):
         return None
     state.journal = journaled.tip
-    found.upgrade = Upgrade.to_this_build(JournalReader(path))
-    found.unjournaled = case.retrace(found.upgrade.events())
-    return found if case.agrees and len(found.upgrade.encode()) <= capture.MAX_PAYLOAD else None
+    found.unjournaled = case.retrace(JournalReader(path), latest)
+    if not case.agrees:
+        return None
+    made_good = any(isinstance(event, Vitals) for event in found.unjournaled)
+    completion = found.unjournaled if made_good else []
+    found.upgrade = Upgrade.to_this_build(chain(JournalReader(path), completion))
+    if made_good:  # to be in the very state that a replay of the upgrade will give
+        found.unjournaled += case.retrace(found.upgrade.events())
+    return found if len(found.upgrade.encode()) <= capture.MAX_PAYLOAD else None
 
 
-def _events(folder: Path, state: Checkpoint, builds: list[str]) -> Iterator[Event]:
-    """Replay from `state` on, keeping it up to date, and adding each build that took over."""
+def _events(
+    folder: Path, state: Checkpoint, builds: list[str], latest: deque[Vitals]
+) -> Iterator[Event]:
+    """Replay from `state` on, keeping it up to date, and adding each build that took over.
+
+    `latest` gets the vitals, by the verdicts that stand: an upgrade's copy outranks the replay.
+    """
     records = CaptureReader(folder / capture.FILE_NAME, state.capture)
     for record in records:
         state.timeline = _timeline_at(record, state.timeline)
         if record.kind == Kind.UPGRADED:
-            builds.append(Upgrade.decode(record.payload).build)
-        yield from play(state.session, record)
+            upgrade = Upgrade.decode(record.payload)
+            builds.append(upgrade.build)
+            if upgrade.journal:
+                latest.clear()
+                latest.extend(each for each in upgrade.events() if isinstance(each, Vitals))
+        events = play(state.session, record)
+        latest.extend(each for each in events if isinstance(each, Vitals))
+        yield from events
     state.capture = records.tip
 
 

@@ -103,6 +103,36 @@ def test_a_notification_that_a_crash_cut_off_is_made_once_under_its_own_id(tmp_p
     assert of_type(journal_of(path.parent), "notification") == [notification]
 
 
+def cut_journal(folder, t):
+    """As a power cut may, from within the vitals of second `t` on."""
+    (first_lost,) = (e for e in of_type(journal_of(folder), "vitals") if e["t"] == t)
+    lines = (folder / "events.jsonl").read_bytes().splitlines(True)
+    (folder / "events.jsonl").write_bytes(b"".join(lines[: first_lost["seq"]])[:-20])
+
+
+@pytest.mark.parametrize("first_lost", [39, 33, 8])
+@pytest.mark.parametrize("cut_again_at", [None, 37, 45])
+def test_seconds_that_a_power_cut_took_off_the_journal_survive_an_upgrade(
+    tmp_path, first_lost, cut_again_at
+):
+    bench, _ = upgraded(tmp_path, OTHERWISE, stop=False)
+    (folder,) = bench.cases()
+    cut_journal(folder, first_lost)
+    before = journal_of(folder)
+    bench.start().feed(SECONDS[40:50], publish=False)
+    if cut_again_at:
+        cut_journal(folder, cut_again_at)
+        bench.start()
+    bench.feed(SECONDS[50:], publish=False)
+    journal = journal_of(folder)
+    assert journal[: len(before)] == before
+    assert [e["t"] for e in of_type(journal, "vitals")] == list(range(70))
+    assert [e["t"] for e in of_type(journal, "decision")] == list(range(5, 70, 5))
+    assert len(of_type(journal, "notification")) == 1
+    assert check_intact(folder).verdict == "yes"
+    assert "all that follows the upgrade is reproduced" in check_reproduced(folder).remarks[0]
+
+
 def test_a_test_that_now_decides_otherwise_closes_the_case_and_links_the_next(tmp_path):
     bench, _ = upgraded(tmp_path, OTHERWISE)
 
