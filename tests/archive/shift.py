@@ -8,10 +8,9 @@ import sys
 from functools import partial
 
 from appraise_rt.service.publishing.marks import ARCHIVED, ARCHIVED_EVENTS
-from appraise_rt.study.parallel import all_cores, worker_pool
 from tests.archive.network import SENDING_CASES, Network, differences
 from tests.service.journey import SECONDS
-from tests.service.vehicle import Shift, run_shift
+from tests.service.vehicle import Shift, run_shift, run_shifts
 
 MENDING_S = 120
 
@@ -83,9 +82,4 @@ FAR_FAULTS = [ArchivedShift.broker_crash, ArchivedShift.broker_reload, ArchivedS
 run_archived_shift = partial(run_shift, kind=ArchivedShift)
 
 if __name__ == "__main__":
-    runs, first = (int(word) for word in [*sys.argv[1:], 0][:2])
-    with worker_pool(all_cores()) as pool:
-        done = sum(
-            1 for _ in pool.map(run_archived_shift, range(first, first + runs), chunksize=10)
-        )
-    print(f"{done} simulated shifts, from seed {first}, left the archive equal to the journals")
+    sys.exit(run_shifts(sys.argv[1:], ArchivedShift, "left the archive equal to the journals"))

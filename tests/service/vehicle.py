@@ -9,8 +9,10 @@ part of the service, subclass `Shift` and give the class to `run_shift`.
 import random
 import sys
 import tempfile
+import traceback
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -245,8 +247,30 @@ def run_shift(seed, kind=Shift, **options):
     return len(shift.well)
 
 
+def failure_of(seed, kind):
+    """The traceback, if the shift broke a promise."""
+    try:
+        run_shift(seed, kind)
+    except Exception:
+        return traceback.format_exc()
+    return None
+
+
+def run_shifts(arguments, kind=Shift, promise="kept every promise", cores=None):
+    """Run them all, whatever fails. Returns the exit status."""
+    runs, first = (int(word) for word in [*arguments, 0][:2])
+    seeds, failed = range(first, first + runs), []
+    with worker_pool(cores or all_cores()) as pool:
+        failures = pool.map(partial(failure_of, kind=kind), seeds, chunksize=10)
+        for seed, failure in zip(seeds, failures, strict=True):
+            if failure is not None:
+                failed.append(seed)
+                print(failure, file=sys.stderr, flush=True)
+    print(f"{runs - len(failed)} of {runs} simulated shifts, from seed {first}, {promise}")
+    if failed:
+        print("Seeds that failed:", *failed)
+    return int(bool(failed))
+
+
 if __name__ == "__main__":
-    runs, first = (int(word) for word in [*sys.argv[1:], 0][:2])
-    with worker_pool(all_cores()) as pool:
-        done = sum(1 for _ in pool.map(run_shift, range(first, first + runs), chunksize=10))
-    print(f"{done} simulated shifts, from seed {first}, kept every promise")
+    sys.exit(run_shifts(sys.argv[1:]))
