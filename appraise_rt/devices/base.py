@@ -3,13 +3,14 @@
 import struct
 from abc import abstractmethod
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
 from appraise_rt.devices.driver import Driver
 from appraise_rt.devices.profiles import Profile
 from appraise_rt.devices.stream import Stream
+from appraise_rt.devices.stuffing import Stuffing
 from appraise_rt.errors import explain
 from appraise_rt.readings import Reading
 
@@ -23,11 +24,20 @@ class BadFrame(ValueError):
     """The bytes are no frame of this protocol."""
 
 
+class StatedLength(NamedTuple):
+    """Where a stuffed frame says how long it is."""
+
+    stuffing: Stuffing
+    field: struct.Struct  # takes the length from the frame's first bytes
+    uncounted: int  # bytes between the frame's start and its terminator that the length leaves out
+
+
 class FrameDriver(Driver, Generic[State]):
     """A driver that keeps all that it has learnt in `state`, a dataclass of plain values."""
 
     start: bytes = b""  # what a frame begins with, if that is not a terminator too
     stop: bytes = b""  # what tells the monitor to stop sending
+    length: StatedLength | None = None
 
     def __init__(self, profile: Profile, state: State) -> None:
         super().__init__()
@@ -56,6 +66,15 @@ class FrameDriver(Driver, Generic[State]):
                 return readings
         self.drop(piece[len(garbage) :])
         return []
+
+    def missing(self, begun: bytes) -> int:
+        _, found, frame = begun.rpartition(self.start) if self.start else (b"", True, begun)
+        if self.length is None or not found or len(frame) < 2 * self.length.field.size:
+            return 0  # any of the field's bytes may be stuffed
+        stuffing, field, uncounted = self.length
+        data = stuffing.unstuff(frame)
+        whole: int = field.unpack_from(data)[0] + uncounted
+        return whole + 1 - len(data) if len(data) <= whole <= self.max_frame // 2 else 0
 
     def drop(self, data: bytes) -> None:
         counts = self.counts

@@ -47,6 +47,13 @@ class Driver(ABC):
     def host_woke(self, host: float) -> None:  # noqa: B027
         """The host has stalled or slept until now, so the next frames may have waited for it."""
 
+    def missing(self, begun: bytes) -> int:
+        """How many bytes at least must follow `begun`, which has no terminator, to end its frame.
+
+        The service leaves the port alone while they are on their way. It is 0 if nobody can tell.
+        """
+        return 0
+
     def port_opened(self) -> None:  # noqa: B027 (a monitor that only talks needs none)
         """Start the conversation afresh."""
 

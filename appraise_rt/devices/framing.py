@@ -20,6 +20,11 @@ class Framer:
         self._terminator = re.compile(b"[" + re.escape(driver.terminators) + b"]")
         self._held = b""
 
+    @property
+    def held(self) -> bytes:
+        """What has come since the last terminator."""
+        return self._held
+
     def split(self, chunk: bytes) -> Iterator[Piece]:
         start = 0
         for match in self._terminator.finditer(chunk):

@@ -32,6 +32,11 @@ class Line(BaseModel):
     stop_bits: Literal[1, 2] = 1
     rtscts: bool = False
 
+    @property
+    def byte_s(self) -> float:
+        """How long one byte takes on the wire, with its start, parity and stop bits."""
+        return (1 + self.data_bits + (self.parity != "N") + self.stop_bits) / self.baud
+
     def __str__(self) -> str:
         flow = ", RTS/CTS" if self.rtscts else ""
         return f"{self.baud} baud, {self.data_bits}{self.parity}{self.stop_bits}{flow}"

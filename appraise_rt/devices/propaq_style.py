@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from appraise_rt.devices.base import BadFrame, FrameDriver
+from appraise_rt.devices.base import BadFrame, FrameDriver, StatedLength
 from appraise_rt.devices.clock import Pace, Tick
 from appraise_rt.devices.cuff import RECENT_S
 from appraise_rt.devices.profiles import Profile
@@ -109,6 +109,7 @@ class PropaqStyleDriver(FrameDriver[PropaqState]):
     start = START
     terminators = END
     max_frame = len(START) + 2 * (HEADER.size + MAX_BODY + CRC.size)
+    length = StatedLength(STUFFING, struct.Struct("<2xH"), HEADER.size + CRC.size)
 
     def __init__(self, profile: Profile) -> None:
         super().__init__(profile, PropaqState())

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from appraise_rt.devices.base import MAX_UNMAPPED
+from appraise_rt.devices.framing import Framer
 from appraise_rt.devices.identify import identify
 from appraise_rt.devices.profiles import profile_names
 from appraise_rt.devices.registry import make_driver
@@ -270,3 +271,22 @@ def test_the_list_of_unmapped_parameters_is_bounded():
         driver.note_unmapped(str(number))
     assert len(driver.counts.unmapped) == MAX_UNMAPPED + 1
     assert driver.counts.unmapped.total() == 1000
+
+
+@every
+def test_a_frame_never_ends_sooner_than_its_driver_says(name):
+    driver, said, lacked = make_driver(bench.profile(name)), 0, 0
+    for piece in Framer(driver).split(b"".join(seconds_of(name)[:4])):
+        for cut in range(len(piece.body) + 1):
+            missing, lacking = driver.missing(piece.body[:cut]), len(piece.body) - cut + 1
+            assert 0 <= missing <= lacking
+            said, lacked = said + missing, lacked + lacking
+    assert said > 0.8 * lacked if driver.length else said == 0
+
+
+@every
+@given(begun=st.binary(max_size=40))
+@settings(derandomize=True, deadline=None)
+def test_noise_promises_no_more_than_a_frame(name, begun):
+    driver = make_driver(bench.profile(name))
+    assert 0 <= driver.missing(driver.start + begun) <= driver.max_frame / 2

@@ -37,6 +37,7 @@ class GeState(CountedStream):
 class GeS5Driver(FrameDriver[GeState]):
     terminators = wire.FLAG
     max_frame = wire.MAX_FRAME
+    length = wire.LENGTH
     stop = wire.numerics_request(0) + wire.wave_request(())
 
     def __init__(self, profile: Profile) -> None:

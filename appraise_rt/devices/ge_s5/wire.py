@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from appraise_rt.devices.base import BadFrame
+from appraise_rt.devices.base import BadFrame, StatedLength
 from appraise_rt.devices.stuffing import Stuffing
 from appraise_rt.readings import Flag, Wave
 
@@ -13,6 +13,7 @@ FLAG = b"\x7e"  # stands before and after each frame
 STUFFING = Stuffing(0x7D, FLAG)
 MAX_RECORD = 1490  # bytes
 MAX_FRAME = 2 * (MAX_RECORD + 1)
+LENGTH = StatedLength(STUFFING, struct.Struct("<H"), 1)  # the checksum follows the record
 
 HEADER = struct.Struct("<HBBHI4xH")  # length, counter, interface level, plug, clock, main type
 ENTRY = struct.Struct("<HB")  # of the directory: a subrecord's offset and type

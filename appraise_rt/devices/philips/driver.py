@@ -51,6 +51,7 @@ class PhilipsDriver(FrameDriver[PhilipsState]):
     start = wire.START
     terminators = wire.END
     max_frame = wire.MAX_FRAME
+    length = wire.LENGTH
     stop = wire.frame(requests.RELEASE)
 
     def __init__(self, profile: Profile) -> None:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from enum import IntEnum
 from typing import NamedTuple
 
-from appraise_rt.devices.base import BadFrame
+from appraise_rt.devices.base import BadFrame, StatedLength
 from appraise_rt.devices.stuffing import Stuffing
 
 START, END = b"\xc0", b"\xc1"
@@ -16,6 +16,7 @@ FRAME_HEADER = struct.Struct(">2sH")  # the protocol, and the message's length
 PROTOCOL = b"\x11\x01"
 MAX_MESSAGE = 1456  # bytes that we offer; a serial port agrees to 1000 at most
 MAX_FRAME = len(START) + 2 * (FRAME_HEADER.size + MAX_MESSAGE + 2)
+LENGTH = StatedLength(STUFFING, struct.Struct(">2xH"), FRAME_HEADER.size + 2)
 
 TICK_HZ = 8000  # of relative time
 TICK_WRAP = 2**32

@@ -91,6 +91,10 @@ class Conversation:
             self._puzzled_since = self._puzzled_since if self._puzzle else now
             self._puzzle = (self._puzzle + chunk)[-_SAMPLE_BYTES:]
 
+    def frame_ends_in_s(self, unheard: bytes) -> float:
+        """The least time that the line needs for the rest of the frame, after `unheard`."""
+        return self.driver.missing(self._framer.held + unheard) * self._profile.line.byte_s
+
     def state(self, now: float) -> LinkState:
         if not self.port_is_open:
             return "no_port"

@@ -50,7 +50,7 @@ async def keep_link(
             opened = clock.now().uptime
             unit.conversation.opened(opened, name)
             with claim_device(name) or nullcontext():
-                ending = await _Link(unit, port, max(MUTE_S, 2 * silence_s), on_input).serve()
+                ending = await _Link(unit, port, line, max(MUTE_S, 2 * silence_s), on_input).serve()
             if ending == "mute":
                 log.debug("reopening_mute_port", port=name)
                 continue
@@ -64,13 +64,17 @@ async def keep_link(
 class _Link:
     """One opening of the port.
 
-    It runs on plain callbacks: a frame comes in a dozen reads, and waking a task for each would
-    cost more than the analysis does.
+    It runs on plain callbacks, since waking a task for each read would cost twice as much.
     """
 
-    def __init__(self, unit: Unit, port: Port, mute_s: float, on_input: OnInput | None) -> None:
+    def __init__(
+        self, unit: Unit, port: Port, line: Line, mute_s: float, on_input: OnInput | None
+    ) -> None:
         self._unit = unit
         self._port = port
+        self._byte_s = line.byte_s
+        self._trickles = False
+        self._rested_s = 0.0
         self._on_input = on_input
         self._mute_s = mute_s
         self._quiet_s = 0.0  # counted, so that a laptop's sleep adds nothing
@@ -127,20 +131,33 @@ class _Link:
         data = self._read()
         if wanted and not data and isinstance(self._port, LocalPort) and not self._ended.done():
             self._unit.conversation.robbed(clock.now().uptime)  # there was input a moment ago
-        if not data or (len(data) < TRICKLE_BYTES and self._is_mid_frame(data)):
+        self._trickles = len(data) < TRICKLE_BYTES
+        if rest_s := self._rest_s(data, POLL_S) if data else POLL_S:
             self._stop_listening()
-            self._after(POLL_S, self._sip)
+            self._rest(rest_s)
+
+    def _rest(self, seconds: float) -> None:
+        self._rested_s = seconds
+        self._after(seconds, self._sip)
 
     def _sip(self) -> None:
-        """Until the frame ends, let its bytes collect: waking for each would cost far more."""
         data = self._read()
-        if 0 < len(data) < READ_BYTES // 2 and self._is_mid_frame(data):
-            self._after(POLL_S, self._sip)
+        if data and (rest_s := self._rest_s(data, self._rested_s + POLL_S)):
+            self._rest(rest_s)
         else:
             self._listen()
 
-    def _is_mid_frame(self, data: bytes) -> bool:
-        return data[-1] not in self._driver.terminators
+    def _rest_s(self, data: bytes, within_s: float) -> float:
+        """How long to let a frame's bytes collect. Waking for each few costs more than analysing.
+
+        `data` came `within_s`. If that is faster than the line, a backlog is being let go.
+        """
+        if data[-1] in self._driver.terminators or len(data) * self._byte_s > within_s:
+            return 0.0
+        ends_in_s = self._unit.conversation.frame_ends_in_s(self._gathered)
+        if ends_in_s > POLL_S:
+            return min(ends_in_s, GATHER_S)
+        return POLL_S if self._trickles else 0.0
 
     def _read(self) -> bytes:
         if not self._unit.wants_input:

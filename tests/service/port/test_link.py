@@ -169,6 +169,43 @@ async def test_bytes_that_come_singly_are_not_read_singly(cable, monkeypatch):
     assert "port_busy" not in unit.codes
 
 
+@pytest.fixture
+def rests(monkeypatch):
+    """How long the link left the port alone, each time that it did."""
+    taken, rest = [], link._Link._rest
+    monkeypatch.setattr(link._Link, "_rest", lambda it, s: taken.append(s) or rest(it, s))
+    return taken
+
+
+async def test_the_port_is_left_alone_while_a_long_frame_is_on_its_way(cable, rests):
+    data = SECONDS[1]
+    rest_of_frame = data.index(b"\xa2") + 1 - 61
+    async with linked(cable.path) as unit:
+        cable.send([data[:61]])  # what an adapter gathers in 16 ms
+        await unit.until(lambda: rests)
+        cable.send([data[61:]])
+        await unit.until(lambda: unit.received == data)
+    assert 0.95 < rests[0] / (rest_of_frame * 10 / PROFILE.line.baud) <= 1
+
+
+async def test_a_backlog_that_stops_within_a_frame_is_not_held_up(cable, rests):
+    data = SECONDS[0] + SECONDS[1][:61]
+    async with linked(cable.path) as unit:
+        cable.send([data])
+        await unit.until(lambda: unit.received == data)
+    assert rests == []
+
+
+async def test_a_frame_that_is_cut_short_holds_up_the_next_only_briefly(cable, rests):
+    slow = PROFILE.model_copy(update={"line": PROFILE.line.model_copy(update={"baud": 4800})})
+    async with linked(cable.path, slow) as unit:
+        cable.send([SECONDS[0][:16]])
+        await unit.until(lambda: rests)
+        cable.send(SECONDS[1:2])
+        await unit.until(lambda: unit.received == SECONDS[0][:16] + SECONDS[1])
+    assert max(rests) == link.GATHER_S
+
+
 async def test_a_reader_that_gets_there_first_is_named_and_the_port_kept(cable, monkeypatch):
     thief, read = os.open(cable.path, os.O_RDONLY | os.O_NOCTTY), LocalPort.read
     async with linked(cable.path) as unit:
