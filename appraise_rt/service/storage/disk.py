@@ -82,8 +82,8 @@ class Disk:
         """Something waits for what is queued: write it now."""
         self._hurry.set()
 
-    def flush(self) -> None:
-        """Do what is queued, stopping at a failure."""
+    def flush(self, on_synced: Callable[[], object] = lambda: None) -> None:
+        """Do what is queued, stopping at a failure. `on_synced` is called after each step."""
         goal = self.submitted
         while self.synced < goal:
             with self._lock:
@@ -98,6 +98,7 @@ class Disk:
                 self._steps.popleft()
                 self.backlog -= sum(len(data) for _, data in step.appends.values())
                 self.synced, self.error = step.ticket, None
+            on_synced()
 
     def work(self, on_flushed: Callable[[], object]) -> None:
         """Flush for ever; for a thread of its own."""
@@ -105,10 +106,9 @@ class Disk:
             self._hurry.wait(RETRY_S if self.error else BATCH_S)
             self._work.clear()
             self._hurry.clear()
-            self.flush()
+            self.flush(on_flushed)  # so that no event waits for a checkpoint queued behind it
             if self.error:
                 self._work.set()
-            on_flushed()
 
     def _then(self, action: Callable[[], None]) -> None:
         with self._lock:
