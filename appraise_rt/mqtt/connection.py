@@ -135,6 +135,19 @@ class Connection:
         if self._paho.want_write() and (connection := self._paho.socket()) is not None:
             self._loop.add_writer(connection.fileno(), self.flush)
 
+    def keep_alive(self) -> None:
+        """Ping the broker if that is due. Whoever calls this must do so every second from then on.
+
+        It takes over from aiomqtt's timer, which would wake the process for this alone.
+        """
+        timer = self._client._misc_task
+        if timer is not None and not timer.done():
+            timer.cancel()
+        try:
+            self._paho.loop_misc()
+        except Exception:
+            self._end()
+
     def fail(self, why: Lost) -> None:
         if not self.ended.done():
             self.ended.set_result(why)

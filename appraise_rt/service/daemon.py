@@ -21,6 +21,7 @@ from appraise_rt.service.host import clock, control, machine
 from appraise_rt.service.host.claims import claim_data_dir, claim_port, lock_folder
 from appraise_rt.service.host.log import configure_log, log, log_without_waiting
 from appraise_rt.service.host.systemd import Systemd
+from appraise_rt.service.host.ticker import Ticker
 from appraise_rt.service.host.waiting import DetachedThreads, at_most
 from appraise_rt.service.oversight import Oversight
 from appraise_rt.service.port.link import keep_link
@@ -90,6 +91,8 @@ class _Daemon:
         self._fleeing = False  # the data folder has failed
         self._unsynced = Unsynced(self._unit.disk)
         self._publisher: Publisher | None = None
+        self._ticker = Ticker(self._tick, min(TICK_S, systemd.watchdog_s / 4 or TICK_S))
+        self._summary = ""  # as systemd was last told it
 
     async def serve(self, listener: socket.socket) -> None:
         loop, unit, profile = asyncio.get_running_loop(), self._unit, self._profile
@@ -101,7 +104,7 @@ class _Daemon:
             answer = partial(control.serve, listener, unit.status, self._end_case)
             jobs = {
                 "disk": asyncio.to_thread(unit.disk.work, lambda: self._from_thread(loop)),
-                "ticks": self._tick(),
+                "ticks": self._ticker.run(),
                 "recovery": self._recover(),
                 "folder": self._keep("watching the data folder", self._watch_folder),
                 "machine": self._keep("watching the laptop", self._watch_machine),
@@ -110,7 +113,7 @@ class _Daemon:
             if broker := await self._broker(stack):
                 jobs["publisher"] = self._keep("publishing", partial(self._publish, broker))
             running = {name: tasks.create_task(job, name=name) for name, job in jobs.items()}
-            linking = keep_link(unit, profile.line, profile.silence_s, self._unsynced.add)
+            linking = keep_link(unit, profile.line, profile.silence_s, self._after_input)
             link = tasks.create_task(linking, name="link")
             self._announce()
             await self._stop.wait()
@@ -170,21 +173,22 @@ class _Daemon:
             with suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(self._publisher.wake)
 
-    async def _tick(self) -> None:
+    def _after_input(self, chunk: bytes, now: clock.Moment) -> None:
+        self._unsynced.add(chunk, now)
+        self._ticker.offer()
+
+    def _tick(self) -> None:
         """The watchdog is fed only here, so it starves if the loop, or a tick, is stuck."""
-        period, said = min(TICK_S, self._systemd.watchdog_s / 4 or TICK_S), None
-        while True:
-            self._note_conditions()
-            self._unit.tick(clock.now())
-            status = self._unit.status()
-            if self._publisher is not None:
-                self._publisher.show(status)
-                self._publisher.wake()
-            if self._systemd.watchdog_s:
-                self._systemd.notify("WATCHDOG=1")
-            if (summary := status.summary()) != said:
-                self._systemd.notify(f"STATUS={(said := summary)}")
-            await asyncio.sleep(period)
+        self._note_conditions()
+        self._unit.tick(clock.now())
+        status = self._unit.status()
+        if self._publisher is not None:
+            self._publisher.tick(status)
+        if self._systemd.watchdog_s:
+            self._systemd.notify("WATCHDOG=1")
+        if (summary := status.summary()) != self._summary:
+            self._summary = summary
+            self._systemd.notify(f"STATUS={summary}")
 
     def _note_conditions(self) -> None:
         active = self._place.conditions() | self._oversight.conditions(clock.now().uptime)

@@ -55,7 +55,7 @@ class _Vehicle:
             await asyncio.sleep(began + t - loop.time())
             self._unit.receive(data, clock.now())
             self._unit.tick(clock.now())
-            self._publisher.show(self._unit.status())
+            self._publisher.tick(self._unit.status())
         await asyncio.sleep(5)
         self._publisher.leave()
         await self._publishing

@@ -58,6 +58,13 @@ class Publisher:
             self._awake = True
             asyncio.get_running_loop().call_soon(self._work)
 
+    def tick(self, status: Status) -> None:
+        """Call it about every second."""
+        if self._link is not None:
+            self._link[0].keep_alive()
+        self.show(status)
+        self.wake()
+
     def show(self, status: Status) -> None:
         """Send the status if it has changed, or if it is time to."""
         if self._link is not None and self._link[1].status is None:
