@@ -51,8 +51,8 @@ def _shape_filter() -> Samples:
     width = 2 * SHAPE_HALF + 1
     kernel = low_pass(30, RATE, 13)
     rows = np.array([np.convolve(row, kernel, "same") for row in np.eye(width + 12)[6:-6:2]])
-    line, _ = np.linalg.qr(np.vander(np.arange(len(rows)), 2))
-    detrended: Samples = rows - line @ (line.T @ rows)
+    ramp = np.linspace(-1, 1, len(rows))  # by hand, since numpy's fits load 1 MB of LAPACK
+    detrended: Samples = rows - rows.mean(0) - np.outer(ramp, ramp.dot(rows) / ramp.dot(ramp))
     return detrended
 
 
