@@ -128,7 +128,8 @@ def evaluate(
         _option(
             _EVENTS,
             "SHARE",
-            "The study's goal: find more than this share of the events.",
+            "The study's goal: find more than this share of the events. Default: 0.5, which is "
+            "only a stand-in.",
             parser=fraction,
         ),
     ] = None,
@@ -137,7 +138,8 @@ def evaluate(
         _option(
             _EVENTS,
             "N",
-            "The study's goal: fewer than N false notifications for each patient.",
+            "The study's goal: fewer than N false notifications for each patient. Default: 1, "
+            "which is only a stand-in.",
             parser=amount,
         ),
     ] = None,

@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from appraise_rt.cli.main import build_app
 from appraise_rt.cli.menu import MENU, MODULES
+from appraise_rt.study.evaluation.options import STAND_IN_GOAL_FPR, STAND_IN_GOAL_TPF
 
 
 def shown(*words):
@@ -31,3 +32,9 @@ def test_no_help_shows_a_python_type():
 @pytest.mark.parametrize("name", MODULES)
 def test_a_command_is_found_when_only_its_module_is_loaded(name):
     assert name in typer.main.get_command(build_app(name)).commands
+
+
+def test_the_help_gives_the_goals_that_stand_in():
+    text = shown("evaluate")
+    assert re.search(rf"--goal-tpf .* Default: {STAND_IN_GOAL_TPF:g},", text)
+    assert re.search(rf"--goal-fpr .* Default: {STAND_IN_GOAL_FPR:g},", text)
