@@ -154,7 +154,7 @@ def train(
 
     out, note = Path(out), on_note or _warn
     if out.suffix != ".json" or out.is_dir():
-        raise InputError(f"{out} is no name for a model's file. Give one that ends in .json.")
+        raise InputError(f"{out} is not a name for a model file. Give one that ends in .json.")
     if not 0 <= hold_out < 1 or seed < 0:
         raise InputError("give a hold_out from 0 to under 1, and a seed of 0 or more.")
     listed = inputs if inputs is None or isinstance(inputs, str) else ",".join(inputs)

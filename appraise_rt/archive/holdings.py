@@ -41,7 +41,10 @@ class Holdings:
         if contradicts and whole:
             self._note_rewritten(f"{CASES}/{event.case}")
         elif contradicts:
-            self._say(f"{CASES}/{event.case}: an event contradicts those held, and is kept aside")
+            self._say(
+                f"{CASES}/{event.case}: an event contradicts those already archived, and is kept "
+                "aside in disputed.jsonl"
+            )
 
     def judge(self, claim: Claim) -> Verdict:
         """What a verdict rests on is synced before it is returned."""
@@ -69,7 +72,10 @@ class Holdings:
             if receipt.events == "whole" != before.events and claim.volume.startswith(CASES):
                 self._say(f"{claim.volume}: its events are whole")
         if not held:
-            self._say(f"{claim.volume}: events are lacking, and have been asked for")
+            self._say(
+                f"{claim.volume}: some events are missing, and the unit has been asked to send "
+                "them again"
+            )
         return Verdict(events="held" if held else "lacking", files=self._files(claim, receipt))
 
     def add_piece(self, piece: Piece) -> None:

@@ -102,7 +102,10 @@ class _Listener:
         def answered(_: int, accepted: bool) -> None:
             nonlocal refused
             if not accepted and not refused:
-                _say("the broker refuses our replies to units; install the shipped access list")
+                _say(
+                    "the broker refuses the archive's replies to units; install the access list "
+                    "that `appraise-rt deploy-files` writes"
+                )
             refused |= not accepted
 
         try:

@@ -48,7 +48,7 @@ def gather(path: Path, request: Request, case: str | None = None, watch: Watch =
             material = _from_replay(inner, request, case, watch)
     material.source = path.resolve().name
     if request.gate is False or (request.gate is None and not material.settings.gate):
-        material.warnings.append("The reliability gate was off, so every number was trusted.")
+        material.warnings.append("The reliability checks were off, so every number was trusted.")
     return material
 
 
@@ -57,14 +57,20 @@ def _from_journal(folder: Path, case: str | None, watch: Watch) -> Material:
     history, warnings = _one_case(watch(reader), case, folder)
     if reader.flaws:
         flaws = _some([flaw.text for flaw in reader.flaws])
-        warnings.append(f"The journal is not whole: {flaws}. Run appraise-rt verify.")
+        warnings.append(
+            f"The journal, the file of this case's events, is not intact: {flaws}. Run "
+            "appraise-rt verify."
+        )
     material = Material(history, folder.resolve().name, True, None, Settings(), warnings)
     try:
         setup = kept_setup(folder / capture.FILE_NAME)
         material.model, material.settings = setup.model, setup.settings
         material.strips = _strips(folder, Request(), history, watch)
     except (InputError, OSError) as error:
-        warnings.append(f"The capture is missing or unreadable, so no waves are shown: {error}")
+        warnings.append(
+            "The capture, the file of the monitor's raw data, is missing or unreadable, so no "
+            f"waves are shown: {error}"
+        )
         material.model = material.model or _shipped_model(history)
     return material
 

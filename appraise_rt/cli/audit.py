@@ -51,7 +51,10 @@ def verify(
                 remarks = f" ({'; '.join(answer.remarks)})" if answer.remarks else ""
                 print(f"{'':8}{question}: {answer.verdict}{remarks}")
     for folder in [data_dir.resolve()] if is_awaited(data_dir) else awaited(data_dir):
-        print(f"waiting {folder.parent.name}/{folder.name}: only its research events have arrived")
+        print(
+            f"waiting {folder.parent.name}/{folder.name}: the archive has its results, but not "
+            "yet its files"
+        )
     print(f"Cases checked: {cases}. Problems: {failures}.")
     if failures:
         raise typer.Exit(1)
@@ -82,7 +85,7 @@ def copy(
     for folder in _volumes(data_dir):
         name = f"{folder.parent.name}/{folder.name}"
         if not is_closed(folder):
-            print(f"{name}: still open, so left for next time")
+            print(f"{name}: still open, so it is not copied until it has ended")
             continue
         try:
             done = "copied" if copy_volume(folder, destination) else "already there"
@@ -91,7 +94,10 @@ def copy(
             failed = True
             continue
         intact = check_intact(folder).verdict == "yes"
-        print(f"{name}: {done}, verified" + ("" if intact else "; the original is NOT INTACT"))
+        print(
+            f"{name}: {done}, verified"
+            + ("" if intact else "; the original is NOT INTACT (`appraise-rt verify` says where)")
+        )
         failed |= not intact
     if failed:
         raise typer.Exit(1)

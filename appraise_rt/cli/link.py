@@ -48,7 +48,7 @@ def cases(
     if out is not None:
         _check_out(out, sources)
         if out.is_file() and out.stat().st_size and not _begins(out, b"case,unit,start,"):
-            raise InputError(f"{out} exists and is no list of cases. Give --out another name.")
+            raise InputError(f"{out} exists and is not a list of cases. Give --out another name.")
     found = listing.list_cases(sources, formats_of(files), ignore=[out] if out else [])
     rows = [case.row() for case in found.cases]
     if out is None:

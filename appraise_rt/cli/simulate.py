@@ -121,10 +121,11 @@ def _seconds(name: str, minutes: float | None) -> int:
     if minutes is None:
         return 60 * scenario.minutes
     if not 1 <= 60 * minutes < math.inf:
-        raise InputError(f"--minutes {minutes:g} is no length. Ask for a second or more.")
+        raise InputError(f"--minutes {minutes:g} is too short. Ask for a second or more.")
     if minutes < scenario.least_minutes:
         print(
-            f"note: '{name}' needs {scenario.least_minutes} min to tell its whole story.",
+            f"note: '{name}' needs {scenario.least_minutes} min to play in full. Give more "
+            "--minutes to see all of it.",
             file=sys.stderr,
         )
     return round(60 * minutes)

@@ -218,7 +218,10 @@ def sweep(
     cohorts.warn(findings.warnings)
     for line in sweep_report.describe(findings):
         print(line)
-    print(f"Wrote {out / 'sweep.csv'} and {out / 'sweep.html'}, with the best as model files")
+    print(
+        f"Wrote {out / 'sweep.csv'} and {out / 'sweep.html'}, and the best configurations as "
+        "model files"
+    )
 
 
 def _primary(cohort: "Cohort") -> "Cohort":

@@ -22,8 +22,8 @@ from appraise_rt.recordings.records.exported import Provenance
 from appraise_rt.store.layout import is_awaited
 
 NOT_ARRIVED = (
-    "only its research events have arrived, so it has no vital signs yet. "
-    "Set send_cases = true on the unit, or copy the case from it."
+    "the archive has its results but not its files, so it has no vital signs yet. Set send_cases "
+    "= true on the unit, or copy the case from it."
 )
 MAX_SHIFT_DAYS = 365_000
 BATCH = 1000  # items pickled at once
@@ -67,7 +67,9 @@ class Dating:
     @classmethod
     def checked(cls, start: str | None, shift_days: int | None, hints: Hints) -> Self:
         if shift_days == 0:
-            raise InputError("--shift-days 0 would hide no date. Give another number, or none.")
+            raise InputError(
+                "--shift-days 0 would hide no date. Give another number, or leave the option out."
+            )
         if shift_days is not None and abs(shift_days) > MAX_SHIFT_DAYS:
             raise InputError(f"--shift-days is at most {MAX_SHIFT_DAYS:,} either way. Give less.")
         try:

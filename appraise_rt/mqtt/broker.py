@@ -57,9 +57,9 @@ class BrokerSettings(BaseModel):
         if (self.ca_file or self.cert_file) and not self.secure:
             raise ValueError("certificates need an mqtts:// address")
         if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs cert_file")
+            raise ValueError("a key needs its certificate: give cert_file (--cert-file) too")
         if self.password_file and not self.username:
-            raise ValueError("password_file needs username")
+            raise ValueError("a password needs its account: give username (--username) too")
         return self
 
     @property

@@ -101,7 +101,10 @@ class Request:
         for path, others in found.items():
             if others:
                 more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-                remark(path, f"it is one recording with {others[0]}{more}, and is read once.")
+                remark(
+                    path,
+                    f"it is part of the same recording as {others[0]}{more}, and is read once.",
+                )
         return list(found)
 
     def kept(self, path: Path) -> Setup | None:

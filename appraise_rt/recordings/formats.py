@@ -111,11 +111,16 @@ def locate(
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_file():
-        raise InputError(f"{path} is not a plain file. Save the recording to one, and give that.")
+        raise InputError(
+            f"{path} is a pipe or a device, not a plain file. Save the recording to a file, and "
+            "give that."
+        )
     if is_capture(path):
         return Kind.CAPTURE, path
     if path.suffix.lower() == ".jsonl":
-        raise InputError(f"{path} holds events, not a recording. Give the case's folder.")
+        raise InputError(
+            f"{path} holds events that appraise-rt wrote, not a recording. Give the case's folder."
+        )
     kind = _kind(path, serial, columns)
     return kind, lifepak_files.main_file(path) if kind is Kind.LIFEPAK else path
 

@@ -50,14 +50,14 @@ def read_lifepak(
     if Part.WAVES in export:
         start = _read_waves(export[Part.WAVES], tracks, impedance, Glossary(columns), on_note)
     else:
-        on_note("no _Continuous_Waveform.xml lies beside it, so only its few numbers are read.")
+        on_note("no _Continuous_Waveform.xml is in its folder, so only its few numbers are read.")
     if Part.REPORT in export:
         report = _Report(Lines(columns))
         reports = by_second(report.read(export[Part.REPORT]))
         report.lines.remark(on_note)
         start = report.start or start
     else:
-        on_note("no _Continuous.xml lies beside it, so only its waves are read.")
+        on_note("no _Continuous.xml is in its folder, so only its waves are read.")
     log = export.get(Part.CPR_LOG)
     tracks.add_compressions(_compressions(log) if log else (), impedance)
     if hints.timezone is None:

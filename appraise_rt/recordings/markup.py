@@ -36,8 +36,8 @@ def elements(path: Path, *wanted: str) -> Iterator[Element]:
                     element.clear()
     except DefusedXmlException:
         raise InputError(
-            f"{path} declares a document type or entities, which no monitor's export does and "
-            "which are never expanded. Export it again."
+            f"{path} declares an XML document type or entities. No monitor's export does, so for "
+            "safety it is not read. Export it again."
         ) from None
     except ParseError as error:
         raise InputError(

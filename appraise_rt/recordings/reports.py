@@ -11,7 +11,10 @@ from appraise_rt.recordings.hints import OnNote
 from appraise_rt.recordings.names import Glossary, option
 from appraise_rt.recordings.numerics import Second
 
-LOCAL_CLOCK = "the monitor's clock is local time, and is taken as UTC. Give --timezone if not."
+LOCAL_CLOCK = (
+    "the monitor's clock is local time, and is taken as UTC. If its zone is not UTC, give "
+    "--timezone."
+)
 
 
 def shown(value: Any) -> float | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from appraise_rt.analysis.pipeline import OnReading
+from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.session import Session
 from appraise_rt.analysis.settings import Settings, Setup
 from appraise_rt.detection.model import Model, load_model
@@ -58,7 +59,10 @@ def replay_capture(
         records = (record for record in reader if record.kind not in JOURNALED)
     yield from _replay(path, session, records, on_reading, on_note)
     if on_note is not None and reader.flaws:
-        on_note(f"capture: {reader.flaws[0].text}; every sound record was replayed")
+        on_note(
+            f"the capture is not intact: {reader.flaws[0].text}. Every record that could be read "
+            "was replayed."
+        )
 
 
 def replay_dump(
@@ -77,8 +81,9 @@ def replay_dump(
         profile = _identify(_blocks(path))
         if profile is None:
             raise InputError(
-                f"{path} is in no protocol that is known. If it is a monitor's dump, give "
-                f"--profile: {', '.join(profile_names())}, or a TOML file."
+                f"{path} is in no file format or monitor protocol that is known. If it holds a "
+                "monitor's raw serial data, name the kind of monitor with --profile: "
+                f"{', '.join(profile_names())}, or a TOML file."
             )
         if on_note is not None:
             on_note(f"recognised as {profile.name}")
@@ -120,7 +125,7 @@ def _replay(
         for event in play(session, record):
             cases += isinstance(event, CaseStarted)
             yield event
-    yield from session.pipeline.end("end_of_input")
+    yield from session.pipeline.end(Reason.END_OF_INPUT.value)
     counts = session.driver.counts
     # A weak checksum passes now and then on another protocol's bytes, so a frame proves little.
     if received and not cases and counts.frames * session.driver.max_frame < received / 2 + 1:
@@ -132,9 +137,9 @@ def _replay(
         )
         if counts.unmapped:
             seen = ", ".join(f"{name} ({n})" for name, n in counts.unmapped.most_common())
-            on_note(f"seen and not read: {seen}")
+            on_note(f"sent by the monitor and not read: {seen}")
         if not cases:
-            on_note("no patient's signal appears")
+            on_note("no patient's signal appears in it")
 
 
 def _wrong_profile(path: Path, tried: Profile) -> InputError:
@@ -142,6 +147,9 @@ def _wrong_profile(path: Path, tried: Profile) -> InputError:
     cure = (
         f"It looks like {found.name}: give --profile {found.name}."
         if found and found.name != tried.name
-        else f"Check the line settings, or give another --profile: {', '.join(profile_names())}."
+        else (
+            "Check the baud rate and parity at which it was recorded, or give another --profile: "
+            f"{', '.join(profile_names())}."
+        )
     )
     return InputError(f"{path} does not decode under the profile {tried.name}. {cure}")

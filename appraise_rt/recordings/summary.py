@@ -75,7 +75,10 @@ def summarise(events: Iterable[Event]) -> Iterator[str]:
     if not finals:
         yield "no case: the input holds no patient's signal"
     elif finals.total() > 1:
-        yield f"{finals.total()} cases, {notified} with a notification; at last {_tally(finals)}"
+        yield (
+            f"{finals.total()} cases, {notified} with a notification; last decisions: "
+            f"{_tally(finals)}"
+        )
     if model:
         yield printable(model)
 
@@ -168,7 +171,8 @@ class _Case:
         if not (seen := self._etco2):
             return []
         return [
-            f"{min(seen):.0f} to {max(seen):.0f} mmHg in the reliable values; no model weighs it"
+            f"{min(seen):.0f} to {max(seen):.0f} mmHg in the reliable values; it is not used in "
+            "the score"
         ]
 
     def _decisions(self) -> str:

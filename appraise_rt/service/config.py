@@ -74,7 +74,10 @@ class Config(BaseModel):
         if self.fallback_dir is not None:
             home, spare = (Path(os.path.realpath(f)) for f in (self.data_dir, self.fallback_dir))
             if home.is_relative_to(spare) or spare.is_relative_to(home):
-                raise ValueError("fallback_dir must lie apart from data_dir, and on another disk")
+                raise ValueError(
+                    "fallback_dir and data_dir overlap. Put fallback_dir outside data_dir, on "
+                    "another disk"
+                )
         return self
 
     def files(self) -> list[Path]:
@@ -105,11 +108,15 @@ def load_config(path: Path | None, flags: dict[str, Any]) -> Config:
         config = Config.model_validate(table)
     except ValidationError as error:
         if [problem["loc"] for problem in error.errors()] == [("port",)]:
-            raise InputError("name the serial port: --port PORT, or port in the config.") from None
+            raise InputError(
+                "name the serial port that the monitor is on: give --port PORT, or set port in "
+                "the config."
+            ) from None
         raise explain(error, str(path or "options"), Config) from None
     if "profile" not in table and "STATE_DIRECTORY" in os.environ:  # systemd started us
         raise InputError(
-            f"an installed service must name its profile: one of {', '.join(profile_names())}."
+            "an installed service must name its profile, the kind of monitor. Set profile in the "
+            f"config to one of {', '.join(profile_names())}."
         )
     return config
 

@@ -97,9 +97,10 @@ def _flaws(reader: ChainReader[Any], sealed: Tip | None, size: int) -> list[Flaw
     if sealed is None or tip == sealed or not all(flaw.torn for flaw in flaws):
         return flaws
     if tip.records >= sealed.records:
-        return [Flaw(f"it was rewritten or added to after record {sealed.records} was sealed")]
+        last = f"{SEAL} gave record {sealed.records} as its last"
+        return [Flaw(f"it was rewritten or added to after {last}")]
     if flaws and sealed.size - tip.size <= TORN_BYTES and size <= sealed.size:
-        return [Flaw(f"records {tip.records + 1} to {sealed.records} are torn off", torn=True)]
+        return [Flaw(f"records {tip.records + 1} to {sealed.records} are cut off", torn=True)]
     return [Flaw(f"records {tip.records + 1} to {sealed.records}, at its end, are missing")]
 
 

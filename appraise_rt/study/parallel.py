@@ -69,8 +69,8 @@ def in_parallel(
             yield running.popleft().result()
     except BrokenProcessPool:
         raise InputError(
-            "a worker was killed, most likely for lack of memory. "
-            "Free some, or allow fewer cores with taskset."
+            "a worker process was killed, most likely for lack of memory. Free some, or allow "
+            "fewer cores with taskset."
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)

@@ -22,7 +22,9 @@ def topics(units: list[str]) -> list[str]:
     """What to subscribe to; never `research`. No units means all."""
     for unit in units:
         if not unit or not unit.isprintable() or set(unit) & set("/+#"):
-            raise InputError(f"--unit {unit!r} is no unit's name. Give one without /, + or #.")
+            raise InputError(
+                f"--unit {unit!r} is not a valid name for a unit. Give one without /, + or #."
+            )
     return [topic for unit in units or [ANY] for topic in (status(unit), clinical(unit, ANY))]
 
 

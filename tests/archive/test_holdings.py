@@ -263,7 +263,7 @@ def test_the_replies_the_log_and_the_listing_are_the_same_under_opposite_models(
         seen(tmp_path / "b", opposite(QUICK_MODEL)),
     )
     assert events != other_events
-    assert "lacking" in said
+    assert "some events are missing" in said
     assert said == other_said
 
 

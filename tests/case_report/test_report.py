@@ -74,7 +74,8 @@ def test_a_recorded_case_opens_in_chromium(recorded, tmp_path):
     assert page.heading == f"Case {recorded.name}"
     assert page.tags.count("svg") == 2
     for text in (
-        *("as journaled", "fitted to simulated patients", "The crew was blinded", MODEL.hash),
+        *("as recorded at the time", "fitted to simulated patients", "The crew was blinded"),
+        MODEL.hash,
         *("Moving window", "Time averaging", "SPRT", "A = ", "B = ", "ECG", "Pleth", "Resp"),
         *(f"{added:+.3f}" for added in notification["contributions"].values()),
         notification["id"],
@@ -96,7 +97,7 @@ def test_it_shows_what_was_journaled_and_says_when_that_was_edited(copied):
     journal.write_text(journal.read_text().replace('"state":"high_risk"', '"state":"low_risk"', 99))
     text = Page(render(gather(journal, Request()))).text
     assert "Last decision Low risk" in text
-    assert "The journal is not whole" in text
+    assert "The journal, the file of this case's events, is not intact" in text
 
 
 def test_an_option_asks_for_a_replay_instead(recorded):
@@ -110,7 +111,7 @@ def test_a_case_without_its_capture_lacks_only_the_waves(copied):
     found = gather(copied, Request())
     assert (found.model, found.strips) == (MODEL, {})
     assert len(found.history.notifications) == 1
-    assert "capture is missing" in found.warnings[0]
+    assert "capture, the file of the monitor's raw data, is missing" in found.warnings[0]
 
 
 def test_hostile_text_stays_text(tmp_path):

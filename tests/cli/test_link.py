@@ -189,7 +189,7 @@ def test_a_folder_of_monitors_exports_is_listed_and_is_a_cohort(tmp_path):
 def test_neither_the_registry_nor_corrected_labels_are_lost(study, tmp_path):
     with pytest.raises(InputError, match="one of the inputs"):
         link([study], study / "registry.csv", study / "registry.csv")
-    with pytest.raises(InputError, match="no list of cases"):
+    with pytest.raises(InputError, match="not a list of cases"):
         run("cases", study, "--out", study / "labels.csv")
     write(tmp_path / "labels.csv", "corrected by hand")
     assert "labels.csv.1.old" in link([study], study / "registry.csv", tmp_path / "labels.csv")

@@ -53,5 +53,5 @@ def test_an_empty_file_and_noise_are_refused(tmp_path):
     with pytest.raises(InputError, match="is empty"):
         next(replay(dump, profile="ge-s5"))
     dump.write_bytes(bytes(range(256)) * 100)
-    with pytest.raises(InputError, match="in no protocol that is known"):
+    with pytest.raises(InputError, match="in no file format or monitor protocol that is known"):
         next(replay(dump))

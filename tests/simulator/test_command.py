@@ -132,7 +132,7 @@ def test_bad_usage_names_the_cure_and_touches_nothing(arguments, cure, tmp_path,
 
 def test_a_story_that_is_cut_short_says_so(tmp_path):
     done = run("--scenario", "two-patients", "--minutes", 1, "--out", tmp_path / "short")
-    assert "whole story" in done.stderr
+    assert "to play in full" in done.stderr
 
 
 def test_the_help_names_every_scenario():

@@ -158,7 +158,7 @@ def test_an_archived_case_whose_files_have_yet_to_arrive_is_no_problem(tmp_path)
     (folder := tmp_path / "cases" / "awaited").mkdir(parents=True)
     (folder / "research.jsonl").touch()
     for given in (tmp_path, folder):
-        assert cli("verify", given).stdout.startswith("waiting cases/awaited: only its research")
+        assert cli("verify", given).stdout.startswith("waiting cases/awaited: the archive has its")
 
 
 @pytest.mark.slow

@@ -78,5 +78,5 @@ def test_a_password_admits_it_and_the_lack_of_one_is_an_error(tmp_path):
 
 @pytest.mark.parametrize("unit", ["", "#", "+", "a/research"])
 def test_a_unit_cannot_widen_the_subscription(unit):
-    with pytest.raises(InputError, match="no unit's name"):
+    with pytest.raises(InputError, match="not a valid name for a unit"):
         topics([unit])

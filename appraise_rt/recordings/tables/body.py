@@ -34,8 +34,8 @@ MAX_CHANGE = 0.15  # a value within this share of the one above it continues its
 
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _MOVED = (
-    "the number of cells is not the header's, so values may have moved to other columns. Only "
-    "those that continue the row before are read."
+    "the number of cells is not the header's, so values may have moved to other columns. A row is "
+    "read only as far as its values are close to those of the row before."
 )
 
 
@@ -189,9 +189,9 @@ class Body:
         extra = " ".join(option(str(n + 1), "ignore") for n in range(width, len(cells))[-1:])
         return self._sheet.error(
             line,
-            f"it has {len(cells)} cells, and the header has {width}: {quoted(section.labels)}. "
-            f"If the extra cells come last, give {extra}. If they do not, name them in the "
-            f"header, part any rows that ran together, or quote any cell that holds "
+            f"it has {len(cells)} cells, and the header has {width}: {quoted(section.labels)}. If "
+            f"the extra cells come last, give {extra}. If they do not, name them in the header, "
+            "separate any rows that ran together, or quote any cell that holds "
             f"{self._sheet.delimiter!r}, such as a number with a decimal comma.",
         )
 

@@ -84,7 +84,7 @@ class Checks:
             raise rivalry(self.sheet, *rows.rivals)
         if rows.uneven:
             raise InputError(
-                f"{self.sheet.path}: the samples of {rows.uneven[0]!r} keep to no one rate in "
+                f"{self.sheet.path}: the samples of {rows.uneven[0]!r} are not evenly spaced in "
                 f"case {name}. Resample them, or give {option(rows.uneven[0], 'ignore')}."
             )
         if not rows.has_waves:
@@ -111,7 +111,7 @@ class Checks:
             raise self._out_of_order(*case.summer_time_ends, "in a night when summer time may end")
         pairs = zip(written, self._steps(blocks), strict=True)
         if any(order.is_woven(*pair, self.has_id) for pair in pairs):
-            raise self._out_of_order(line, text, "and the same times are then passed again")
+            raise self._out_of_order(line, text, "and the rows after it cover the same times again")
 
     def _check_clashes(self, case: Case, blocks: order.Blocks) -> None:
         for each in self._steps(blocks):
@@ -135,9 +135,9 @@ class Checks:
             label = self.layout.time_label
             raise self.sheet.error(
                 self.sheet.header_line,
-                f"{label!r} has no unit, and read as seconds {case.rows} rows last {span:.3g} s. "
-                f"Give the unit: {option(label, 'time [s]')}, or [min], [h], or [d], which also "
-                "reads a spreadsheet's serial dates.",
+                f"{label!r} has no unit. If it were in seconds, {case.rows} rows would last only "
+                f"{span:.3g} s. Give the unit: {option(label, 'time [s]')}, or [min], [h], or "
+                "[d], which also reads a spreadsheet's serial dates.",
             )
 
     def _out_of_order(self, line: int, text: str, doubt: str) -> InputError:
@@ -152,5 +152,5 @@ class Checks:
         return self.sheet.error(
             line,
             f"its time is over the limit of {MAX_GAP_S // DAY_S} days from the case's nearest "
-            f"row, or {MAX_CASE_S // DAY_S} from its first. Check it, and its unit.",
+            f"row, or {MAX_CASE_S // DAY_S} days from its first. Check the time and its unit.",
         )

@@ -154,7 +154,7 @@ def no_header(sheet: Sheet, glossary: Glossary) -> InputError:
             for label, _, what in guesses
         )
         cure = f"If {reading}, give {' '.join(option(*guess[:2]) for guess in guesses)}."
-    return InputError(f"{sheet.path}: no row names {NEEDS}. {found}. {cure}")
+    return InputError(f"{sheet.path}: no header row names {NEEDS}. {found}. {cure}")
 
 
 def _guess_time(free: dict[str, list[str]]) -> list[tuple[str, str, str]]:

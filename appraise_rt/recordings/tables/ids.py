@@ -35,7 +35,10 @@ class Naming:
                 self._question(column)
         elif len(telling) > 1 or not _always_names(self.columns[0]):
             by = " and ".join(repr(column.label) for column in self.columns)
-            on_note(f"the cases are told apart by {by}. For another, give --column 'NAME=case'.")
+            on_note(
+                f"the cases are told apart by {by}. To use another column, give --column "
+                "'NAME=case'."
+            )
 
     def name(self, cells: list[str]) -> str:
         if not self.columns:
@@ -102,7 +105,7 @@ class Naming:
         count = self._counts[column]
         if len(count) < 2 or not self._repeats(column):
             return
-        problem = f"{column.label!r} parts the rows into {len(count):,} groups"
+        problem = f"{column.label!r} divides the rows into {len(count):,} groups"
         cure = f"If they are different patients, give {option(column.label, 'case')}"
         if looks_like_an_id(column.label):
             raise self._sheet.error(

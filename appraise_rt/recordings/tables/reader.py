@@ -186,7 +186,11 @@ class _Table:
         if self._naming.columns and is_missing(name):
             raise self._sheet.error(line, "it names no case. Fill in the case on every row.")
         if self._naming.columns and "\ufffd" in name:  # two such names could be equal
-            raise self._sheet.error(line, "its case is in another code page. Give --encoding.")
+            raise self._sheet.error(
+                line,
+                "its case's name has characters that cannot be read. Give the file's --encoding, "
+                "such as cp1251.",
+            )
         if len(self._cases) == MAX_CASES:
             raise self._sheet.error(line, f"over the limit of {MAX_CASES:,} cases. Split the file.")
         self._cases[name] = case
@@ -195,16 +199,16 @@ class _Table:
     def _remark(self, cases: dict[str, CaseRows]) -> None:
         if slow := set.intersection(*(set(rows.too_slow) for rows in cases.values())):
             problem = (
-                f"empty, or sampled below {MIN_WAVE_HZ:g} Hz and so no wave: "
-                f"{', '.join(map(repr, sorted(slow)))}. Check the unit of the time column."
+                f"these waves are empty, or sampled below {MIN_WAVE_HZ:g} Hz and so too slowly to "
+                f"use: {', '.join(map(repr, sorted(slow)))}. Check the unit of the time column."
             )
             if slow >= {column.label for column in self._columns}:
                 raise InputError(f"{self._sheet.path}: {problem}")
             self._on_note(problem)
         if outranked := {label: None for rows in cases.values() for label in rows.outranked}:
             self._on_note(
-                f"not used where a better column holds the same vital: {quoted([*outranked])}. "
-                "To prefer one, map it, as in --column 'NAME=rr'."
+                "columns not used where a better column holds the same vital: "
+                f"{quoted([*outranked])}. To prefer one, map it, as in --column 'NAME=rr'."
             )
         if not any(rows.present or rows.has_waves for rows in cases.values()):
             self._on_note("no row holds a vital sign.")

@@ -155,7 +155,7 @@ def open_sheet(
     if not found and otherwise is not None and candidates:
         return otherwise(candidates)
     if not found:
-        raise InputError(f"{path}: no row names {needs}. {_likeliest_header(candidates)}")
+        raise InputError(f"{path}: no header row names {needs}. {_likeliest_header(candidates)}")
     if len(found) > 1:
         raise InputError(
             f"{path}: the worksheets {', '.join(map(repr, found))} each name {needs}. "

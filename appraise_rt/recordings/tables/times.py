@@ -136,7 +136,10 @@ class TimeColumn:
                 "To have one, give --dates dmy or --dates mdy."
             )
         elif stamp.tzinfo is None and self._hints.timezone is None:
-            self._on_note("the times name no zone, so they are read as UTC. See --timezone.")
+            self._on_note(
+                "the times name no zone, so they are read as UTC. If they are local times, give "
+                "--timezone."
+            )
         return self._stamp
 
     def _choose_for_numbers(self, digits: str, suffix: str) -> _Reader:
@@ -184,7 +187,7 @@ class TimeColumn:
         if self._is_minutes(clock):
             return int(clock["first"]) * 60 + int(clock["second"]) + dates.fraction(clock)
         if int(clock["first"]) > 24 and not (clock["third"] or clock["half"] or self._unit):
-            raise ValueError("is no time of day. End the column's name with [mm:ss] or [hh:mm]")
+            raise ValueError("is not a time of day. End the column's name with [mm:ss] or [hh:mm]")
         seconds = dates.seconds_of_day(clock)
         if math.isnan(previous) or seconds > DAY_S:  # the first row, or hours that have elapsed
             return seconds

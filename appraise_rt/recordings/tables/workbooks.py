@@ -39,8 +39,8 @@ def as_csv(path: Path, folder: Path, shown: Path) -> dict[str, Path]:
         if isinstance(error, OSError) and error.errno:
             raise
         raise InputError(
-            f"{shown} is damaged, has a password, or is no {'table' if parquet else 'workbook'}. "
-            "Open it and save it again, as CSV if need be."
+            f"{shown} is damaged, has a password, or is not a "
+            f"{'table' if parquet else 'workbook'}. Open it and save it again, as CSV if need be."
         ) from None
     return files
 

@@ -19,7 +19,10 @@ def read_zoll(
 ) -> list[Recording]:
     cases = records.read_cases(path, on_note)
     if not cases:
-        raise InputError(f"{path} holds no trend report and no wave. Export the full disclosure.")
+        raise InputError(
+            f"{path} holds no trend report and no wave. Export the case again as 'full "
+            "disclosure' JSON."
+        )
     recordings = []
     for number, case in enumerate(cases, start=1):
         tracks = Tracks(path)

@@ -81,7 +81,8 @@ def _parse(path: Path, on_note: OnNote) -> Any:
     start = data[:1024].decode(export_encoding(data), "replace")
     if not start.lstrip().startswith("{") or _is_zol(data[:64], len(data)):
         on_note(
-            "a .zol file is read from a description alone. Compare the result with the monitor."
+            "the .zol format is read from a description alone, and no real file has been tried. "
+            "Compare the result with the monitor."
         )
         data = data[_LENGTH.size : _LENGTH.size + _LENGTH.unpack_from(data)[0]]
     text = data.decode(export_encoding(data), "replace")
@@ -120,7 +121,10 @@ def _cases(records: Any, on_note: OnNote) -> list[CaseRecords]:
         times = group.measured_times()
         after = min(times) - max(cases[0].measured_times())
         if len(cases) == 1 and RUNS_ON_S[0] <= after <= RUNS_ON_S[1]:
-            on_note(f"the monitor's clock was set {min(times)} s into the case; times ignore that.")
+            on_note(
+                f"the monitor's clock was set {min(times)} s into the case. All times are by the "
+                "clock as it was before that."
+            )
             for kind in _MEASURED:
                 cases[0].by_kind[kind] += group.by_kind[kind]
         else:

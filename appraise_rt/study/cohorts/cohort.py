@@ -114,9 +114,9 @@ def load_cohort(
     if not cohort.patients:
         label = "an outcome" if need_outcome else "a label"
         raise InputError(
-            f"{folder} has no case with both data and {label} that fit each other. It needs "
-            f"{VITALS_TABLE} with a case column, or one recording named after each case of "
-            f"{labels.name}.\n  " + "\n  ".join(cohort.remarks())
+            f"{folder} has no usable case with both data and {label}. It needs {VITALS_TABLE} "
+            f"with a case column, or one recording named after each case of {labels.name}.\n  "
+            + "\n  ".join(cohort.remarks())
         )
     return cohort
 
@@ -176,8 +176,12 @@ class _Loader:
             if len(names := owners[same_id(case)]) == 1:
                 self._events[min(names)] += events
             else:
-                why = "two patients', so name the mission" if names else "not in the labels"
-                self._cautions[f"in {path.name} but {why}. It was passed over."].append(case)
+                why = (
+                    "shared by two patients, so put the mission's name there"
+                    if names
+                    else "not in the labels"
+                )
+                self._cautions[f"in {path.name} but {why}. Its events were not used."].append(case)
 
     def table_jobs(self, path: Path) -> tuple[int, Iterator[Job]]:
         columns, hints, note = self.formats.columns, self.formats.hints, self._note_on(path.name)
@@ -226,7 +230,11 @@ class _Loader:
             self._refuse(name, NOT_ONE_CASE, "no patient's signal appears in it.")
         elif len(cases) > 1 and same_id(name) in self._wanted:
             held = some([f"{each} ({c.patient.end / 60:.0f} min)" for each, c in cases.items()])
-            self._refuse(name, NOT_ONE_CASE, f"it holds {len(cases)}. Label them apart: {held}.")
+            self._refuse(
+                name,
+                NOT_ONE_CASE,
+                f"it holds {len(cases)} cases. Give each its own row in the labels: {held}.",
+            )
         else:
             for each, case in cases.items():
                 if same_id(each) in self._cases:
@@ -247,7 +255,9 @@ class _Loader:
             try:
                 if each in shared:
                     raise MisplacedError(
-                        SHARED, f"so does {shared[each]}. Part them by from and to."
+                        SHARED,
+                        f"the other is {shared[each]}. Give each patient's part in the "
+                        "labels' columns 'from' and 'to'.",
                     )
                 patients.append(self._patient(each, parts[each]))
             except MisplacedError as error:
@@ -287,7 +297,8 @@ class _Loader:
         cases = joining.in_order([self._cases[part].patient for part in parts])
         if any(joining.pause(*pair) is None for pair in pairwise(cases)):
             cautions.append(
-                "no clock puts its recordings in sequence, so they were laid end to end."
+                "no clock shows its recordings following soon after one another, so they were "
+                "joined end to end."
             )
         joined = replace(joining.join(cases), name=name, recordings=tuple(c.name for c in cases))
         hints, events = self.formats.hints, self._events[name]

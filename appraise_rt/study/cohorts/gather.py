@@ -147,7 +147,7 @@ class _Reader:
             if not has_journal:
                 raise
             self._gathered.cautions.append(
-                f"its journal was used, since the capture failed: {error}"
+                f"its journal was used, since the capture could not be replayed: {error}"
             )
         return self._journaled()[0]
 
@@ -160,7 +160,8 @@ class _Reader:
         if not file.is_file():
             raise InputError("its journal holds no case, and there is no capture. Copy it again.")
         self._gathered.cautions.append(
-            "it has no sound journal, so its capture was replayed under the model that it kept."
+            "its journal (the saved results) is missing or damaged, so its capture (the monitor's "
+            "raw data) was replayed under the model that it was recorded with."
         )
         return self._replayed(None)
 
@@ -170,14 +171,16 @@ class _Reader:
         cases = [self._serial(case) for case in collect(self._wanted(reader))]
         if damaged := any(not flaw.torn for flaw in reader.flaws):
             # No record's number is given: it would tell how many results came before it.
-            self._gathered.cautions.append("its journal was edited or is damaged. Run verify.")
+            self._gathered.cautions.append(
+                "its journal was edited or is damaged. Run `appraise-rt verify` on it."
+            )
         return cases, not damaged
 
     def _archived(self) -> list[Case]:
         reader = stored.ResearchReader(self._path / RESEARCH)
         cases = [self._serial(case) for case in collect(self._wanted(reader), has_vitals=False)]
         if reader.damaged:
-            self._gathered.cautions.append(f"its {RESEARCH} has lines that are no events.")
+            self._gathered.cautions.append(f"its {RESEARCH} has damaged lines, which were skipped.")
         return cases
 
     def _replayed(self, model: Model | None) -> list[Case]:

@@ -91,7 +91,7 @@ def read_labels(
         if same_id(name) in seen:
             raise row.error(
                 f"the case {name!r} is listed twice. Keep one row for each case, or give each "
-                "patient's part of it under from and to."
+                "patient's part of it in the columns 'from' and 'to'."
             )
         seen.add(same_id(name))
         labels[name] = label
@@ -105,7 +105,10 @@ def _without_places(rows: list[Row], on_note: OnNote) -> list[Row]:
         texts = [text for row in rows if (text := row.text(column))]
         if texts and all(text[0].isalpha() and ":" not in text for text in texts):
             names[column] = f"label_{column}"
-            on_note(f"{column} holds no times, so it cuts nothing and is kept as label_{column}")
+            on_note(
+                f"the column '{column}' holds no times, so it is not used to cut recordings and "
+                f"is kept as label_{column}"
+            )
     return [replace(row, cells={names.get(n, n): c for n, c in row.cells.items()}) for row in rows]
 
 

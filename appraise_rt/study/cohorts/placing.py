@@ -78,13 +78,15 @@ def place(
     )
     first, last = max(0, math.ceil(seconds(label.first) or 0)), seconds(label.last)
     if first > case.end or (last is not None and last <= first):
-        raise MisplacedError(EMPTY_PART, f"the recording lasts {case.end} s. Correct the two.")
+        raise MisplacedError(
+            EMPTY_PART, f"the recording lasts {case.end} s. Correct 'from' and 'to' in the labels."
+        )
     patient = patient.part(first, case.end if last is None else int(last))
     if first and case.recorded is not None:
         effect = (
             "began with high risk already showing, and no notification could come until that ended"
             if case.recorded.part(0, first - 1).state[-1:].tolist() == ["high_risk"]
-            else "still weigh the patient before"
+            else "still include the vitals of the patient before"
         )
         caution(
             f"it was cut from a longer recording, so its recorded results {effect}. "
@@ -127,9 +129,12 @@ def _origin(
         return next(iter(clocks.values()), None)
     name, origin = next(iter(near.items()))
     if name != next(iter(clocks)):
-        caution(f"its dates fit no clock but {name.rstrip(',')}, so that was used.")
+        caution(f"its dates in the labels fit only {name.rstrip(',')}, so that was used.")
     elif any(abs((start - origin).total_seconds()) > CLOCKS_AGREE_S for start in near.values()):
-        caution(f"its clocks disagree, and {name} was used for its dates. Check them with link.")
+        caution(
+            f"its clocks disagree, and {name} was used for its dates in the labels. `appraise-rt "
+            "link` shows how far each clock is off."
+        )
     return origin
 
 

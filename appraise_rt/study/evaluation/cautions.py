@@ -39,8 +39,9 @@ def _about_the_patients(cohort: Section, sample: Sample) -> Iterator[str]:
             yield f"There are few {who} ({count}), so quote the {figure} only with its interval."
     if (spacing := np.median([patient.spacing for patient in sample.patients])) > SPARSE_S:
         yield (
-            f"The rows are typically {spacing / 60:.0f} min apart. Windows stretch to two rows, "
-            "and the SPRT weighs the same row at every step, so it decides on little evidence."
+            f"The rows are typically {spacing / 60:.0f} min apart. Each average is widened to "
+            "cover two rows, and the sequential test (SPRT) counts the same row again at every "
+            "decision, so it decides on little evidence."
         )
 
 

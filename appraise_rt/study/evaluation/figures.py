@@ -156,15 +156,15 @@ def calibration(bins: list[Section]) -> Markup:
     with page.drawing(height=3.6) as figure:
         axes, key = figure.subplots(1, 2, width_ratios=(1, 1.1))
         axes.plot([0, 1], [0, 1], color=colours.GREY, linewidth=0.8, label="Perfect calibration")
-        label = "Patients of like score, with the 95% interval"
+        label = "Patients with similar scores, with the 95% interval"
         bars = value - low, high - value
         axes.errorbar(expected, value, bars, fmt="o", ms=4, lw=1, clip_on=False, label=label)
         top = min(1, 1.1 * max(*expected, *high))
         axes.set(xlim=(0, top), ylim=(0, top), aspect="equal", ylabel="Share who bled")
-        axes.set_xlabel("Share that the score foretells")
+        axes.set_xlabel("Share that the score predicts")
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(PercentFormatter(1, decimals=0))
         key.legend(*axes.get_legend_handles_labels(), loc="center left", labelspacing=1)
         key.set_axis_off()
-        return page.svg(figure, "The share who bled against the share that the score foretells")
+        return page.svg(figure, "The share who bled against the share that the score predicts")

@@ -87,7 +87,7 @@ def summary(metrics: Section) -> str:
         f"{'had data and were ' if counts['no_result']['control'] else ''}not notified.",
     ]
     if silent := sum(counts["no_result"].values()):
-        lines.append(f"  With no reliable data to score: {silent}. They count as wrong.")
+        lines.append(f"  Patients with no reliable data to score: {silent}. They count as wrong.")
     if (gained := primary["time_gained"]["before_arrival_min"])["n"]:
         lines.append(f"  Median minutes before arrival: {wording.plain(gained['median'])}.")
     lines += _compared(metrics["comparisons"], metrics["other_model"])

@@ -30,7 +30,8 @@ def choose(cohort: Cohort, model: Model | None) -> Source:
     if model is None and with_results:
         cautions.append(
             f"Only {len(with_results)} of the {len(cohort.patients)} patients have recorded "
-            "results, so the default model was replayed for all. Name the study's with --model."
+            "results, so the default model was replayed for all. To use the study's own model, "
+            "give --model."
         )
     model = model or load_model("default")
     return Source(model, False, model_facts(model), [], cautions)
@@ -70,8 +71,9 @@ def _recorded(cohort: Cohort) -> Source:
         known = {"name": main.model, "label": label(main), "hash": main.model_hash}
         facts = dict.fromkeys(facts) | known | {"simulated": simulated}
         cautions.append(
-            f"No capture holds the model {label(main)}, so {model.label} stands in for it in the "
-            "areas under the curve and in Chen's three methods. The notifications are its own."
+            f"No recording holds a copy of the model {label(main)}, so {model.label} stands in "
+            "for it in the areas under the curve and in Chen's three methods. The notifications "
+            "are still those that were recorded."
         )
     deployments = [
         {

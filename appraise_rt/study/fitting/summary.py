@@ -22,7 +22,7 @@ def describe(
     origin, scores, recipe = model.origin, model.scores, Recipe.like(model)
     kind = "simulated patients" if model.simulated else "patients"
     yield f"  fitted to  {kind}: {origin.bleeding} bleeding, {origin.controls} controls"
-    yield f"  ensemble   {len(model.members)} members on {', '.join(model.inputs)}"
+    yield f"  ensemble   {len(model.members)} regressions on {', '.join(model.inputs)}"
     yield (
         f"  scores     bleeding {scores.bleeding_mean:.2f} (SD {scores.bleeding_sd:.2f}), "
         f"controls {scores.control_mean:.2f} (SD {scores.control_sd:.2f})"
@@ -30,7 +30,7 @@ def describe(
     yield f"  strategy   {model.strategy}: {_limits(model)}"
     if model.safeguards is not None:
         tests = "a collapse test" if model.safeguards.collapse else "no collapse test"
-        yield f"  safeguards {tests}; no low risk without a good pressure"
+        yield f"  safeguards {tests}; never low risk without a good blood pressure"
     auc = _auc(*cross_validated_scores(training, recipe, origin.seed), origin.seed)
     yield f"  AUC        {_with_interval(auc)} by {FOLDS}-fold cross-validation"
     if held_out:

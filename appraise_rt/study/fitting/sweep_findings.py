@@ -128,8 +128,8 @@ def _warnings(seen: int, without_data: int, held_out: bool) -> Iterator[str]:
         )
     if not held_out:
         yield (
-            "The best of thousands of configurations flatters itself on the patients who chose "
-            "it. Use --hold-out to see how it does on others."
+            "The best of thousands of configurations looks better than it is on the patients that "
+            "it was chosen on. Use --hold-out to see how it does on others."
         )
 
 

@@ -190,7 +190,10 @@ def _distributions_by_pattern(
             pairs[key] = _distributions(ensemble.line(pattern).score(having.means), having.bled)
         else:
             pairs[key] = overall
-            on_note(f"too few patients have {key} together: that combination has no fit of its own")
+            on_note(
+                f"too few patients have {key} together, so the spread of all patients' scores is "
+                "used for that combination"
+            )
     return pairs
 
 
@@ -205,11 +208,14 @@ def _check_enough(averages: Averages, recipe: Recipe, on_note: OnNote) -> None:
             )
     _check_inputs(usable, period)
     if left_out := len(averages.bled) - len(usable.bled):
-        on_note(f"left out, with no reliable input {period}: {left_out} of {len(averages.bled)}")
+        on_note(
+            f"patients left out, with no reliable input {period}: {left_out} of "
+            f"{len(averages.bled)}"
+        )
     if min(usable.counts) < FEW_PER_INPUT * len(recipe.inputs):
         on_note(
             f"only {min(usable.counts)} patients have the rarer outcome, where {FEW_PER_INPUT} "
-            "for each input is the usual least: expect unstable weights"
+            "for each input is the usual minimum: expect unstable weights"
         )
 
 

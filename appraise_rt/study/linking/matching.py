@@ -137,7 +137,7 @@ def _match(
         if mission not in met:
             known = keys[mission] is None or recorded & {None, keys[mission]}
             matching.lone_missions[mission.name] = (
-                "no recording lies in its time"
+                "no recording overlaps it in time"
                 if known
                 else f"no recording is of the unit {mission.unit}; if that has another name, "
                 f"give --unit '{mission.unit}=NAME'"
@@ -150,7 +150,7 @@ def _match(
 def _why_alone(case: Listed) -> str:
     if case.demonstration:
         return "the monitor was in its demonstration mode"
-    return "no mission lies in its time" if case.clocks else "it has no clock"
+    return "no mission overlaps it in time" if case.clocks else "it has no date and time"
 
 
 Graph = dict[Mission | Listed, list[Mission | Listed]]
@@ -175,7 +175,7 @@ def _resolve(matching: Matching) -> set[Mission | Listed]:
     for missions, cases in _groups(graph):
         reason = None
         if contested.intersection([*missions, *cases]):
-            reason = "two readings of the clock fit about as well; give --offset if you know it"
+            reason = "two clock offsets fit about as well; give --offset if you know the right one"
         if reason := reason or _doubt(missions, cases, graph, placed):
             matching.ambiguous.append(Doubt(missions, cases, reason))
         else:

@@ -79,7 +79,7 @@ def describe(matching: Matching) -> Iterator[str]:
     total = len(matching.links) + doubted + len(matching.lone_missions)
     yield f"Linked {len(matching.links)} of {total} missions."
     sections = {
-        "Clock offsets, against the registry": [
+        "Clock offsets, against the registry (+ is ahead, - is behind)": [
             line for unit, found in matching.alignments.items() for line in _clocks(unit, found)
         ],
         "Proposed joins (check that each is one patient)": [
@@ -109,7 +109,7 @@ def describe(matching: Matching) -> Iterator[str]:
 def _clocks(unit: str | None, found: Sequence[Alignment]) -> Iterator[str]:
     name = unit or "Recordings that name no unit"
     if not found:
-        yield f"{name}: not known, since no recording meets a mission. Check --timezone."
+        yield f"{name}: not known, since no recording overlaps a mission. Check --timezone."
     for each in found:
         basis = "as given" if each.given else f"from {_count(each.missions, 'mission')}"
         if len(found) > 1:
@@ -139,13 +139,13 @@ def _clock_or_crew(unit: str, found: Alignment) -> Iterator[str]:
 
     if abs(lag_s - found.offset_s) >= _WORTH_ASKING_S:
         yield (
-            f"  A lag of {_signed(lag_s - found.offset_s)} was put down to the crew. "
-            f"If it is the clock's, give {option(lag_s)}."
+            f"  A lag of {_signed(lag_s - found.offset_s)} was taken for the crew's delay in "
+            f"attaching the sensors. If it is the clock's error, give {option(lag_s)}."
         )
     elif minutes_s >= _WORTH_ASKING_S:
         yield (
             f"  If {span(minutes_s)} of that are the crew's delay, give "
-            f"{option(found.offset_s - minutes_s)}, or time in hospital will count."
+            f"{option(found.offset_s - minutes_s)}, or data recorded in hospital will be counted."
         )
 
 

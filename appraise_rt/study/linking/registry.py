@@ -130,7 +130,9 @@ def _time(row: Row, column: str, day: str | None) -> datetime | None:
         return None
     if _TIME_OF_DAY.fullmatch(text):
         if day is None:
-            raise row.error(f"{text!r} under {column!r} has no date. Add it, or a column date.")
+            raise row.error(
+                f"{text!r} under {column!r} has no date. Add the date, or a column named 'date'."
+            )
         day = re.sub(r"[T ]00:00(:00)?$", "", day)  # as a workbook's date cell reads
         row = replace(row, cells={column: f"{day} {text}"})
     time = row.timestamp(column)

@@ -51,7 +51,7 @@ def subjects_for_tpf(
     if expected <= goal:
         raise InputError("the expected TPF must be above the goal, or no study can show it.")
     if mean_events <= 0:
-        raise InputError("the mean number of events a subject must be above 0.")
+        raise InputError("the mean number of events for each subject must be above 0.")
     if mean_square_events < mean_events**2 * (1 - 1e-9):
         raise InputError(
             f"the mean square of the events cannot be under their mean squared "

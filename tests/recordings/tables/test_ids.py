@@ -51,7 +51,7 @@ def test_the_id_of_something_else_parts_no_patients(tmp_path, label):
 
 def test_any_other_column_that_groups_the_rows_is_pointed_out(tmp_path):
     _, notes = read(tmp_path, table("Fall", 1, 1, 2, 2))
-    assert "'Fall' parts the rows into 2 groups" in notes
+    assert "'Fall' divides the rows into 2 groups" in notes
 
 
 def test_a_row_of_no_stay_is_left_out_and_named(tmp_path):

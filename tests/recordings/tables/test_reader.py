@@ -108,7 +108,7 @@ def test_missing_rows_of_a_wave_are_a_gap(tmp_path):
 @pytest.mark.parametrize("later_rate", [50, 200])
 def test_a_wave_whose_rate_changes_is_refused(tmp_path, later_rate):
     times = [*np.arange(1000) / 100, *(10 + np.arange(900) / later_rate)]
-    with pytest.raises(InputError, match="'ecg' keep to no one rate"):
+    with pytest.raises(InputError, match="'ecg' are not evenly spaced"):
         table(tmp_path, "time,ecg", [(t, 1) for t in times])
 
 

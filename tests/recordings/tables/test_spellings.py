@@ -242,7 +242,7 @@ def test_rows_of_any_other_table(tmp_path):
     assert first.timestamp("arrival") == datetime(2024, 2, 13, 10, tzinfo=UTC)
     with pytest.raises(InputError, match="row 4: 'many' under 'prbc_units'"):
         second.number("prbc_units")
-    with pytest.raises(InputError, match="no row names the columns case, outcome"):
+    with pytest.raises(InputError, match="no header row names the columns case, outcome"):
         list(read_rows(tmp_path / "vitals.csv", ["case", "outcome"]))
 
 

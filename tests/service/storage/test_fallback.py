@@ -151,5 +151,5 @@ def test_nothing_is_written_where_a_disk_should_be_mounted(tmp_path, monkeypatch
 
 
 def test_the_fallback_may_not_lie_in_the_data_folder(tmp_path):
-    with pytest.raises(InputError, match="must lie apart"):
+    with pytest.raises(InputError, match="fallback_dir and data_dir overlap"):
         load_config(None, {"port": "p", "data_dir": tmp_path, "fallback_dir": tmp_path / "spare"})

@@ -158,7 +158,9 @@ def test_what_is_not_a_cohort_is_explained(tmp_path):
         load_cohort(tmp_path)
     write_vitals(tmp_path, {"007": WELL})
     label(tmp_path, "7")
-    with pytest.raises(InputError, match=r"(?s)no case with both.*no label\): 007.*no data\): 7"):
+    with pytest.raises(
+        InputError, match=r"(?s)no usable case with both.*no label\): 007.*no data\): 7"
+    ):
         load_cohort(tmp_path)
 
 

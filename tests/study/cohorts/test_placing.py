@@ -80,11 +80,11 @@ def test_a_cut_gives_each_patient_their_own_time_and_events(tmp_path):
     x, y = cohort.patients
     assert set(x.series("hr")[1]) == {70} and set(y.series("hr")[1]) == {75}
     assert (y.t[0], y.end, y.arrival, y.events[0].start, x.events) == (0, 120, 120, 90, ())
-    assert "name the mission" in cohort.cautions[0]
+    assert "put the mission's name there" in cohort.cautions[0]
 
 
 @pytest.mark.parametrize(
-    ("before", "effect"), [("high_risk", "already showing"), ("low_risk", "weigh")]
+    ("before", "effect"), [("high_risk", "already showing"), ("low_risk", "include the vitals")]
 )
 def test_a_cut_says_what_the_patient_before_left_in_the_results(tmp_path, before, effect):
     write(tmp_path / "labels.csv", "case,outcome,from", "a,0,200")

@@ -100,7 +100,7 @@ def test_a_lone_mission_shows_an_hours_offset_and_no_other():
         (
             [("x", 400, 420), ("y", 520, 540), ("z", 640, 660)],
             [case("c", 460, 480), case("d", 580, 600)],
-            "two readings of the clock",
+            "two clock offsets fit",
         ),
     ],
 )
