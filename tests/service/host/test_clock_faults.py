@@ -1,5 +1,7 @@
 import signal
+import time
 
+from appraise_rt.devices.clock import DRAINS_S
 from appraise_rt.devices.profiles import load_profile
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.scenarios import screens
@@ -47,6 +49,8 @@ def test_a_long_suspend_parts_two_patients_even_with_no_monitor_clock(rig):
     rig.cable.send(stream("hemorrhage", 200, "ivy-450c"))
     rig.wait_for_second(199)
     suspend(rig, 3600)
+    rig.wait(lambda: of_type(rig.cases()[0], "case_ended"), "the case to end")
+    time.sleep(DRAINS_S)  # a burst any sooner could be what waited in the port's buffer
     rig.cable.send(stream("stable", 200, "ivy-450c"))
     rig.wait_for_second(199, case=1)
     rig.stop()
