@@ -134,6 +134,8 @@ class Shift(Hazards):
         if self.bench.unit is not None and not stalled and self.random.random() < self.rate:
             self.random.choice(self.faults)(self)
         if self.bench.unit is None and not self.during("down"):
+            if self.away_for:  # what waited out a stall went with the port as it was closed
+                held = []
             self.start()
             self.last("reading", 0, 0, 2, 5)
         unit, now = self.bench.unit, self.bench.now
@@ -148,7 +150,8 @@ class Shift(Hazards):
             if unit is not None and self.bench.disk.backlog:  # asleep, unwritten
                 self.disk_troubled_at = self.second + 1
             return held
-        if self.away_for >= PAUSE_S and self.second != self.started_at:
+        unseen_s = self.away_for + 1  # since the unit last looked at the clock
+        if unseen_s >= PAUSE_S and self.second != self.started_at:
             self.woke_at = self.second
         self.away_for = 0
         if not self.during("cable") and not unit.conversation.port_is_open:
