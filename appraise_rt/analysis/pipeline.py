@@ -166,7 +166,7 @@ class Pipeline:
         heard = memory.last_numerics_host
         may_be_old = heard is None or host - heard > self.setup.settings.case_gap_s
         if ended_a_case or may_be_old or memory.drain is not None:
-            self.memory = memory._replace(drain=Drain(host + DRAINS_S))
+            self.memory = memory._replace(drain=Drain.awaited(host))
 
     def _unheard_s(self, host: float) -> float:
         """How long the host saw no signal. A break among frames that waited lies in the stall."""
@@ -200,7 +200,8 @@ class Pipeline:
         self, drain: Drain, frame: Sequence[Reading], watched_until: float | None, host: float
     ) -> Sequence[Reading]:
         """`frame`, less what may have waited out a stall."""
-        drain = drain.after(frame, (watched_until or 0) + self.setup.profile.silence_s)
+        runs_on_until = (watched_until or 0) + self.setup.profile.silence_s
+        drain = drain.begun_by(host).after(frame, runs_on_until)
         if host > drain.until and any(isinstance(reading, Numerics) for reading in frame):
             self.memory = self.memory._replace(drain=None)
             return drain.first_live(frame, self.keeps_time)

@@ -4,6 +4,7 @@ It starts by holding its input in the inbox. `look_back` reads what earlier runs
 takes that up, and `catch_up` feeds the inbox through. From then on input goes straight in.
 """
 
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ class Unit:
         self.disk_is_low = False
         self._setup = setup
         self._pause_s = max(LEAST_PAUSE_S, min(PAUSE_S, setup.settings.case_gap_s))
+        self._woke = -math.inf  # the uptime at the end of the last such pause
         self._recorder: Recorder | None = None  # until `resume`
         self._inbox: Inbox | None = Inbox(config.data_dir, disk)
         self._now = now
@@ -177,11 +179,17 @@ class Unit:
 
     def _notice_the_clock(self, now: Moment) -> None:
         before, self._now = self._now, now
-        if now.uptime - before.uptime > self._pause_s:
+        unseen_s = now.uptime - before.uptime
+        if unseen_s > LEAST_PAUSE_S and (unseen_s > self._pause_s or self._is_waking(before)):
+            self._woke = now.uptime if unseen_s > self._pause_s else self._woke
             self._pulse(Code.HOST_PAUSED, "the laptop slept or stalled; keep it from suspending")
             self._take(Held(Kind.ABSENT, Reason.HOST_PAUSED.encode(), now))
         if not now.follows(before):
             self._pulse(Code.HOST_CLOCK_STEPPED, "the laptop's clock was set")
+
+    def _is_waking(self, now: Moment) -> bool:
+        """Then even a short stall counts, or what the port still holds would start a case."""
+        return self.case is None and now.uptime - self._woke < PAUSE_S
 
     def _pulse(self, code: Code, detail: str) -> None:
         if not self.catching_up:

@@ -16,12 +16,13 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
+from appraise_rt.analysis.drain import BEGINS_WITHIN_S
 from appraise_rt.devices.clock import DRAINS_S
 from appraise_rt.events import Vitals
 from appraise_rt.reliability.gate import Gate
 from appraise_rt.service.oversight import Oversight
 from appraise_rt.service.storage.disk import PATIENCE_S
-from appraise_rt.service.unit import PAUSE_S
+from appraise_rt.service.unit import LEAST_PAUSE_S, PAUSE_S
 from appraise_rt.study.parallel import all_cores, worker_pool
 from tests.service import promises
 from tests.service.bench import QUICK_MODEL, Bench
@@ -78,7 +79,8 @@ class Shift(Hazards):
         self.may_lose_the_thread = bool(clock_set[1])  # a clock says that over an hour has passed
         self.excused = set(unsent(self.journey))  # seconds that may be in a capture and no journal
         self.may_forget = False  # an event was published that a later fault took off the disk
-        self.disk_troubled_at = self.woke_at = -SECONDS
+        self.disk_troubled_at = self.woke_at = self.drains_by = -SECONDS
+        self.drain_began = None  # at the first input after a pause
         self.away_for = 0
         self.well = set()  # seconds at which `status` was
         self.arrived = {}  # by second of the stream, when it reached the unit
@@ -151,8 +153,10 @@ class Shift(Hazards):
                 self.disk_troubled_at = self.second + 1
             return held
         unseen_s = self.away_for + 1  # since the unit last looked at the clock
-        if unseen_s >= PAUSE_S and self.second != self.started_at:
-            self.woke_at = self.second
+        waking = unseen_s > LEAST_PAUSE_S and self.second - unseen_s - self.woke_at < PAUSE_S
+        if (unseen_s >= PAUSE_S or waking) and self.second != self.started_at:
+            self.woke_at = self.second if unseen_s >= PAUSE_S else self.woke_at
+            self.drains_by, self.drain_began = self.second + BEGINS_WITHIN_S, None
         self.away_for = 0
         if not self.during("cable") and not unit.conversation.port_is_open:
             unit.conversation.opened(now.uptime)
@@ -169,7 +173,9 @@ class Shift(Hazards):
         return held
 
     def deliver(self, seconds):
-        if self.second - self.woke_at <= DRAINS_S:
+        if self.drain_began is None and self.second <= self.drains_by:
+            self.drain_began = self.second
+        if self.drain_began is not None and self.second - self.drain_began <= DRAINS_S:
             # If a pause ended the case, what goes on from it at once is kept out of the next.
             self.excused |= set(seconds)
         data = b"".join(self.wire[second] for second in seconds)

@@ -200,13 +200,41 @@ def test_nor_a_patient_who_came_and_went_in_a_stall_between_cases(tmp_path, prof
 
 
 @pytest.mark.parametrize("profile", EVERY)
-def test_nor_what_is_left_in_the_buffer_through_a_second_stall(tmp_path, profile):
+@pytest.mark.parametrize(("read", "second_s"), [(45, 20), (45, 5), (40, 5)])
+def test_nor_what_is_left_in_the_buffer_through_a_second_stall(tmp_path, profile, read, second_s):
     seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
     bench = begun(tmp_path, profile, seconds[:40])
-    wake(bench, 380, seconds[40:45])
-    wake(bench, 20, seconds[45:58])
+    wake(bench, 400 - second_s, seconds[40:read])
+    wake(bench, second_s, seconds[read:58])
     bench.feed(seconds[440:])
     assert list(map(heart_rates, outcome(bench))) == [{140}, {70}]
+
+
+@pytest.mark.parametrize("profile", EVERY)
+def test_nor_what_a_serial_server_kept_until_the_network_was_back(tmp_path, profile):
+    seconds = sent(profile, (range(60), SHOCK), (range(400, 470), WELL))
+    bench = begun(tmp_path, profile, seconds[:40])
+    wake(bench, 385, [])
+    bench.feed([b""] * 15)
+    wake(bench, 0, seconds[40:58])
+    bench.feed(seconds[440:])
+    assert list(map(heart_rates, outcome(bench))) == [{140}, {70}]
+
+
+def test_a_monitor_that_begins_long_after_a_stall_loses_nothing(tmp_path):
+    bench = begun(tmp_path, "propaq-style", [b""])
+    wake(bench, 400, [])
+    bench.feed([b""] * 40 + sent("propaq-style", (range(10), WELL))[:1])
+    assert bench.unit.case is not None
+
+
+def test_a_laptop_that_stays_slow_after_a_stall_still_starts_a_case(tmp_path):
+    seconds = sent("propaq-style", (range(18), WELL))
+    bench = begun(tmp_path, "propaq-style", [b""])
+    wake(bench, 400, [])
+    for t in range(0, 18, 3):
+        wake(bench, 3, seconds[t : t + 3])
+    assert bench.unit.case is not None
 
 
 @pytest.mark.parametrize("profile", WITH_CLOCKS)
