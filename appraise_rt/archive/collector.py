@@ -16,10 +16,11 @@ from pydantic import ValidationError
 from appraise_rt.archive import shelf
 from appraise_rt.archive.holdings import Holdings
 from appraise_rt.archive.protocol import MAX_MESSAGE, Claims, Piece, Reply, is_name, research_event
-from appraise_rt.archive.shelf import HEARD, Refused
+from appraise_rt.archive.shelf import Refused
 from appraise_rt.files import parse_json
 from appraise_rt.mqtt import topics
 from appraise_rt.mqtt.connection import Received
+from appraise_rt.store.layout import HEARD
 
 MAX_UNITS = 2000
 GREET_S = 2.0  # at the most often; a unit sends its status every 10 s

@@ -11,10 +11,10 @@ from appraise_rt.archive.case_events import matches
 from appraise_rt.archive.parcel import has_files
 from appraise_rt.archive.protocol import Research, is_name
 from appraise_rt.archive.receipts import Receipt, read_receipt
-from appraise_rt.archive.shelf import DISPUTED, HEARD, INCOMING, RECEIPTS
+from appraise_rt.archive.shelf import DISPUTED, INCOMING, RECEIPTS
 from appraise_rt.errors import InputError
 from appraise_rt.files import parse_json
-from appraise_rt.store.layout import CASES, RESEARCH
+from appraise_rt.store.layout import CASES, HEARD, RESEARCH
 
 Events = Literal["whole", "open", "behind", "unconfirmed", "incomplete", "altered"]
 Files = Literal["held", "arriving", "none", "damaged", "altered"]

@@ -17,7 +17,6 @@ from appraise_rt.archive.protocol import MAX_MESSAGE, Research, research_event
 DISPUTED = "disputed.jsonl"
 RECEIPTS = "receipts"
 INCOMING = "incoming"
-HEARD = "heard"
 
 
 class Refused(Exception):

@@ -22,6 +22,7 @@ CHECKPOINT = "checkpoint.bin"
 PUBLISHED = "published"  # how many of the journal's bytes the broker has acknowledged
 COPIED = "copied"  # a verified copy was made
 RESEARCH = "research.jsonl"  # in an archive: the case's research events
+HEARD = "heard"  # in an archive, beside a unit's cases: when that unit was last heard
 
 
 class Seal(BaseModel):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from appraise_rt.events import CaseStarted
 from appraise_rt.store import capture
-from appraise_rt.store.layout import CASES, RESEARCH
+from appraise_rt.store.layout import CASES, HEARD, RESEARCH
 from appraise_rt.study.cohorts.stored import ResearchReader, provenance
 
 
@@ -19,7 +19,7 @@ def other_sender(case: Path) -> str | None:
     if case.parent.name != CASES or not (case / RESEARCH).is_file():
         return None
     sender, named = case.parent.parent, _named_unit(case)
-    if named in (None, sender.name):
+    if named in (None, sender.name) or not (sender / HEARD).exists():  # or it is no unit's folder
         return None
     # The name comes from a unit, so it is looked for and never made into a path.
     own = next((unit for unit in sender.parent.iterdir() if unit.name == named), None)

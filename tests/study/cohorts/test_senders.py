@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from appraise_rt.store.layout import HEARD
 from appraise_rt.study.cohorts.folder import find_recordings
 from appraise_rt.study.cohorts.gather import Formats
 from appraise_rt.study.linking.listing import list_cases
@@ -19,6 +20,8 @@ RELEASED = Path(__file__).parents[2] / "formats/2/archive/bench/cases" / CASE
 def send(archive, unit, events=None):
     """The whole case, or only its first `events`."""
     folder = archive / unit / "cases" / CASE
+    (archive / unit).mkdir()
+    (archive / unit / HEARD).touch()
     if events is None:
         return shutil.copytree(RELEASED, folder)
     folder.mkdir(parents=True)
@@ -59,3 +62,9 @@ def test_another_units_version_does_not_displace_the_named_units_own(tmp_path):
     own, other = send(tmp_path, "bench", 1), send(tmp_path, "other") / "research.jsonl"
     other.write_bytes(other.read_bytes().replace(b'"t":0', b'"t":1', 1))
     assert find_recordings([tmp_path], ()) == {CASE: [own]}
+
+
+def test_a_folder_that_cases_were_copied_to_is_not_taken_for_their_sender(tmp_path):
+    shutil.copytree(RELEASED, tmp_path / "study/cases" / CASE)
+    case, matching = link(tmp_path / "study", "bench")
+    assert (len(matching.links), case.remarks) == (1, ())
