@@ -17,12 +17,22 @@ def main_file(path: Path, serial: bool = False) -> Path:
         if path.is_dir():
             return locate(path)[1].resolve()
         if header := header_of(path, serial):
-            return header.resolve()
+            return _resolved_record(header)
         if path.is_file() and lifepak_files.is_part(path) and not needs_unpacking(path):
             return lifepak_files.main_file(path).resolve()
         return path.resolve()
     except (InputError, OSError, RuntimeError):  # the last is a loop of links, before Python 3.13
         return path
+
+
+def _resolved_record(header: Path) -> Path:
+    """A link to another header is the same record only if it is read with the same files."""
+    target = header.resolve()
+    if header.is_symlink():
+        ours, theirs = ({part.resolve() for part in record_parts(h)} for h in (header, target))
+        if ours != theirs:
+            return header.parent.resolve() / header.name
+    return target
 
 
 def by_recording(paths: Iterable[Path], serial: bool = False) -> dict[Path, list[Path]]:

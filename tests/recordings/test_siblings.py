@@ -83,3 +83,15 @@ def test_a_cohort_keeps_a_recording_that_is_named_like_a_count_of_segments(tmp_p
     segmented(tmp_path)
     save(tmp_path, HEALTHY, "2.csv")
     assert set(find_recordings([tmp_path], ())) == {"x", "2"}
+
+
+@pytest.mark.parametrize(("linked", "cases"), [(["x.hea"], 2), (["x.hea", "x.dat"], 1)])
+def test_records_that_share_only_their_header_are_two(tmp_path, linked, cases):
+    for name, hr in ("a", 80), ("b", 140):
+        (tmp_path / name).mkdir()
+        save(tmp_path / name, "x 1 1\nx.dat 16 1/bpm 16 0 0 0 0 HR\n", "x.hea")
+        np.full(4, hr, "<i2").tofile(tmp_path / name / "x.dat")
+    for name in linked:
+        (tmp_path / "b" / name).unlink()
+        (tmp_path / "b" / name).symlink_to(tmp_path / "a" / name)
+    assert len(replayed(tmp_path / "a/x.hea", tmp_path / "b/x.hea")) == cases
