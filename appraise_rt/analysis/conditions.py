@@ -9,10 +9,10 @@
 | those given to `pulse` | at once | with the next second |
 """
 
-import math
 from collections.abc import Container
 
 from appraise_rt.analysis.settings import Settings
+from appraise_rt.detection.windows import stretched
 from appraise_rt.events import CaseClock, Event, Technical, Vitals
 from appraise_rt.readings import Flag
 
@@ -41,19 +41,14 @@ def follow(active: dict[str, str], event: Event, codes: Container[str]) -> None:
 class Conditions:
     def __init__(self, clock: CaseClock, settings: Settings, spacing: float, serial: bool) -> None:
         self._clock = clock
-
-        def stretched(seconds: float) -> int:
-            """In a sparse table nothing is overdue until a whole row has been missed."""
-            return math.ceil(max(seconds, 2 * spacing))
-
-        self._continuous_s = stretched(settings.continuous_stale_s)
-        self._cuff_s = stretched(settings.cuff_stale_s)
-        self._sensors_off_s = stretched(settings.sensors_off_s)
-        self._pressure_s = stretched(NEXT_PRESSURE_S)
+        self._continuous_s = stretched(settings.continuous_stale_s, spacing)
+        self._cuff_s = stretched(settings.cuff_stale_s, spacing)
+        self._sensors_off_s = stretched(settings.sensors_off_s, spacing)
+        self._pressure_s = stretched(NEXT_PRESSURE_S, spacing)
         # In a sparse table a missing row says nothing about the sensors.
         self._watch_sensors = serial or 2 * spacing <= settings.sensors_off_s
         self._stale_at = self._continuous_s
-        self._pressure_due = stretched(FIRST_PRESSURE_S)
+        self._pressure_due = stretched(FIRST_PRESSURE_S, spacing)
         self._latest: Vitals | None = None
         self._refused: str | None = None  # why the last pressure was not reliable
         self._observed = 0

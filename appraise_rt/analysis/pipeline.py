@@ -78,7 +78,7 @@ def analyse(
             if on_reading is not None:
                 on_reading(recording.name, reading)
             yield from case.take(reading)
-    yield case.ended("end_of_input")
+    yield case.ended(Reason.END_OF_INPUT.value)
 
 
 class Pipeline:

@@ -25,6 +25,11 @@ def is_vital(value: float | None) -> TypeGuard[float]:
     return value is not None and abs(value) <= LARGEST_VALUE
 
 
+def stretched(seconds: float, spacing: float) -> int:
+    """In a sparse table nothing is overdue until a whole row has been missed."""
+    return math.ceil(max(seconds, 2 * spacing))
+
+
 @dataclass(frozen=True, slots=True)
 class Spans:
     """How long values count, once the spacing of the rows is allowed for."""
@@ -38,16 +43,12 @@ class Spans:
     def of(
         cls, model: Model, continuous_stale_s: float, cuff_stale_s: float, spacing: float
     ) -> "Spans":
-        def stretched(seconds: float) -> int:
-            return math.ceil(max(seconds, 2 * spacing))
-
+        cuff_s = stretched(cuff_stale_s, spacing)
+        continuous_s = stretched(continuous_stale_s, spacing)
         sparse = spacing > SPARSE_S
         return cls(
-            window_s=None if model.window_s is None else stretched(model.window_s),
-            fresh_s={
-                name: stretched(cuff_stale_s if name in CUFF_INPUTS else continuous_stale_s)
-                for name in model.inputs
-            },
+            window_s=None if model.window_s is None else stretched(model.window_s, spacing),
+            fresh_s={n: cuff_s if n in CUFF_INPUTS else continuous_s for n in model.inputs},
             # Smoothing would report each new row with the score of the row before it.
             smoothing_s=1 if sparse else model.timing.smoothing_s,
             sparse=sparse,
