@@ -50,8 +50,10 @@ def test_a_long_suspend_parts_two_patients_even_with_no_monitor_clock(rig):
     rig.wait_for_second(199)
     suspend(rig, 3600)
     rig.wait(lambda: of_type(rig.cases()[0], "case_ended"), "the case to end")
-    time.sleep(DRAINS_S)  # a burst any sooner could be what waited in the port's buffer
-    rig.cable.send(stream("stable", 200, "ivy-450c"))
+    first, *rest = stream("stable", 201, "ivy-450c")
+    rig.cable.send([first])
+    time.sleep(DRAINS_S + 1)  # a burst any sooner could be what waited in the port's buffer
+    rig.cable.send(rest)
     rig.wait_for_second(199, case=1)
     rig.stop()
     assert [len(of_type(journal, "notification")) for journal in rig.cases()] == [1, 0]
