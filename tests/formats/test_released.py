@@ -2,8 +2,9 @@
 
 Each numbered folder holds a simulated data folder, with one closed and one open case, and the
 config, profile and model that made it, as a release wrote them: `1` is from 0.1.0, and `2`, which
-has an archive too, from 0.2.0. Never change these files; a release that stores something new gets a
-new folder, from `python -m tests.formats.test_released NUMBER`.
+has an archive too, from 0.2.0. `2-stall` is the same with a long stall between its cases.
+Never change these files; a release that stores something new gets a new folder, from
+`python -m tests.formats.test_released NUMBER`.
 """
 
 import shutil
@@ -111,7 +112,10 @@ def store(folder):
     bench.feed(seconds[:20])
     bench.reboot(4, wall_error=-20)  # a power cut
     bench.start().feed(seconds[24:40])
-    bench.unit.end_case(bench.now)
+    if folder.name.endswith("stall"):  # a stall ends the case, and the next begins after a drain
+        bench.wait(setup.settings.case_gap_s + 60)
+    else:
+        bench.unit.end_case(bench.now)
     bench.feed(seconds[40:55])
     bench.feed(seconds[55:], publish=False)
 
