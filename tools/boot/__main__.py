@@ -11,11 +11,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from tools.boot import image
-from tools.boot.checks import CHECKS
+from tools.boot import checks, fleet, image
 from tools.boot.guest import Failure, Guest, kvm_works
 
 PROGRAMS = ("qemu-system-x86_64", "mmdebstrap", "mkfs.ext4", "openssl", "git")
+PARTS = {"laptop": checks.CHECKS, "fleet": fleet.CHECKS}
 FAILURES = (Failure, OSError, subprocess.TimeoutExpired)
 
 
@@ -25,11 +25,12 @@ def main() -> int:
         "--cache",
         type=Path,
         default=Path("/var/tmp/appraise-rt-boot"),
-        help="where the guest is built and kept, in about 3 GB (default: %(default)s)",
+        help="where the guest is built and kept, in about 4 GB (default: %(default)s)",
     )
     parser.add_argument(
         "--full", action="store_true", help="run pip in the guest too, as is always done with KVM"
     )
+    parser.add_argument("--only", choices=PARTS, help="run just this part of the checks")
     options = parser.parse_args()
     if os.geteuid() != 0 or sys.version_info[:2] != (3, 11):
         parser.error("run this as root, and with Python 3.11, which the guest's wheels must fit.")
@@ -43,10 +44,11 @@ def main() -> int:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             parser.error(f"another boot test is using {cache}. Wait, or give another --cache.")
-        return _test(cache, options.full)
+        return _test(cache, options.full, [options.only] if options.only else list(PARTS))
 
 
-def _test(cache: Path, full: bool) -> int:
+def _test(cache: Path, full: bool, parts: list[str]) -> int:
+    chosen = {name: check for part in parts for name, check in PARTS[part].items()}
     began, work = time.monotonic(), cache / "run"
     shutil.rmtree(work, ignore_errors=True)
     work.mkdir()
@@ -55,7 +57,7 @@ def _test(cache: Path, full: bool) -> int:
     image.build(cache, work, full or kvm)
     guest, failed = Guest(work, kvm), 0
     try:
-        for name, check in CHECKS.items():
+        for name, check in chosen.items():
             try:
                 outcome = f"ok      {name}: {check(guest)}"
             except FAILURES as failure:
@@ -67,7 +69,7 @@ def _test(cache: Path, full: bool) -> int:
         guest.cut_power()
     boots = ", ".join(f"{seconds:.0f}" for seconds in guest.boots)
     print(f"{'With KVM' if kvm else 'On an emulated processor'}, the boots took {boots} s.")
-    print(f"{failed} of {len(CHECKS)} checks failed. The guest's disks and console are in {work}.")
+    print(f"{failed} of {len(chosen)} checks failed. The guest's disks and console are in {work}.")
     return 1 if failed else 0
 
 

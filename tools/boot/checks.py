@@ -1,4 +1,4 @@
-"""What is tried in the guest, in order. Each check returns what it saw, or raises Failure."""
+"""What is tried on a laptop, in order. Each check returns what it saw, or raises Failure."""
 
 import json
 import time
@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 from appraise_rt.mqtt.status import Status
-from tools.boot.guest import Failure, Guest
-from tools.boot.image import CLONE
+from tools.boot.guest import Failure, Guest, expect
+from tools.boot.manual import follow, in_manual
 
 CONFIG = "/etc/appraise-rt/config.toml"
 DATA, FALLBACK = "/var/lib/appraise-rt", "/var/lib/appraise-rt-fallback"
@@ -16,22 +16,6 @@ CHECK = f"sudo appraise-rt run --config {CONFIG} --check"
 SLEEPS = "sleep.target suspend.target hibernate.target hybrid-sleep.target"
 FSTAB = f"LABEL=appraise-data {DATA} ext4 nofail 0 2"
 BROKER = '[mqtt]\nurl = "mqtts://localhost:8883"\nca_file = "/etc/appraise-rt/ca.pem"\n'
-
-
-def expect(holds: object, what: str) -> None:
-    if not holds:
-        raise Failure(what)
-
-
-def in_manual(text: str) -> str:
-    pages = [(CLONE / "docs" / name).read_text() for name in ("install.md", "laptop.md")]
-    expect(any(text in page for page in pages), f"the manual lacks `{text}`")
-    return text
-
-
-def follow(guest: Guest, command: str, status: int = 0) -> str:
-    """Run one of the manual's commands as the technician."""
-    return guest.technician(in_manual(command), status)
 
 
 def recording(guest: Guest) -> str:
@@ -105,8 +89,7 @@ def install(guest: Guest) -> str:
     follow(guest, "sudo usermod --append --groups appraise-rt technician")
     follow(guest, f"sudo systemctl mask {SLEEPS}")
     expect("valid" in follow(guest, CHECK), "the settings were not found valid")
-    guest.root("systemd-run --on-active=1 --timer-property=AccuracySec=1 systemctl reboot")
-    guest.wait_until_off()
+    guest.shut_down()
     return "installed with no network, found the monitor with probe, and set up a data disk"
 
 

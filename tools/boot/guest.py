@@ -21,7 +21,7 @@ QEMU = "qemu-system-x86_64 -M q35 -smp 1 -m 1024 -nodefaults -nic none -display 
 KVM, EMULATED = "-accel kvm -cpu host", "-accel tcg -cpu Nehalem"
 # What reaches a drive survives the kill of QEMU, and what is only in the guest's memory does not.
 HARDWARE = """
-    -kernel vmlinuz -initrd initrd.img -drive file=system.img,format=raw,if=virtio,cache=unsafe
+    -kernel vmlinuz -initrd initrd.img -drive file={system},format=raw,if=virtio,cache=unsafe
     -device virtio-rng-pci -device qemu-xhci,id=xhci -serial file:console.log
     -serial unix:agent.sock -qmp unix:qmp.sock -chardev socket,id=line,path=line.sock
     -blockdev file,node-name=data,filename=data.img,cache.no-flush=on
@@ -40,6 +40,11 @@ class Failure(Exception):
     """The guest did not do what it should."""
 
 
+def expect(holds: object, what: str) -> None:
+    if not holds:
+        raise Failure(what)
+
+
 def kvm_works(work: Path) -> bool:
     """In some nested machines /dev/kvm opens, and yet runs no guest."""
     flags = "-kernel vmlinuz -append earlyprintk=ttyS0 -serial file:kvm.log"
@@ -52,6 +57,7 @@ class Guest:
     def __init__(self, work: Path, kvm: bool) -> None:
         self._work = work
         self._processor = KVM if kvm else EMULATED
+        self._system = "system.img"
         self._monitor = Monitor()
         self._power = ExitStack()
         self.boots: list[float] = []  # how long each took
@@ -60,7 +66,8 @@ class Guest:
         self.cut_power()
         began = time.monotonic()
         listeners = [self._listen(name) for name in ("agent", "qmp", "line")]
-        command = f"{QEMU} {self._processor} {HARDWARE} -rtc base={clock}".split()
+        hardware = HARDWARE.format(system=self._system)
+        command = f"{QEMU} {self._processor} {hardware} -rtc base={clock}".split()
         command += ["-append", KERNEL, *(w for name in plugged for w in ("-device", DEVICES[name]))]
         self._process = self._power.enter_context(subprocess.Popen(command, cwd=self._work))
         self._power.callback(self._process.kill)
@@ -76,7 +83,13 @@ class Guest:
         self._monitor.line = None
         self._power.close()
 
-    def wait_until_off(self) -> None:
+    def change_system(self, image: str) -> None:
+        """From now on, boot from this disk."""
+        self._system = image
+
+    def shut_down(self) -> None:
+        """The first half of a reboot, at which QEMU exits."""
+        self.root("systemd-run --on-active=1 --timer-property=AccuracySec=1 systemctl reboot")
         self._process.wait(PATIENCE_S)
 
     def press_power_button(self) -> None:
@@ -95,7 +108,7 @@ class Guest:
             raise Failure(f"`{command}` exited with {exited}, not {status}:\n{output}")
         return output.strip()
 
-    def technician(self, command: str, status: int = 0) -> str:
+    def technician(self, command: str, status: int | None = 0) -> str:
         become = "setpriv --reuid technician --regid technician --init-groups --reset-env"
         return self.root(f"{become} bash -ec {shlex.quote(command)}", status)
 

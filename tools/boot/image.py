@@ -1,4 +1,4 @@
-"""Builds the guest's disk: Debian 12, a technician's account, and the kits of two releases.
+"""Builds the guest's disks: Debian 12, a technician's account, and the kits of two releases.
 
 The slow parts are cached. Unless the run is a full one, each kit's virtual environment is also
 built ahead by the kit's own installer, in a chroot. The installer in the guest then finds it
@@ -24,24 +24,22 @@ APT_SOURCES = Path("/etc/apt/sources.list.d/debian.sources")
 
 FILES = {
     "etc/hostname": "medic-1\n",
-    "etc/hosts": "127.0.0.1 localhost medic-1\n",
+    "etc/hosts": "127.0.0.1 localhost medic-1 broker.example.org\n",
     "etc/fstab": "/dev/vda / ext4 defaults 0 1\n",
     "etc/sudoers.d/technician": "technician ALL=(ALL) NOPASSWD: ALL\n",
     "etc/systemd/system/agent.service": (
         "[Service]\nExecStart=/usr/bin/python3 -I /usr/local/lib/agent.py\n"
         "[Install]\nWantedBy=multi-user.target\n"
     ),
-    "etc/mosquitto/conf.d/tls.conf": (
-        "listener 8883 127.0.0.1\nallow_anonymous true\n"
-        "certfile /etc/mosquitto/certs/broker.pem\nkeyfile /etc/mosquitto/certs/broker.key\n"
-    ),
 }
+TRIAL_BROKER = (
+    "listener 8883 127.0.0.1\nallow_anonymous true\n"
+    "certfile /etc/mosquitto/certs/broker.pem\nkeyfile /etc/mosquitto/certs/broker.key\n"
+)
 PREPARE = """
 useradd --create-home --shell /bin/bash technician
 systemctl enable agent.service
-systemctl disable mosquitto.service
 systemctl mask apt-daily.timer apt-daily-upgrade.timer e2scrub_reap.service getty.target
-chown mosquitto /etc/mosquitto/certs/broker.*
 """
 
 
@@ -60,7 +58,10 @@ def fetch_system(cache: Path, work: Path) -> None:
 
 
 def build(cache: Path, work: Path, full: bool) -> None:
-    """Leaves `system.img` and an empty `data.img` in `work`."""
+    """Leaves `system.img`, `server.img` and an empty `data.img` in `work`.
+
+    The two systems differ only in Mosquitto, which on the server's is as Debian installs it.
+    """
     tree = cache / "tree"
     name = f"kit-{_digest()}"
     for stale in cache.glob("kit-*"):
@@ -78,6 +79,8 @@ def build(cache: Path, work: Path, full: bool) -> None:
             built = kit.with_name(f"{kit.name}-built")
             _cached(built, partial(_build_release, kit, tree))
             run("cp", "-alT", built, root / "opt/appraise-rt")
+    run("mkfs.ext4", "-q", "-d", root, work / "server.img", "3G")
+    _add_trial_broker(root)
     run("mkfs.ext4", "-q", "-d", root, work / "system.img", "3G")
     shutil.rmtree(root)
     run("truncate", "--size=1G", work / "data.img")
@@ -158,10 +161,17 @@ def _build_release(kit: Path, tree: Path, built: Path) -> None:
 def _furnish(root: Path) -> None:
     for name, text in FILES.items():
         (root / name).write_text(text)
-    shutil.copy(Path(__file__).with_name("agent.py"), root / "usr/local/lib")
+    for program in ("agent.py", "typist.py"):
+        shutil.copy(Path(__file__).with_name(program), root / "usr/local/lib")
+    _in(root, PREPARE)
+    shutil.copytree(CLONE / "deploy", root / "home/technician/deploy")
+
+
+def _add_trial_broker(root: Path) -> None:
+    (root / "etc/mosquitto/conf.d/tls.conf").write_text(TRIAL_BROKER)
     certificate = (
         "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost "
         "-addext subjectAltName=DNS:localhost -keyout broker.key -out broker.pem"
     )
     run(*certificate.split(), cwd=root / "etc/mosquitto/certs")
-    _in(root, PREPARE)
+    _in(root, "systemctl disable mosquitto; chown mosquitto /etc/mosquitto/certs/broker.*")
