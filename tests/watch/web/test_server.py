@@ -106,6 +106,13 @@ def test_it_binds_to_loopback_and_explains_a_bad_address():
                 listen(address)
 
 
+def test_a_wall_screen_may_give_its_login_in_the_address(tab, mosquitto):
+    with board(mosquitto) as (_, port):
+        tab.open(f"http://wall:screen@127.0.0.1:{port}/")
+        page = see_while_sending(tab, mosquitto, "medic-7", lambda t: patient("medic-7", t))
+    assert "NO SERVER" not in page
+
+
 def test_the_page_through_a_lost_server_and_a_lost_broker(tab, mosquitto):
     def fleet(t):
         return [

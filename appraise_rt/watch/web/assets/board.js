@@ -161,7 +161,9 @@ function announce() {
 async function poll() {
   const asked = { wall: Date.now(), steady: performance.now() }; // an answer is as old as its question
   try {
-    const answer = await fetch("board.json", { cache: "no-store", signal: AbortSignal.timeout(LOST_MS) });
+    // A browser refuses to fetch from an address that holds a login, as the page's own may.
+    const address = new URL("board.json", location.origin + location.pathname);
+    const answer = await fetch(address, { cache: "no-store", signal: AbortSignal.timeout(LOST_MS) });
     const board = await answer.json();
     if (answer.ok && Array.isArray(board.units)) {
       latest = board;
