@@ -64,7 +64,7 @@ async def keep_link(
 class _Link:
     """One opening of the port.
 
-    It runs on plain callbacks, since waking a task for each read would cost twice as much.
+    It runs on plain callbacks, which cost less than waking a task for each read.
     """
 
     def __init__(
