@@ -84,6 +84,7 @@ class Audit:
         self._settled: dict[Path, int] = {}  # with when its files had last changed
         self._list_at = 0.0
         self._writing: Path | None = None
+        self._one_settled = False  # so a later one may have begun, which has no event to show it
         self._due: list[Path] = []  # the next is last
         self._page: list[_Claimed] = []
         self._round = secrets.randbelow(1 << 30)
@@ -157,8 +158,9 @@ class Audit:
     def _greeted(self, now: float) -> None:
         if self._asked_at is not None and now - self._asked_at > ANSWER_S:
             self._page, self._asked_at = [], None
-        if self._writing != self._outbox.writing:  # others may have begun and ended meanwhile
-            self._writing, self._list_at = self._outbox.writing, 0.0
+        # Others may have begun and ended meanwhile.
+        if self._writing != self._outbox.writing or self._one_settled:
+            self._writing, self._one_settled, self._list_at = self._outbox.writing, False, 0.0
         self._listed(now, [f for f in self._outbox.folders if f not in self._settled])
 
     def _list_again(self, _: str) -> None:
@@ -213,7 +215,7 @@ class Audit:
         self.shipping.cancel(folder)
         if verdict.events == "refused" or (held and claim.mark and (copied or not claim.sizes)):
             del self._unsettled[folder]
-            self._settled[folder] = changed
+            self._settled[folder], self._one_settled = changed, True
         elif held and claim.mark:  # the archive has no room for its files
             standing.resting_until = now + LIST_AGAIN_S
 
