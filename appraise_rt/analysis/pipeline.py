@@ -17,6 +17,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from appraise_rt.analysis.case import Case, Source, whole_second
+from appraise_rt.analysis.conditions import ANALYSIS_FAULT
 from appraise_rt.analysis.drain import Drain
 from appraise_rt.analysis.memory import Memory, Previous
 from appraise_rt.analysis.reasons import Reason
@@ -92,6 +93,7 @@ class Pipeline:
         self.signal_host = 0.0  # the host's time at the last reading that showed a patient
         self._reading_host = 0.0  # and at the last of any kind
         self._stall: _Stall | None = None  # the last in the open case
+        self.last_fault: str | None = None  # where the analysis was failing as the last case ended
         self._watch: Watch | None = None
         self._prefix = prefix
         self._cases = 0
@@ -261,6 +263,7 @@ class Pipeline:
 
     def _end(self, watch: Watch, reason: str, cuff: Cuff | None = None) -> list[Event]:
         case, self._watch, self._stall = watch.case, None, None
+        self.last_fault = case.conditions.active.get(ANALYSIS_FAULT)
         previous = Previous(
             case.clock.case,
             str(reason),

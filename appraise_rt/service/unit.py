@@ -8,8 +8,10 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
+from appraise_rt.analysis.conditions import ANALYSIS_FAULT
 from appraise_rt.analysis.reasons import Reason
 from appraise_rt.analysis.settings import Setup
+from appraise_rt.events import CaseEnded
 from appraise_rt.mqtt.status import BatteryState, Status
 from appraise_rt.service.codes import Code
 from appraise_rt.service.config import Config
@@ -28,6 +30,7 @@ from appraise_rt.store.capture import Kind
 
 PAUSE_S = 10  # between two ticks: the laptop slept, or the process was stopped
 LEAST_PAUSE_S = 2  # under a shorter case gap, a stall that outlasts the gap must still be noticed
+FAULT_LINGERS_S = 15  # after a case that ended with its analysis failing, unless another begins
 
 
 class Past(NamedTuple):
@@ -48,6 +51,7 @@ class Unit:
         self._setup = setup
         self._pause_s = max(LEAST_PAUSE_S, min(PAUSE_S, setup.settings.case_gap_s))
         self._woke = -math.inf  # the uptime at the end of the last such pause
+        self._case_ended = -math.inf  # the uptime at which the last one did
         self._recorder: Recorder | None = None  # until `resume`
         self._inbox: Inbox | None = Inbox(config.data_dir, disk)
         self._now = now
@@ -138,7 +142,6 @@ class Unit:
     def status(self) -> Status:
         conditions = self._conditions()
         failed = Code.DISK_FAILED in conditions
-        case = self._recorder.session.pipeline.case if self._recorder else None
         return Status(
             unit=self.config.unit,
             online=True,
@@ -150,9 +153,19 @@ class Unit:
             disk="failed" if failed else "low" if self.disk_is_low else "ok",
             battery=self.battery,
             broker=self.post.broker,
-            conditions=conditions | (case.conditions.active if case else {}),
+            conditions=conditions | self._case_conditions(),
             unmapped=sorted(self.conversation.driver.counts.unmapped),
         )
+
+    def _case_conditions(self) -> dict[str, str]:
+        """The end of a case does not show that a failing analysis works again."""
+        if self._recorder is None:
+            return {}
+        pipeline = self._recorder.session.pipeline
+        if pipeline.case is not None:
+            return pipeline.case.conditions.active
+        lately = self._now.uptime - self._case_ended < FAULT_LINGERS_S
+        return {ANALYSIS_FAULT: pipeline.last_fault} if lately and pipeline.last_fault else {}
 
     def _take(self, held: Held) -> None:
         if self._inbox is None:
@@ -175,6 +188,8 @@ class Unit:
     def _route(self, entry: Entry, blinded: bool, arrived: Moment | None) -> None:
         if fields := for_the_log(entry.event):
             log.info(str(fields.pop("type")), **{k: v for k, v in fields.items() if v is not None})
+        if isinstance(entry.event, CaseEnded):
+            self._case_ended = self._now.uptime
         self.post.add(entry, blinded, arrived, self._now)
 
     def _notice_the_clock(self, now: Moment) -> None:

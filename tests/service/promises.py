@@ -129,6 +129,7 @@ def check_status_was_true(shift, cases):
     blank = {second for second in shift.owed if shift.journey.patient_at(second) is None}
     recorded = (journaled | blank) - shift.unanalysed | shift.excused
     arrivals = {when for second, when in shift.arrived.items() if second in recorded}
+    arrivals |= shift.case_ended_at
     for second in shift.well:
         lately = range(second - NOTICED_S, second + 1)
         assert arrivals.intersection(lately), f"status was well at {second}, with nothing recorded"

@@ -7,6 +7,7 @@ import pytest
 from appraise_rt.analysis.pipeline import Pipeline
 from appraise_rt.devices.philips import wire
 from appraise_rt.readings import Flag, Numerics
+from appraise_rt.reliability.gate import Gate
 from appraise_rt.service.oversight import Oversight
 from appraise_rt.simulator.monitors import make_monitor
 from appraise_rt.simulator.screen import Screen
@@ -93,6 +94,18 @@ def test_an_analysis_that_fails_is_a_fault_with_or_without_a_case(
     status = status_after(tmp_path, "ivy-450c", stream("stable", 40, "ivy-450c"))
     assert (status.link, status.case is None) == ("up", not fails_from)
     assert status.checks()["analysis"] == (False, "failing" if fails_from else "stalled")
+
+
+def test_the_end_of_a_case_does_not_clear_a_failing_analysis(tmp_path, monkeypatch):
+    bench, seconds = Bench(tmp_path).start(), stream("stable", 10)
+    bench.feed(seconds[:5])
+    monkeypatch.setattr(Gate, "judge", lambda *_: 1 / 0)
+    bench.feed(seconds[5:])
+    bench.unit.end_case(bench.now)
+    status = bench.unit.status()
+    assert (status.case, status.checks()["analysis"]) == (None, (False, "failing"))
+    bench.feed([b""] * 15)
+    assert "analysis_fault" not in bench.unit.status().conditions
 
 
 def test_a_recovery_that_never_ends_is_a_fault(tmp_path):

@@ -7,6 +7,7 @@ pytestmark = pytest.mark.slow
 SHIFTS, GROUPS = 240, 8
 FOUND_BUGS = (1597, 2303, 2314, 2408, 2621, 3494, 3576, 11870)  # in longer runs
 FOUND_WITH_FURTHER_FAULTS = (294, 1449, 5227, 5240, 5446, 5660, 6114, 6581, 6609)
+FOUND_WITH_FURTHER_FAULTS += (10820, 10941, 11684, 12321, 12625, 12806, 13141, 13626)
 
 
 @pytest.mark.parametrize("group", range(GROUPS))

@@ -83,6 +83,7 @@ class Shift(Hazards):
         self.drain_began = None  # at the first input after a pause
         self.away_for = 0
         self.well = set()  # seconds at which `status` was
+        self.case_ended_at = set()  # by a frame, which is analysed and captured but in no journal
         self.arrived = {}  # by second of the stream, when it reached the unit
         self.unanalysed = {*self.bug, *(DEMONSTRATION if self.journey.demonstrates else ())}
 
@@ -179,10 +180,12 @@ class Shift(Hazards):
             # If a pause ended the case, what goes on from it at once is kept out of the next.
             self.excused |= set(seconds)
         data = b"".join(self.wire[second] for second in seconds)
-        cut = self.random.randrange(len(data))
+        cut, case = self.random.randrange(len(data)), self.bench.unit.case
         for chunk in filter(None, (data[:cut], data[cut:])):
             self.bench.wait(0.0001)
             self.bench.unit.receive(chunk, self.bench.now)
+        if case and self.bench.unit.case is None and not self.bug:
+            self.case_ended_at.add(self.second)
         self.unsynced |= set(seconds)
         self.arrived |= dict.fromkeys(seconds, self.second)
 
