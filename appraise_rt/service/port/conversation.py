@@ -92,7 +92,13 @@ class Conversation:
             self._puzzle = (self._puzzle + chunk)[-_SAMPLE_BYTES:]
 
     def frame_ends_in_s(self, unheard: bytes) -> float:
-        """The least time that the line needs for the rest of the frame, after `unheard`."""
+        """The least time that the line needs for the rest of the frame, after `unheard`.
+
+        Among damaged frames it is 0. A length may be wrong, and only prompt reads show that
+        another program is taking some of the bytes.
+        """
+        if self._bad_frames and self._heard - self._bad_frames[-1] < NOISY_S:
+            return 0.0
         return self.driver.missing(self._framer.held + unheard) * self._profile.line.byte_s
 
     def state(self, now: float) -> LinkState:

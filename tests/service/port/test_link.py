@@ -188,6 +188,16 @@ async def test_the_port_is_left_alone_while_a_long_frame_is_on_its_way(cable, re
     assert 0.95 < rests[0] / (rest_of_frame * 10 / PROFILE.line.baud) <= 1
 
 
+def test_no_length_is_believed_while_frames_are_being_damaged():
+    conversation, begun = Conversation(PROFILE, 0), SECONDS[20][:61]
+    conversation.hear(SECONDS[0], 1)
+    assert conversation.frame_ends_in_s(begun) > 0.1
+    conversation.hear(SECONDS[1][:100] + SECONDS[1][200:], 2)
+    assert conversation.frame_ends_in_s(begun) == 0
+    conversation.hear(SECONDS[12], 13)
+    assert conversation.frame_ends_in_s(begun) > 0.1
+
+
 async def test_a_backlog_that_stops_within_a_frame_is_not_held_up(cable, rests):
     data = SECONDS[0] + SECONDS[1][:61]
     async with linked(cable.path) as unit:
