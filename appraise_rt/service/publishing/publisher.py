@@ -59,19 +59,15 @@ class Publisher:
             asyncio.get_running_loop().call_soon(self._work)
 
     def tick(self, status: Status) -> None:
-        """Call it about every second."""
-        if self._link is not None:
-            self._link[0].keep_alive()
-        self.show(status)
+        """Call it about every second. It sends the status if it has changed, or it is time to."""
+        if self._link is None:
+            return
+        connection, dispatcher = self._link
+        connection.keep_alive()
+        changed = {**vars(status), "time": None} != self._shown
+        if changed or clock.now().uptime - self._shown_at >= HEARTBEAT_S:
+            dispatcher.status = self._status
         self.wake()
-
-    def show(self, status: Status) -> None:
-        """Send the status if it has changed, or if it is time to."""
-        if self._link is not None and self._link[1].status is None:
-            changed = {**vars(status), "time": None} != self._shown
-            if changed or clock.now().uptime - self._shown_at >= HEARTBEAT_S:
-                self._link[1].status = self._status
-                self.wake()
 
     def leave(self) -> None:
         """Send what is ready, then say that the unit is offline; `left` is set after that."""
